@@ -1,0 +1,1 @@
+"""Running a topology: spawning, rendezvous, start barrier, supervision, live commands."""

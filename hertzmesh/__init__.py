@@ -1,0 +1,1 @@
+"""Distributed frequency estimation in three-phase power networks."""

@@ -1,0 +1,1 @@
+"""One node: voltage source, estimators, diffusion protocol, wire format, process loop, logs."""
