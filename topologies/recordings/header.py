@@ -1,0 +1,206 @@
+"""A COMTRADE header: each line is put into its standard form, then `comtrade` parses them."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import comtrade
+
+from topologies.recordings import text
+from topologies.recordings.naming import volts_per_unit
+from topologies.recordings.record import MAX_CHANNELS, MAX_RATES, MAX_ROWS, Channel, Unusable
+
+_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
+_ANY_DATE = "01/01/2000,00:00:00.000000"  # we read dates ourselves: their order varies
+
+
+@dataclass(frozen=True)
+class Header:
+    cfg: Any  # comtrade.Cfg
+    revision: str
+    encoding: str
+    start: datetime | None
+    trigger: datetime | None
+    utc_offset: timedelta | None
+    tick: float  # seconds per unit of a timestamp
+
+    @property
+    def rows(self) -> int:
+        return max(last for _, last in self.cfg.sample_rates)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [_channel(n, c) for n, c in enumerate(self.cfg.analog_channels, 1)]
+
+
+class _Lines:
+    """The lines that are not blank, as fields, and errors that name the current one."""
+
+    def __init__(self, name: str, content: str) -> None:
+        lines = (line.strip(" \t\r\x1a\x00") for line in content.split("\n"))
+        self.name, self.number, self.line = name, 0, ""
+        self.rest = [(n, line) for n, line in enumerate(lines, 1) if line][::-1]
+
+    def take(self, what: str) -> list[str]:
+        if not self.rest:
+            raise Unusable(f"{self.name}: the header ends before {what}. Copy the file again.")
+        self.number, self.line = self.rest.pop()
+        self.what = what
+        return [field.strip() for field in self.line.split(",")]
+
+    def peek(self) -> str:
+        return self.rest[-1][1] if self.rest else ""
+
+    def wrong(self) -> Unusable:
+        return Unusable(
+            f"{self.name}:{self.number}: expected {self.what}, found {self.line[:60]!r}. "
+            "Is this a COMTRADE header, and are its counts right?"
+        )
+
+    def real(self, field: str, default: float | None = None) -> float:
+        if not field and default is not None:
+            return default
+        if not _is_number(field):
+            raise self.wrong()
+        return float(field)
+
+    def count(self, field: str, limit: int, of: str) -> int:
+        value = self.real(field, 0)
+        if value < 0:
+            raise self.wrong()
+        if value > limit:
+            raise Unusable(
+                f"{self.name}:{self.number}: the header claims {value:,.0f} {of}, over the "
+                f"limit of {limit:,}. Correct it, or export a smaller part of the recording."
+            )
+        return int(value)
+
+
+def read_header(name: str, data: bytes) -> Header:
+    data = text.narrow(data)
+    encoding = text.encoding_of(data)
+    lines = _Lines(name, data.decode(encoding, "replace"))
+    first = lines.take("the station's name")
+    dated = len(first) > 2 and re.fullmatch(r"(19|20)\d\d|", first[-1])
+    revision = (first.pop() if dated else "") or "1991"
+    standard = [f"{' '.join(first[:-1] or first)},,1999"]  # as 1999, the multiplier is read
+    standard += _channel_lines(lines)
+    standard += _rate_lines(lines)
+    dates = [",".join(lines.take(f"the {which} time")) for which in ("start", "trigger")]
+    kind = lines.take(f"the data type ({', '.join(_TYPES)})")[0].upper()
+    if kind not in _TYPES:
+        raise lines.wrong()
+    multiplier = 1.0
+    if _is_number(lines.peek().replace(",", ".")):
+        multiplier = float(".".join(lines.take("the time multiplier")))
+    cfg = comtrade.Cfg(ignore_warnings=True)
+    cfg.read("\n".join([*standard, _ANY_DATE, _ANY_DATE, kind, repr(multiplier), ""]))
+    start, trigger = (_date(date, month_first=revision == "1991") for date in dates)
+    unit = 1e-9 if re.search(r"\.\d{7,}", dates[0]) else 1e-6
+    tick = unit * (cfg.timemult if cfg.timemult > 0 else 1)
+    return Header(cfg, revision, encoding, start, trigger, _utc_offset(lines.peek()), tick)
+
+
+def _channel_lines(lines: _Lines) -> list[str]:
+    fields = lines.take("the channel counts, such as 12,8A,4D")
+    counts = re.fullmatch(r"\d*,(\d+) *A(?:,(\d*) *D?)?,*", ",".join(fields), re.IGNORECASE)
+    if not counts:
+        raise lines.wrong()
+    analog, status = (lines.count(n, MAX_CHANNELS, "channels") for n in counts.groups(""))
+    standard = [f"{analog + status},{analog}A,{status}D"]
+    standard += [_analog_line(lines, n, analog) for n in range(1, analog + 1)]
+    for n in range(1, status + 1):
+        if len(lines.take(f"status channel {n} of {status}")) < 2:
+            raise lines.wrong()
+        standard.append(f"{n},,,,0")
+    return standard
+
+
+def _analog_line(lines: _Lines, n: int, of: int) -> str:
+    fields = lines.take(f"analog channel {n} of {of}")
+    while len(fields) not in (10, 13) and fields[1:] and not fields[-1]:
+        fields.pop()
+    if len(fields) < 7:
+        raise lines.wrong()
+    # A comma in the name pushes the numbers along; a decimal comma makes them unreadable.
+    while len(fields) > 10 and not _is_number(fields[5]):
+        fields[1:3] = [f"{fields[1]} {fields[2]}"]
+    if len(fields) > 13:
+        raise lines.wrong()
+    fields += [""] * (13 - len(fields))
+    defaults = (None, 0, 0, 0, 0, 1, 1)  # gain, offset, skew, min, max, primary, secondary
+    numbers = [repr(lines.real(f, d)) for f, d in zip(fields[5:12], defaults, strict=True)]
+    return ",".join([str(n), *fields[1:5], *numbers, fields[12].upper() or "P"])
+
+
+def _rate_lines(lines: _Lines) -> list[str]:
+    # A blank line frequency was dropped with the blank lines: the table then comes one early.
+    after = lines.rest[-2][1] if len(lines.rest) > 1 else ""
+    blank = "," in after.rstrip(", ") and "," not in lines.peek()
+    frequency = 0.0 if blank else lines.real(".".join(lines.take("the line frequency")).strip("."))
+    count = lines.count(lines.take("the number of sample rates")[0], MAX_RATES, "sample rates")
+    table = []
+    for _ in range(count or not re.search("[/:]", lines.peek())):
+        fields = lines.take("a sample rate and its last sample, such as 1000,2000")
+        if len(fields) < 2 or any(fields[2:]):
+            raise lines.wrong()
+        table.append(f"{lines.real(fields[0], 0)!r},{lines.count(fields[1], MAX_ROWS, 'samples')}")
+    return [repr(frequency), str(len(table) or 1), *(table or ["0,0"])]
+
+
+def _is_number(field: str) -> bool:
+    try:
+        return math.isfinite(float(field))
+    except ValueError:
+        return False
+
+
+def _date(line: str, month_first: bool) -> datetime | None:
+    found = re.match(r"(\d+)\D(\d+)\D(\d+)\D+(\d+):(\d+):(\d+)(?:[.,](\d+))?", line)
+    if not found:
+        return None
+    try:
+        day, month, year, hour, minute, second = map(int, found.groups()[:6])
+        if day > 31:
+            day, year = year, day
+        elif day <= 12 and (month > 12 or month_first):
+            day, month = month, day
+        if year < 100:
+            year += 1900 if year >= 70 else 2000
+        seconds = second + float(f"0.{found[7] or 0}")
+        return datetime(year, month, day, hour, minute) + timedelta(seconds=seconds)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _utc_offset(line: str) -> timedelta | None:
+    found = re.match(r"([+-]?)(\d\d?)(?:h(\d\d)?)? *,", line, re.IGNORECASE)
+    if not found:
+        return None
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return -offset if found[1] == "-" else offset
+
+
+def _channel(number: int, channel: Any) -> Channel:
+    secondary = channel.pors == "S"
+    counts = max(abs(channel.cmin), abs(channel.cmax))
+    has_ratio = channel.primary > 0 and channel.secondary > 0
+    volts = volts_per_unit(channel.uu)
+    rated_peak = None
+    if volts and 50 <= channel.secondary <= 130 and channel.primary > channel.secondary:
+        # Secondaries of 58 to 69 V are rated phase to ground, those of 100 to 120 V line to line.
+        rms = channel.secondary if secondary else channel.primary
+        rated_peak = rms / volts * math.sqrt(2 if channel.secondary < 80 else 2 / 3)
+    return Channel(
+        number,
+        channel.name,
+        unit=channel.uu,
+        phase=channel.ph,
+        circuit=channel.ccbm,
+        skew=channel.skew * 1e-6,
+        full_scale=abs(channel.a) * counts if 2000 <= counts <= 65536 else None,
+        rated_peak=rated_peak,
+        to_primary=channel.primary / channel.secondary if secondary and has_ratio else 1.0,
+    )

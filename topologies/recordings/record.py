@@ -1,0 +1,70 @@
+"""A recording as read from any format, the limits on it, and the error for one we cannot use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from topologies.errors import InputError
+
+MAX_BYTES = 2_000_000_000
+MAX_HEADER_BYTES = 10_000_000
+MAX_ROWS = 50_000_000
+MAX_CHANNELS = 10_000
+MAX_RATES = 10_000
+
+
+class Unusable(InputError):
+    """A recording that cannot be replayed. `key` is the topology key that would put it right."""
+
+    def __init__(self, message: str, key: str = "file") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Channel:
+    number: int  # from 1: the place among the analog channels, or the column of a CSV file
+    name: str
+    unit: str = ""
+    phase: str = ""
+    circuit: str = ""
+    skew: float = 0.0  # seconds by which this channel is sampled after its row's time
+    full_scale: float | None = None  # of a converter of up to 16 bits, in `unit`
+    rated_peak: float | None = None  # the phase peak that the transformer's rating implies
+    to_primary: float = 1.0
+
+
+@dataclass
+class Record:
+    path: Path
+    format: str
+    channels: list[Channel]
+    times: np.ndarray  # seconds from the first sample, increasing
+    values: Callable[[Channel], np.ndarray]  # in the channel's unit, NaN where missing
+    timing: str  # where the times come from, in words
+    station: str = ""
+    line_frequency: float | None = None
+    start: datetime | None = None
+    trigger: datetime | None = None
+    utc_offset: timedelta | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            raise Unusable(f"{path}: {'not a file' if path.exists() else 'no such file'}.")
+        size = path.stat().st_size
+        if size > limit:
+            raise Unusable(
+                f"{path.name}: {size:,} bytes is over the limit of {limit:,}. "
+                "Export a shorter stretch, or fewer channels."
+            )
+        if size == 0:
+            raise Unusable(f"{path.name}: the file is empty. Copy or export it again.")
+        return path.read_bytes()
+    except OSError as error:
+        raise Unusable(f"{path}: cannot be read: {error.strerror}.") from None

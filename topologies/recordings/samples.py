@@ -1,0 +1,138 @@
+"""The rows of a COMTRADE data file, text or binary, with missing values as NaN."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from topologies.recordings import text
+from topologies.recordings.header import Header
+from topologies.recordings.record import MAX_ROWS, Channel, Unusable
+
+_BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+
+
+@dataclass(frozen=True)
+class Samples:
+    header: Header
+    numbers: np.ndarray
+    stamps: np.ndarray  # NaN where blank
+    raw: np.ndarray  # (rows, analog channels), as stored
+
+    def values(self, channel: Channel) -> np.ndarray:
+        scale = self.header.cfg.analog_channels[channel.number - 1]
+        with np.errstate(all="ignore"):
+            raw = self.raw[:, channel.number - 1].astype(float)
+            values = raw * scale.a + scale.b
+            values[self._missing(raw, scale.cmax) | ~(np.abs(values) < 1e30)] = np.nan
+        return values
+
+    def _missing(self, raw: np.ndarray, largest: float) -> np.ndarray:
+        missing = ~(np.abs(raw) < 1e37)
+        if self.raw.dtype.kind == "i":
+            missing |= raw == np.iinfo(self.raw.dtype).min
+            if self.header.revision == "1991":
+                # 0xFFFF was the marker then, but it is also -1: believe only a whole row of them.
+                rows = np.flatnonzero(raw == -1)
+                missing[rows[(self.raw[rows] == -1).all(axis=1)]] = True
+        elif self.header.cfg.ft == "ASCII":
+            for marker in (99999, 999999):
+                rows = np.flatnonzero(raw == marker)
+                if largest > marker:  # a legal value too: it is one if the wave passes through it
+                    before, after = raw[rows - 1], raw[np.minimum(rows + 1, len(raw) - 1)]
+                    smooth = np.abs((before + after) / 2 - marker) < 0.15 * marker
+                    rows = rows[~smooth | (before == marker) | (after == marker)]
+                missing[rows] = True
+        return missing
+
+
+def read_samples(name: str, data: bytes, header: Header, warnings: list[str]) -> Samples:
+    read = _text_rows if header.cfg.ft == "ASCII" else _binary_rows
+    numbers, stamps, raw = read(name, data, header, warnings)
+    rows = len(numbers)
+    if rows > 1 and numbers[1] > 0:  # rows of zeros or 0x1A that fill up a disk block
+        real = np.flatnonzero((numbers != 0) & (numbers != 0x1A1A1A1A) & (numbers != -1))
+        rows = int(real[-1]) + 1 if len(real) else rows
+    if rows < 2 or rows > MAX_ROWS:
+        raise Unusable(f"{name}: holds {rows:,} rows of samples; 2 to {MAX_ROWS:,} can be read.")
+    if rows < header.rows:
+        warnings.append(
+            f"the header declares {header.rows:,} rows, but the data holds only {rows:,}"
+        )
+    elif rows > header.rows > 1:
+        warnings.append(
+            f"the data holds {rows:,} rows; only the {header.rows:,} declared ones are used"
+        )
+        rows = header.rows
+    return Samples(header, numbers[:rows], stamps[:rows], raw[:rows])
+
+
+def _binary_rows(
+    name: str, data: bytes, header: Header, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cfg = header.cfg
+    row = np.dtype(
+        [
+            ("number", "<i4"),
+            ("stamp", "<i4"),  # signed, as recorders count up to the trigger from below zero
+            ("analog", _BINARY[cfg.ft], (cfg.analog_count,)),
+            ("status", "<u2", (math.ceil(cfg.status_count / 16),)),
+        ]
+    )
+    count, spare = divmod(len(data), row.itemsize)
+    rows = np.frombuffer(data, row, count)
+    numbers, stamps = rows["number"].astype(float), rows["stamp"].astype(float)
+    steps = np.diff(numbers[: min(header.rows or 200, 200)])
+    if len(steps) and np.mean((steps == 1) | (steps == 0)) < 0.8:
+        raise Unusable(
+            f"{name}: the data is not rows of {row.itemsize} bytes, as the header's {cfg.ft} type "
+            "and channel counts imply. Check that the two belong together."
+        )
+    if spare and data[-spare:].strip(b"\x1a\x00\r\n"):
+        warnings.append(f"{spare} bytes after the last whole row are ignored")
+    stamps[stamps == -1] = np.nan
+    return numbers, stamps, rows["analog"]
+
+
+def _text_rows(
+    name: str, data: bytes, header: Header, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    data = text.narrow(data)
+    width = 2 + header.cfg.analog_count
+    parts, unreadable, line = [np.empty((0, width))], [], 0
+    for block in text.blocks(data):
+        lines = block.translate(None, b"\x1a\x00\r").decode("latin-1").split("\n")
+        filled = [row for row in lines if row.strip(" \t,")]
+        try:
+            if filled:
+                parts.append(
+                    np.loadtxt(filled, delimiter=",", usecols=range(width), ndmin=2, comments=None)
+                )
+        except ValueError:
+            rows = [(n, _text_row(row, width)) for n, row in enumerate(lines) if row.strip(" \t,")]
+            unreadable += [line + n + 1 for n, row in rows if row is None]
+            parts.append(np.array([row for _, row in rows if row]).reshape(-1, width))
+        line += len(lines) - 1
+    table = np.concatenate(parts)
+    if len(unreadable) > max(1, 0.1 * len(table)):
+        raise Unusable(
+            f"{name}: line {unreadable[0]} of the data is not a row of at least {width} numbers, "
+            "as the header's ASCII type and channel counts imply. "
+            "Check that the two belong together."
+        )
+    if unreadable:
+        warnings.append(
+            f"{len(unreadable)} cut or unreadable data rows are left out, "
+            f"the first on line {unreadable[0]}"
+        )
+    table[:, :2][~np.isfinite(table[:, :2])] = np.nan
+    return table[:, 0], table[:, 1], table[:, 2:]
+
+
+def _text_row(line: str, width: int) -> list[float] | None:
+    fields = line.split(",", width)[:width]
+    try:
+        row = [float(field) if field.strip() else math.nan for field in fields]
+    except ValueError:
+        return None
+    return row if len(row) == width else None

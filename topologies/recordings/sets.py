@@ -1,0 +1,235 @@
+"""Three-phase voltage sets: find the live ones, and turn one into per-unit phases A, B, C."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from topologies.recordings import naming, survey, waveform
+from topologies.recordings.naming import Group
+from topologies.recordings.record import Record, Unusable
+from topologies.recordings.resample import blank_holes, resample
+
+_STANDARD = (50.0, 60.0, 400.0, 25.0, 16.7)
+_MAX_TRIED = 64  # groups surveyed in one file
+
+
+@dataclass
+class VoltageSet:
+    record: Record
+    channels: Group
+    line_to_line: bool
+    to_phases: np.ndarray  # (channels, 3): the file's values to phases A, B, C
+    dead: str = ""  # why, if it is
+    rotation: str = "A-B-C"
+    balanced: bool = False  # at some time
+    base: float = 0.0  # the phase peak that is 1 per unit, in the first channel's unit
+    frequency: float = 0.0  # measured over `window`
+    window: tuple[float, float] = (0.0, 0.0)
+    nominal: float = 50.0
+    spans: list[tuple[float, float]] = field(default_factory=list)  # that hold a waveform
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(map(str, naming.handles(self.record, self.channels)))
+
+    def per_unit(self, rate: float, origin: float, count: int) -> np.ndarray:
+        """(count, 3) at origin + k / rate seconds into the record; NaN where it has no samples."""
+        skews = np.array([c.skew if abs(c.skew) < 1e-3 else 0.0 for c in self.channels])
+        result = np.full((count, 3), np.nan)
+        for part in _stretches(self.record, self.channels):
+            first, values = resample(part, self.frequency, rate, origin, count, skews)
+            phases = np.einsum("ij,jk->ik", values, self.to_phases / self.base)
+            result[first : first + len(values)] = phases
+            blank_holes(result, part, rate, origin)
+        return result
+
+
+def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
+    """Every set that the file seems to hold, live or dead, the one to prefer first."""
+    groups = naming.named_groups(record.channels)[:_MAX_TRIED]
+    found = [examine(record, group, base) for group in groups]
+    if all(s.dead for s in found):
+        used: set[int] = set()
+        for group in naming.adjacent_groups(record.channels)[:_MAX_TRIED]:
+            if group not in groups and used.isdisjoint(c.number for c in group):
+                candidate = examine(record, group, base)
+                if candidate.balanced and not candidate.dead:
+                    found.append(candidate)
+                    used.update(c.number for c in group)
+    for voltages in found:
+        if not voltages.dead and not naming.is_voltage(voltages.channels[0]):
+            voltages.warnings.append(
+                f"no name or unit says that {voltages.label} are voltages; we take it they are"
+            )
+    return found
+
+
+def first_live(record: Record, found: list[VoltageSet]) -> VoltageSet:
+    live = [s for s in found if not s.dead]
+    if len(live) > 1:
+        others = "; ".join(s.label for s in live[1:4]) + ("; …" if len(live) > 4 else "")
+        live[0].warnings.append(
+            f"{len(live)} live voltage sets: using the first, {live[0].label}. "
+            f"Add channels to take another ({others})"
+        )
+    if live:
+        return live[0]
+    if found:
+        causes = "; ".join(f"{s.label}: {s.dead}" for s in found[:3])
+        raise Unusable(
+            f"{record.path.name}: no live three-phase voltage ({causes}). "
+            "Use another recording, or add channels if others hold the voltages."
+        )
+    raise Unusable(
+        f"{record.path.name}: no three-phase voltage set found. {naming.listing(record.channels)} "
+        "If three phase voltages or two line-to-line ones are there, name them under channels.",
+        "channels",
+    )
+
+
+def named_set(record: Record, wanted: tuple[str | int, ...], base: float | None) -> VoltageSet:
+    voltages = examine(record, naming.look_up(record, wanted), base)
+    if voltages.dead and not (base and voltages.spans):
+        advice = ", or add base to replay them all the same" if voltages.spans else ""
+        raise Unusable(
+            f"{record.path.name}: {voltages.label}: {voltages.dead}. Name other channels{advice}.",
+            "channels",
+        )
+    if voltages.dead:
+        voltages.warnings.append(f"{voltages.label}: {voltages.dead}")
+    if any(naming.is_voltage(c) is False for c in voltages.channels):
+        voltages.warnings.append(f"by name or unit, {voltages.label} are not all voltages")
+    return voltages
+
+
+def examine(record: Record, group: Group, base: float | None) -> VoltageSet:
+    ends = naming.line_ends(group) or ([(0, 1), (1, 2)] if len(group) == 2 else None)
+    result = VoltageSet(record, group, ends is not None, _to_phases(group, ends), base=base or 0.0)
+    result.frequency = result.nominal = record.line_frequency or 50.0
+    parts = _stretches(record, group)
+    result.spans = [(float(p.times[0]), float(p.times[-1])) for p in parts]
+    if not parts:
+        result.dead = _why_no_waveform(record, group)
+        return result
+    frequency = waveform.dominant_frequency(parts)
+    cycles = survey.sine_cycles(parts, frequency) if 5 < frequency < 2000 else None
+    if cycles is None or not len(cycles.starts):
+        result.dead = "dead, or not a waveform: no sine wave of a power frequency"
+        return result
+    if len(group) == 2 and not cycles.through(result.to_phases).balanced.any():
+        flipped = result.to_phases * [[1], [-1]]  # an open delta often gives ab and cb
+        if cycles.through(flipped).balanced.any():
+            result.to_phases = flipped
+            result.warnings.append(f"{result.label} are 60° apart: the second is taken as reversed")
+    cycles = cycles.through(result.to_phases)
+    level, healthy = survey.healthy_level(cycles)
+    result.dead = _why_dead(group, level, cycles, base)
+    if result.dead:
+        return result
+    result.balanced = bool(cycles.balanced.any())
+    if cycles.reversed:
+        result.rotation, result.to_phases = "A-C-B", result.to_phases[:, [0, 2, 1]]
+        result.warnings.append(f"{result.label} rotate A-C-B: phases B and C are swapped")
+    result.frequency, result.window = survey.steady_frequency(parts, cycles, healthy)
+    result.base = base or _infer_base(result, level)
+    result.nominal = _nominal(result)
+    result.warnings += _coverage(record, parts, result.frequency)
+    return result
+
+
+def _stretches(record: Record, group: Group) -> list[waveform.Stretch]:
+    values = np.column_stack([record.values(channel) for channel in group])
+    return waveform.stretches(record.times, values, record.line_frequency or 50.0)
+
+
+def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:
+    """Line-to-line voltages hide the zero sequence; the least-norm solution has none."""
+    matrix = np.eye(3)
+    if ends:
+        matrix = np.linalg.pinv(np.array([matrix[p] - matrix[q] for p, q in ends])).T
+    primary = np.array([(naming.volts_per_unit(c.unit) or 1.0) * c.to_primary for c in group])
+    return matrix * (primary / primary[0])[:, None]
+
+
+def _why_no_waveform(record: Record, group: Group) -> str:
+    frequency = record.line_frequency or 50.0
+    steps = np.diff(record.times)
+    if record.times[-1] * frequency <= 0.7 or len(steps) < 5:
+        return f"too short: {record.times[-1]:.3g} s is well under one cycle"
+    rate = 1 / steps[steps > 0].min()
+    if rate < waveform.SAMPLES_PER_CYCLE * frequency:
+        return (
+            f"{rate:.4g} samples a second is too slow for a waveform, which needs "
+            f"{waveform.SAMPLES_PER_CYCLE} a cycle"
+        )
+    return "too many samples are missing to leave one cycle of waveform"
+
+
+def _why_dead(group: Group, level: float, cycles: survey.Cycles, base: float | None) -> str:
+    """An idle input picks up hum: a clean sine, but a sliver of the range and of the rating."""
+    channel = group[0]
+    if level < 0.1 * np.median(np.abs(cycles.phasors).max(axis=1)):
+        return "the three are in phase, so they are not one three-phase set"
+    if base:
+        faint = level < 0.1 * base
+    else:
+        used = level / channel.full_scale if channel.full_scale else 1.0
+        faint = used < 0.002 or (used < 0.05 and level < 0.1 * (channel.rated_peak or 0))
+    return f"dead, at only {level:.3g} {channel.unit}".rstrip() if faint else ""
+
+
+def _infer_base(voltages: VoltageSet, level: float) -> float:
+    channel = voltages.channels[0]
+    rated = channel.rated_peak
+    advice = f"add base (the nominal phase peak{channel.unit and ' in ' + channel.unit}) if not"
+    # Far below its rating, a voltage is in other units than the header says, not in a sag.
+    if rated and 0.1 * rated <= level < 0.75 * rated:
+        voltages.warnings.append(
+            f"the voltage never nears its transformer's rating: we take that rating, "
+            f"{rated:.5g} peak, as 1 per unit; {advice}"
+        )
+        return rated
+    if not voltages.balanced:
+        voltages.warnings.append(
+            f"the voltage is never balanced (a fault throughout, or a miswired phase): "
+            f"we take {level:.5g} as 1 per unit; {advice}"
+        )
+    elif voltages.window[0] - voltages.spans[0][0] > 1.5 / voltages.frequency:
+        voltages.warnings.append(
+            f"the record starts disturbed: 1 per unit is the voltage at {voltages.window[0]:.3f} s"
+        )
+    return level
+
+
+def _nominal(voltages: VoltageSet) -> float:
+    measured, stated = voltages.frequency, voltages.record.line_frequency
+    nearest = min(_STANDARD, key=lambda f: abs(measured / f - 1))
+    if abs(measured / nearest - 1) > 0.05:
+        nearest = stated or min(_STANDARD[:2], key=lambda f: abs(measured - f))
+    nominal = stated if stated and abs(measured / stated - 1) < 0.1 else nearest
+    if abs(measured / (stated or nominal) - 1) > 0.015:
+        voltages.warnings.append(
+            f"the waveform is at {measured:.2f} Hz, far from "
+            f"{'the header’s' if stated else 'a nominal'} {stated or nominal:g} Hz. "
+            "If the system was not, the file's timing is wrong: add sample_rate"
+        )
+    return nominal
+
+
+def _coverage(record: Record, parts: list[waveform.Stretch], frequency: float) -> list[str]:
+    edges = [0.0, *(t for p in parts for t in p.times[[0, -1]]), record.times[-1]]
+    blank = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
+    blank = sorted(blank + [(a, b) for p in parts for a, b in p.holes.tolist()])
+    notes = []
+    if blank:
+        spans = ", ".join(f"{a:.3f}–{b:.3f} s" for a, b in blank[:4])
+        more = f" and {len(blank) - 4} more places" if len(blank) > 4 else ""
+        notes.append(
+            f"no waveform at {spans}{more} (missing samples, a gap, or a low-rate envelope): "
+            "the node is not valid there"
+        )
+    held = sum(p.times[-1] - p.times[0] for p in parts)
+    if held * frequency < 5:
+        notes.append(f"only {held:.3g} s of waveform: too short for an estimate to settle")
+    return notes
