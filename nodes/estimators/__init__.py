@@ -42,8 +42,16 @@ class Setup:
     tuning: dict[str, float] = field(default_factory=dict)
 
 
+def kalman_tuning(sample_rate: float) -> dict[str, float]:
+    """The default noises of the paper's filters, scaled to respond equally fast at any rate."""
+    period_ms = 1000 / sample_rate
+    return {"q_increment": 1e-8 * period_ms**4, "q_voltage": 1e-6 * period_ms**2, "r": 1e-3}
+
+
 KALMAN = ("q_increment", "q_voltage", "r")
 
 KINDS = {
     "nss": Kind("nss", KALMAN, ("increment", "state"), state_width=6),
+    "lss": Kind("lss", KALMAN, ("increment", "state"), state_width=4),
+    "wlss": Kind("wlss", KALMAN, ("state",), state_width=6),
 }

@@ -1,0 +1,89 @@
+"""N-SS, and the second stage that makes it the paper's distributed frequency estimator (DFE).
+
+States: the phase increment x, and the positive and negative sequence voltages v⁺ and v⁻.
+
+    x ← x,   v⁺ ← x·v⁺,   v⁻ ← x*·v⁻,   y = v⁺ + v⁻
+
+The second stage estimates the increment alone, from y = v⁺·x + v⁻·x* with the voltages of the
+sample before. Its result ψ is what a node shares.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nodes.compiler import inlined
+from nodes.estimators import IM, RE, V_NEG, V_POS, Setup, kalman
+from nodes.estimators.kalman import COVARIANCE, Q, R, correct, read, write
+from nodes.estimators.kernel import adopt_kernel, step_kernel
+
+# After the Kalman state: whether the second stage runs, and its covariance (a, b; b, d).
+STAGED, A, B, D, SIZE = range(kalman.SIZE, kalman.SIZE + 5)
+
+
+def start(setup: Setup, negative_sequence: str = "voltage") -> np.ndarray:
+    state = kalman.start(setup, ("increment", "voltage", negative_sequence), SIZE)
+    state[STAGED] = setup.share == "increment"
+    # The second stage forgets its first variance only as 1/k. Above 1 kHz that would leave it
+    # ringing for seconds, so there it starts nearer to its steady variance.
+    steady = math.sqrt(state[Q] * state[R] / 1.5)
+    nearness = min(1, 1000 / setup.sample_rate) ** 4
+    state[A] = state[D] = nearness * state[COVARIANCE] + (1 - nearness) * steady
+    return state
+
+
+@inlined
+def _propagate(state: Any, at: int, stride: int, x: complex, pos: complex, neg: complex) -> None:
+    """Multiply one row or column of P by the Jacobian. v⁻ depends on x*, not on x."""
+    dx, dpos, dneg = read(state, at, stride)
+    write(state, at + 2 * stride, stride, pos * dx + x * dpos)
+    write(state, at + 4 * stride, stride, neg * dx.conjugate() + x.conjugate() * dneg)
+
+
+@inlined
+def _second_stage(state: Any, y: complex, x: complex, pos: complex, neg: complex) -> complex:
+    a, b, d = state[A] + state[Q], state[B], state[D] + state[Q]
+    if y == y:
+        u, w = pos + neg, 1j * (pos - neg)  # the columns of H, as complex numbers
+        p, q = a * u + b * w, b * u + d * w  # and of H·P
+        s00 = p.real * u.real + q.real * w.real + state[R]
+        s01 = p.real * u.imag + q.real * w.imag
+        s11 = p.imag * u.imag + q.imag * w.imag + state[R]
+        scale = 1 / (s00 * s11 - s01 * s01)
+        g = complex(p.real * s11 - p.imag * s01, p.imag * s00 - p.real * s01) * scale
+        h = complex(q.real * s11 - q.imag * s01, q.imag * s00 - q.real * s01) * scale
+        error = (y - pos * x - neg * x.conjugate()).conjugate()
+        x += complex((g * error).real, (h * error).real)
+        a -= (g * p.conjugate()).real
+        b -= (g * q.conjugate()).real
+        d -= (h * q.conjugate()).real
+    state[A], state[B], state[D] = a, b, d
+    return x
+
+
+@step_kernel
+def step(state: Any, y_re: float, y_im: float, estimate: Any) -> None:
+    x, pos, neg = read(state, 0, 1)
+    for i in range(6):
+        _propagate(state, COVARIANCE + i, 6, x, pos, neg)
+    for i in range(6):
+        _propagate(state, COVARIANCE + 6 * i, 1, x, pos, neg)
+    write(state, 2, 1, x * pos)
+    write(state, 4, 1, x.conjugate() * neg)
+    correct(state, y_re, y_im, 1.0)
+    if state[STAGED]:
+        write(state, 0, 1, _second_stage(state, complex(y_re, y_im), x, pos, neg))
+    for i in range(6):
+        estimate[i] = state[i]
+    estimate[V_POS] = math.sqrt((state[2] ** 2 + state[3] ** 2) / 1.5)
+    estimate[V_NEG] = math.sqrt((state[4] ** 2 + state[5] ** 2) / 1.5)
+
+
+@adopt_kernel
+def adopt(state: Any, estimate: Any) -> None:
+    """Both stages keep x in one place, so this replaces it in both. Covariances stay."""
+    state[0], state[1] = estimate[RE], estimate[IM]
+    if not state[STAGED]:
+        for i in range(2, 6):
+            state[i] = estimate[i]

@@ -1,0 +1,223 @@
+"""A group of nodes as an object: it takes messages, steps, and gives messages and log rows."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import numpy as np
+from numba import typeof
+
+from nodes import protocol
+from nodes.build import build
+from nodes.estimators import KINDS
+from nodes.estimators.load import load
+from nodes.layout import DROP_REASONS, IS_VALID, ROCOF, Arrays
+from nodes.logs import Memory
+from nodes.plan import NEVER, NodePlan, Scenario, Standing
+from nodes.score import Scorer
+from nodes.source import Source
+
+
+class Sink(Protocol):
+    """Where finished samples and events go."""
+
+    def samples(self, first: int, voltages: Any, f_true: Any, rows: Any) -> None: ...
+    def events(self, events: list[tuple[int, dict[str, Any]]]) -> None: ...
+
+
+class Group:
+    def __init__(
+        self,
+        scenario: Scenario,
+        plans: list[NodePlan],
+        sink: Sink,
+        group_of: dict[int, int] | None = None,
+    ) -> None:
+        """`group_of` gives the group of each peer that is not in this one."""
+        group_of = group_of or {}
+        self.neighbours = sorted(set(group_of.values()))
+        route = {group: n for n, group in enumerate(self.neighbours)}
+        self._estimator = load(scenario)
+        self.arrays: Arrays = build(
+            scenario, plans, self._estimator, {peer: route[g] for peer, g in group_of.items()}
+        )
+        self.no_messages = np.empty((0, self.arrays.outbox.shape[1]))
+        # Calling the compiled code directly saves Numba a look at every array on every call.
+        self._advance = protocol.advance.compile(typeof((self.arrays, self.no_messages, 0)).types)
+        self._source = Source(scenario, plans, self.arrays.voltages)
+        self._scorer = Scorer(scenario, self._source.recorded)
+        self._sink = sink
+        self._flushed = self._horizon = 0
+        self._lost: set[int] = set()
+        self._notes: list[tuple[int, dict[str, Any]]] = []
+        self._valid = np.ones(len(plans), bool)
+        self._divergences = np.zeros(len(plans), np.int64)
+        self._dropped = self.arrays.dropped.copy()
+        self.replan(scenario, plans)
+
+    @property
+    def k(self) -> int:
+        """The number of samples finished."""
+        return int(self.arrays.clock["k"][0])
+
+    @property
+    def first_untouched(self) -> int:
+        """The first sample that a new plan may still change."""
+        return self.k + bool(self.arrays.clock["stage"][0])
+
+    def replan(self, scenario: Scenario, plans: list[NodePlan]) -> None:
+        """Follow new plans, which must agree with the old ones before `first_untouched`."""
+        self.flush()
+        self.samples = scenario["samples"]
+        self._plans = plans
+        self._source.replan(scenario, plans)
+        self._scorer.unsteady = scenario["unsteady"]
+        untouched = self.first_untouched
+        self._standings = _agenda(untouched, (_standings(plan, untouched) for plan in plans))
+        self._events = _agenda(self._flushed, (plan["events"] for plan in plans))
+        self._horizon = untouched
+        opened = np.array([k for plan in plans for k in _first_uses(plan)], np.int64)
+        links = self.arrays.links
+        moved = (opened != links["opened"]) & ~np.isin(links["route"], list(self._lost))
+        every = links["every"][moved]
+        links["expected"][moved] = np.minimum(-(-opened[moved] // every) * every, NEVER)
+        links["opened"] = opened
+
+    def advance(self, limit: int, inbox: np.ndarray) -> bool:
+        """Take messages and step towards sample `limit`. Returns whether it waits for more.
+
+        It may stop short of `limit` without waiting. Send `outgoing()` after every call.
+        """
+        k = self._advance(self.arrays, inbox, min(limit, self._horizon))
+        self._estimator.check()
+        if k == self._horizon and k < self.samples:
+            self._cross_horizon()
+        return bool(k == protocol.WAITING)
+
+    def outgoing(self) -> list[tuple[int, list[list[float]]]]:
+        """The messages that the last `advance` made, for each group that has any."""
+        outbox = self.arrays.outbox
+        return [
+            (group, outbox[first:end].tolist())
+            for group, (first, end) in zip(self.neighbours, self.arrays.routes.tolist())  # noqa: B905
+            if end > first
+        ]
+
+    def lose(self, group: int) -> None:
+        """Stop waiting for a group whose process is gone."""
+        if group not in self.neighbours:
+            return
+        route, links = self.neighbours.index(group), self.arrays.links
+        self._lost.add(route)
+        links["expected"][links["route"] == route] = NEVER
+        ends = ((i, link) for i, plan in enumerate(self._plans) for link in plan["links"])
+        for (i, link), gone in zip(ends, links["route"] == route, strict=True):
+            if gone:
+                self.note(i, "peer lost", peer=link["peer_id"], reason="its process is gone")
+
+    def note(self, i: int, event: str, k: int | None = None, **details: Any) -> None:
+        self._notes.append((i, {"k": self.k if k is None else k, "event": event, **details}))
+
+    def flush(self) -> None:
+        """Score the samples finished since the last flush, and hand them to the sink."""
+        arrays, source, k = self.arrays, self._source, self.k
+        begin, end = self._flushed - source.first, k - source.first
+        if end > begin:
+            self._scorer.add(arrays.rows, source.f_true, source.first, begin, end)
+            rows = arrays.rows[:, begin:end, : ROCOF + self._estimator.has_rate]
+            voltages, f_true = arrays.voltages[:, begin:end], source.f_true[begin:end]
+            self._sink.samples(self._flushed, voltages, f_true, rows)
+            planned = []
+            while self._events and self._events[0][1]["k"] < k:
+                planned.append(self._events.popleft())
+            self._notes[:0] = planned
+            self._note_trouble(rows)
+            self._flushed = k
+        self._note_drops()
+        if self._notes:
+            notes, self._notes = self._notes, []
+            self._sink.events(sorted(notes, key=lambda note: note[1]["k"]))
+
+    def stop(self, reason: str) -> None:
+        self.flush()
+        for i in range(len(self._plans)):
+            self.note(i, "stop", reason=reason)
+        self.flush()
+
+    def tally(self) -> dict[str, Any]:
+        """What the summary is made from, as of the last flush."""
+        links = self.arrays.links
+        return {
+            "samples": self._flushed,
+            "scores": self._scorer.scores.tobytes(),
+            "traffic": np.column_stack([links["sent"], links["lost"], links["late"]]).tobytes(),
+            "dropped": self.arrays.dropped.tolist(),
+            "width": self._estimator.width,
+        }
+
+    def _cross_horizon(self) -> None:
+        """Do what compiled code cannot, between two samples: refill, and change standings."""
+        k, source, chunk = self.k, self._source, self.arrays.rows.shape[1]
+        if k == source.first + chunk:
+            self.flush()
+            source.next_chunk()
+            self.arrays.clock["first"] = source.first
+        while self._standings and self._standings[0][1]["k"] == k:
+            self._take_standing(*self._standings.popleft())
+        change = self._standings[0][1]["k"] if self._standings else NEVER
+        self._horizon = min(source.first + chunk, change, self.samples)
+
+    def _take_standing(self, i: int, standing: Standing) -> None:
+        node = self.arrays.nodes[i]
+        node["up"], node["bridge"] = standing["up"], standing["bridge"]
+        node["weight"] = standing["weight"]
+        links = self.arrays.links[node["first_link"] : node["end_link"]]
+        links["weight"], links["up"] = standing["weights"], standing["links_up"]
+        if not standing["up"]:
+            links["heard_valid"] = 0
+
+    def _note_trouble(self, rows: np.ndarray) -> None:
+        valid = np.column_stack([self._valid, rows[:, :, IS_VALID] != 0])
+        for i, j in np.argwhere(valid[:, 1:] != valid[:, :-1]).tolist():
+            self.note(i, "valid" if valid[i, j + 1] else "not valid", self._flushed + j)
+        self._valid = valid[:, -1]
+        divergences = self.arrays.nodes["divergences"]
+        for i in np.flatnonzero(divergences != self._divergences).tolist():
+            self.note(i, "filter restarted", times=int(divergences[i] - self._divergences[i]))
+        self._divergences = divergences.copy()
+
+    def _note_drops(self) -> None:
+        new = (self.arrays.dropped - self._dropped).tolist()
+        self._dropped = self.arrays.dropped.copy()
+        for reason, count in zip(DROP_REASONS, new, strict=True):
+            if count:
+                self.note(0, "messages dropped", reason=reason, count=count)
+
+
+def preload(scenario: Scenario) -> None:
+    """Compile, or load from the cache, all that a group will run: step one of no nodes."""
+    if scenario["estimator"]["kind"] not in KINDS:  # a user's module is for each node to import
+        scenario = {**scenario, "estimator": {**scenario["estimator"], "kind": "nss"}}
+    group = Group({**scenario, "samples": 1}, [], Memory(scenario, []))
+    while group.k < 1:
+        group.advance(1, group.no_messages)
+    group.flush()
+
+
+def _agenda(start: int, lists: Iterable[list[Any]]) -> deque[tuple[int, Any]]:
+    """Every node's items from sample `start` on, in time order, each with its node."""
+    items = [(i, item) for i, own in enumerate(lists) for item in own if item["k"] >= start]
+    return deque(sorted(items, key=lambda pair: pair[1]["k"]))
+
+
+def _standings(plan: NodePlan, start: int) -> list[Standing]:
+    """From sample `start` on, beginning with the one that holds at `start`."""
+    *_, current = (standing for standing in plan["standings"] if standing["k"] <= start)
+    return [{**current, "k": start}, *(s for s in plan["standings"] if s["k"] > start)]
+
+
+def _first_uses(plan: NodePlan) -> list[int]:
+    return [
+        next((standing["k"] for standing in plan["standings"] if standing["weights"][n]), NEVER)
+        for n in range(len(plan["links"]))
+    ]

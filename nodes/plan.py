@@ -1,0 +1,66 @@
+"""What a node is told: plain data that msgpack can carry. Times are sample numbers, `k`."""
+
+from typing import Any, TypedDict
+
+NEVER = 2**62
+
+
+class EstimatorPlan(TypedDict):
+    kind: str  # a key of KINDS, or "module:Class"
+    tuning: dict[str, float]
+    folder: str  # these two are for "module:Class"
+    options: dict[str, Any]
+
+
+class Scenario(TypedDict):
+    """What all nodes have in common."""
+
+    sample_rate: float
+    nominal_frequency: float
+    samples: int  # NEVER for a run with no end
+    seed: int
+    frequency: list[list[float]]  # pieces: start in s, Hz there, Hz/s, cycles turned so far
+    estimator: EstimatorPlan
+    share: str | None  # None under `diffusion: none`
+    confidence: bool  # weigh each estimate by its inverse variance
+    unsteady: list[list[int]]  # sorted, disjoint [start, stop) spans that hold transients
+    relay: dict[str, float]
+    log_every: int
+
+
+class SagPlan(TypedDict):
+    start: int
+    stop: int
+    phasors: list[list[float]]  # real and imaginary part, for phases a, b and c
+
+
+class LinkPlan(TypedDict):
+    peer: int  # the other node's index
+    peer_id: str
+    delay: int
+    jitter: int
+    loss: float
+    every: int
+
+
+class Standing(TypedDict):
+    """A node's place in the network from sample `k` on."""
+
+    k: int
+    up: bool
+    bridge: bool
+    weight: float  # of its own estimate
+    weights: list[float]  # of each link's estimates; 0 for a link that is not in use
+    links_up: list[bool]
+
+
+class NodePlan(TypedDict):
+    id: str
+    index: int
+    noise: float  # standard deviation per phase
+    harmonics: list[list[float]]  # order, amplitude
+    sags: list[SagPlan]  # where they overlap, the later in the list wins
+    recording: bytes | None  # float64, three to a sample, NaN where missing
+    links: list[LinkPlan]  # by ascending peer, which fixes the order of every sum
+    standings: list[Standing]
+    events: list[dict[str, Any]]  # to be logged, each when its "k" has been stepped

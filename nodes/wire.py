@@ -1,0 +1,82 @@
+"""Sockets and frames.
+
+Every process listens on one PULL socket, and has a PUSH socket to each process that it talks to.
+A frame is the msgpack array [token, body]. The token is a secret made for the run. The body is a
+map for a command or a report, and for estimates a list of messages as in `layout.py`:
+
+    [sender, receiver, sample, status, age, increment's real part, its imaginary part]
+"""
+
+from typing import Any, TypedDict
+
+import msgpack
+import numpy as np
+import zmq
+
+from nodes.layout import FOREIGN, MALFORMED, VALUES
+
+TOKEN_BYTES = 16
+
+
+class Access(TypedDict):
+    """What a process needs to take part in a run."""
+
+    token: bytes
+    interface: str  # the address that it listens on
+
+
+class Unwelcome(Exception):
+    """A frame that must be dropped. Its argument is the reason's number."""
+
+
+def listen(context: zmq.Context, access: Access) -> tuple[zmq.Socket, str]:
+    """A socket on a port of the system's choosing, and its address."""
+    socket = context.socket(zmq.PULL)
+    socket.rcvhwm = 0  # lookahead bounds the queues; a limit could only deadlock
+    socket.backlog = 4096
+    socket.bind(f"tcp://{access['interface']}:0")
+    return socket, socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def connect(context: zmq.Context, access: Access, address: str) -> zmq.Socket:
+    socket = context.socket(zmq.PUSH)
+    socket.sndhwm = 0
+    socket.connect(address)
+    return socket
+
+
+def new_context(sockets: int) -> zmq.Context:
+    context = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, sockets + 16)
+    context.setsockopt(zmq.LINGER, 0)
+    return context
+
+
+def pack(token: bytes, body: Any) -> bytes:
+    return bytes(msgpack.packb((token, body)))
+
+
+def unpack(token: bytes, frame: bytes) -> Any:
+    try:
+        theirs, body = msgpack.unpackb(frame, strict_map_key=False)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        raise Unwelcome(MALFORMED) from None
+    if theirs != token:
+        raise Unwelcome(FOREIGN if isinstance(theirs, bytes) else MALFORMED)
+    return body
+
+
+def messages(body: Any, size: int) -> np.ndarray:
+    """A frame's estimates as rows of `size` floats."""
+    try:
+        rows = np.array(body, np.float64)
+    except (ValueError, TypeError):
+        raise Unwelcome(MALFORMED) from None
+    if rows.ndim != 2 or rows.shape[1] != size:
+        raise Unwelcome(MALFORMED)
+    return rows
+
+
+def message_bytes(width: int) -> int:
+    """The size of a frame that holds one message."""
+    return len(pack(bytes(TOKEN_BYTES), [[0.0] * (VALUES + width)]))

@@ -1,0 +1,196 @@
+"""A node process: drives its group over sockets until the broker lets it go.
+
+Estimates and the broker's commands arrive on the same socket, so there is one place to wait, and
+that wait has a timeout. The commands are:
+
+    start    here are your peers' addresses; go
+    hold     stop stepping, and say which sample you have reached
+    resume   go on, with these new plans
+    lose     this group is gone; wait for it no longer
+    quit     write your logs and exit
+"""
+
+import os
+import signal
+import time
+from collections.abc import Callable
+from typing import Any, TypedDict
+
+import msgpack
+import numpy as np
+import zmq
+
+from nodes import wire
+from nodes.estimators.custom import EstimatorError
+from nodes.group import Group
+from nodes.layout import MALFORMED
+from nodes.logs import Logs
+from nodes.pace import Pace
+from nodes.plan import NodePlan, Scenario
+
+FLUSH_S = 0.15  # the most that a killed node's logs can lack, with the wait below
+_WAIT_MS = 100
+
+
+class Assignment(TypedDict):
+    group: int
+    plans: list[NodePlan]
+    group_of: dict[int, int]  # for each peer outside this group
+
+
+class Job(TypedDict):
+    """One machine's share of a run."""
+
+    scenario: Scenario
+    assignments: list[Assignment]
+    folder: str
+    realtime: bool
+    broker: str  # its address
+    access: wire.Access
+
+
+def work(job: Job, assignment: Assignment, beat: Callable[[], bool]) -> None:
+    """`beat` tells the host that this process is alive, and returns whether the host is."""
+    context = wire.new_context(len(assignment["group_of"]))
+    try:
+        _Worker(context, job, assignment, beat).run()
+    finally:
+        context.destroy()
+
+
+class _Worker:
+    def __init__(
+        self, context: zmq.Context, job: Job, assignment: Assignment, beat: Callable[[], bool]
+    ) -> None:
+        self.context, self.job, self.assignment, self.beat = context, job, assignment, beat
+        self.token = job["access"]["token"]
+        self.inbox, self.address = wire.listen(context, job["access"])
+        self.inbox.rcvtimeo = _WAIT_MS
+        self.broker = wire.connect(context, job["access"], job["broker"])
+        self.addresses: dict[int, str] = {}
+        self.peers: dict[int, zmq.Socket] = {}
+        # While held, estimates are put aside: a peer may already be following the next plan.
+        self.held = True
+        self.put_aside: list[np.ndarray] = []
+        self.pace = Pace(job["scenario"]["sample_rate"], job["realtime"])
+        self.next_flush = 0.0
+        self.finished = self.quitting = False
+        signal.signal(signal.SIGTERM, self.on_signal)
+        signal.signal(signal.SIGINT, self.on_signal)
+
+    def run(self) -> None:
+        scenario, plans = self.job["scenario"], self.assignment["plans"]
+        try:
+            logs = Logs(self.job["folder"], scenario, plans)
+            self.group = Group(scenario, plans, logs, self.assignment["group_of"])
+            self.report("ready", pid=os.getpid(), address=self.address)
+            self.step_until_quit()
+            if not self.finished:
+                self.group.stop("interrupted")
+                self.report_progress("stopped")
+        except (OSError, EstimatorError) as error:
+            self.report("failed", error=describe_failure(error))
+        self.broker.close(linger=500)
+
+    def step_until_quit(self) -> None:
+        group, pack, token = self.group, msgpack.Packer().pack, self.token
+        messages, limit = group.no_messages, 0
+        while not self.quitting:
+            waiting = self.held or group.advance(limit, messages)
+            if not self.held:
+                for peer, outgoing in group.outgoing():
+                    (self.peers.get(peer) or self.connect(peer)).send(pack((token, outgoing)))
+            if time.monotonic() > self.next_flush:
+                self.keep_house()
+            if not waiting:
+                limit, pause = self.next_limit()
+                if not self.inbox.poll(min(int(1000 * pause), _WAIT_MS)):
+                    messages = group.no_messages
+                    continue
+            messages = self.receive()
+
+    def next_limit(self) -> tuple[int, float]:
+        k = self.group.k
+        if k < self.group.samples:
+            return self.pace.grant(k)
+        if not self.finished:
+            self.finished = True
+            self.group.stop("complete" if self.planned_end else "interrupted")
+            self.report_progress("finished")
+        return k, 1.0
+
+    @property
+    def planned_end(self) -> bool:
+        return self.group.samples == self.job["scenario"]["samples"]
+
+    def receive(self) -> np.ndarray:
+        """Wait for one frame. Returns the estimates that are now due to the group."""
+        none = self.group.no_messages
+        try:
+            body = wire.unpack(self.token, self.inbox.recv())
+            if isinstance(body, dict):
+                return self.obey(body)
+            messages = wire.messages(body, none.shape[1])
+            if not self.held:
+                return messages
+            self.put_aside.append(messages)
+        except zmq.Again:
+            pass
+        except wire.Unwelcome as unwelcome:
+            self.group.arrays.dropped[unwelcome.args[0]] += 1
+        return none
+
+    def obey(self, command: dict[str, Any]) -> np.ndarray:
+        match command:
+            case {"do": "start", "addresses": addresses}:
+                self.addresses = addresses
+                self.pace = Pace(self.job["scenario"]["sample_rate"], self.job["realtime"])
+                return self.release()
+            case {"do": "hold"}:
+                self.held = True
+                self.report("held", k=self.group.first_untouched)
+            case {"do": "resume", "scenario": scenario, "plans": plans}:
+                self.group.replan(scenario, plans)
+                return self.release()
+            case {"do": "lose", "group": lost}:
+                self.group.lose(lost)
+                if lost in self.peers:
+                    self.peers.pop(lost).close()
+            case {"do": "quit"}:
+                self.quitting = True
+            case _:
+                raise wire.Unwelcome(MALFORMED)
+        return self.group.no_messages
+
+    def release(self) -> np.ndarray:
+        messages = np.concatenate([self.group.no_messages, *self.put_aside])
+        self.held, self.put_aside = False, []
+        return messages
+
+    def connect(self, peer: int) -> zmq.Socket:
+        self.peers[peer] = wire.connect(self.context, self.job["access"], self.addresses[peer])
+        return self.peers[peer]
+
+    def keep_house(self) -> None:
+        self.next_flush = time.monotonic() + FLUSH_S
+        if not self.beat():
+            self.quitting = True
+        if not self.finished:
+            self.group.flush()
+            self.report_progress("progress")
+
+    def report_progress(self, what: str) -> None:
+        self.report(what, tally=self.group.tally(), late=[self.pace.late, self.pace.most_late])
+
+    def report(self, what: str, **details: Any) -> None:
+        body = {"what": what, "group": self.assignment["group"], **details}
+        self.broker.send(wire.pack(self.token, body))
+
+    def on_signal(self, *_: object) -> None:
+        self.quitting = True
+
+
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot write {error.filename}: {error.strerror}."
+    return str(error)
