@@ -1,0 +1,74 @@
+"""Choosing bridges, and checking a user's choice.
+
+No two bridges are neighbours, and every other node is next to one. That is all the paper asks, but
+links between two non-bridges carry nothing, so such a set can still cut a network into islands. We
+also require the links that touch a bridge to connect each component.
+"""
+
+import heapq
+from collections.abc import Collection, Iterator
+
+import networkx as nx
+
+from topologies import ids
+from topologies.errors import listing
+
+
+def choose(graph: nx.Graph, prefer: Collection[str] = ()) -> set[str]:
+    """Grow the set two hops at a time, taking a preferred node, or else the one that covers most.
+
+    Each new bridge shares a neighbour with an earlier one, so no island can form.
+    """
+    rank = {node: n for n, node in enumerate(sorted(graph, key=ids.order))}
+    bridges: set[str] = set()
+    covered: set[str] = set()
+
+    def merit(node: str) -> tuple[bool, int, int, str]:
+        return node not in prefer, -sum(n not in covered for n in graph[node]), rank[node], node
+
+    for component in nx.connected_components(graph):
+        candidates = [min(map(merit, component))]
+        while candidates:
+            promised = heapq.heappop(candidates)
+            node = promised[-1]
+            if node in covered:
+                continue
+            if merit(node) != promised:  # it covers less than it did when it was queued
+                heapq.heappush(candidates, merit(node))
+                continue
+            bridges.add(node)
+            newly = [n for n in graph[node] if n not in covered]
+            covered.update([node, *newly])
+            for two_hops in {far for near in newly for far in graph[near]} - covered:
+                heapq.heappush(candidates, merit(two_hops))
+    return bridges
+
+
+def repair(whole: nx.Graph, bridges: set[str], remaining: nx.Graph) -> set[str]:
+    """Bridges for what remains of a network. Components that lost nothing keep theirs."""
+    repaired = choose(remaining, prefer=bridges)
+    for component in nx.connected_components(remaining):
+        if all(remaining.degree(node) == whole.degree(node) for node in component):
+            repaired = repaired - component | bridges & component
+    return repaired
+
+
+def faults(graph: nx.Graph, bridges: set[str]) -> Iterator[str]:
+    """Why a user's bridges will not do."""
+    for a, b in graph.edges:
+        if a in bridges and b in bridges:
+            yield (
+                f"{a} and {b} are neighbours, and bridges may not be. "
+                'Remove one, or use "bridges: auto".'
+            )
+    bare = [n for n in graph if n not in bridges and bridges.isdisjoint(graph[n])]
+    if bare:
+        yield f'no bridge is next to {listing(bare)}. Add one, or use "bridges: auto".'
+
+
+def islands(graph: nx.Graph, bridges: set[str]) -> list[list[str]]:
+    """The groups that these bridges cut off from the rest of their component."""
+    used = nx.restricted_view(graph, [], [e for e in graph.edges if bridges.isdisjoint(e)])
+    whole = {frozenset(component) for component in nx.connected_components(graph)}
+    parts = (part for part in nx.connected_components(used) if frozenset(part) not in whole)
+    return [sorted(part, key=ids.order) for part in parts]

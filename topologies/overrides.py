@@ -1,0 +1,112 @@
+"""Changes to a topology from the command line or from Python: `--set` and `--sag`."""
+
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from topologies import ids
+from topologies.arguments import plain
+from topologies.document import Document
+from topologies.errors import InputError, KeyPath, Problem, suggest
+from topologies.schema import SHORTHAND
+
+_PART = re.compile(r'\.?"([^"]+)"|\[(\d+)\]|\.?([^.\["]+)')
+_LISTS = ("links", "frequency", "outages", "sags", "bridges")
+
+
+def tidy_nodes(document: Document) -> None:
+    """Bring `nodes` to one form, a mapping from id to keys, and find ids that stand twice."""
+    nodes = document.data.get("nodes") or {}
+    pairs = list(nodes.items()) if isinstance(nodes, dict) else None
+    if isinstance(nodes, list) and all(isinstance(n, str | numbers.Integral) for n in nodes):
+        pairs = [(str(name), None) for name in nodes]
+    if pairs is None:
+        return
+    tidy = document.data["nodes"] = {}
+    for name, node in pairs:
+        if ids.normal(name) in tidy:
+            document.problems.append(Problem(("nodes", name), "this node stands twice. Keep one."))
+        tidy[ids.normal(name)] = {} if node is None else node
+
+
+def change(document: Document, key: str, value: Any) -> None:
+    place = f"--set {key}"
+    if _PART.sub("", key):
+        raise InputError(f"{place}: write the key as a path, such as nodes.3.sags[0].at.")
+    path: list[str | int] = [int(n) if n else a or b for a, n, b in _PART.findall(key)]
+    if path[0] == "nodes" and len(path) > 2:
+        path[1] = _known(document, path[1], place)
+    parent: Any = document.data
+    for depth, part in enumerate(path):
+        if isinstance(parent, list):
+            if not str(part).isdigit() or int(part) > len(parent):
+                raise InputError(f"{place}: that list has {len(parent)} entries, counted from 0.")
+            part = path[depth] = int(part)
+            parent.extend([None] * (part + 1 - len(parent)))
+        else:
+            part = path[depth] = str(part)
+            parent.setdefault(part, None)
+        if depth == len(path) - 1:
+            parent[part] = plain(value)
+        else:
+            parent[part] = parent = _container(parent[part], path[: depth + 2], place)
+    _credit(document, tuple(path), place)
+    if path[0] == "nodes":
+        tidy_nodes(document)
+
+
+def add_sag(document: Document, sag: Mapping[str, Any], place: str = "--sag") -> list[str]:
+    """Give a sag to the node or nodes that its `node` key names. Returns their ids."""
+    sag = plain(sag)
+    named = sag.pop("node", None)
+    if named is None:
+        raise InputError(f"{place}: say where, as in node=3, node=[1,2] or node=*.")
+    if named == "*":
+        named = _all_ids(document.data)
+    known = set(_all_ids(document.data))
+    targets = [
+        _known(document, n, place, known) for n in (named if isinstance(named, list) else [named])
+    ]
+    nodes = document.data["nodes"]
+    for name in targets if isinstance(nodes, dict) else ():
+        node = nodes.setdefault(name, {})
+        if isinstance(node, dict) and isinstance(sags := node.get("sags") or [], list):
+            node["sags"] = [*sags, sag]
+            document.places["nodes", name, "sags", len(sags)] = place
+    return targets
+
+
+def _container(value: Any, path: list[str | int], place: str) -> Any:
+    """What holds the last part of `path`, made or spelled out in full if need be."""
+    owner = "links" if path[0] == "links" and len(path) == 3 else path[-2]
+    if value is None:
+        return [] if path[-2] in _LISTS else {}
+    if owner in SHORTHAND and path[-2] != "links" and not isinstance(value, dict):
+        return {SHORTHAND[str(owner)]: value}
+    if not isinstance(value, dict | list):
+        raise InputError(f"{place}: {path[-2]} is a single value, with nothing inside it.")
+    return value
+
+
+def _credit(document: Document, path: KeyPath, place: str) -> None:
+    """Errors at or below `path` now point at the flag, not at the file."""
+    document.places = {p: at for p, at in document.places.items() if p[: len(path)] != path}
+    for length in range(1, len(path) + 1):
+        document.places.setdefault(path[:length], place)
+
+
+def _all_ids(data: dict[str, Any]) -> list[str]:
+    names = list(data["nodes"]) if isinstance(data["nodes"], dict) else []
+    for link in data["links"] if isinstance(data.get("links"), list) else ():
+        pair = link.get("between") if isinstance(link, dict) else link
+        names += [ids.normal(str(name)) for name in pair] if isinstance(pair, list) else []
+    return list(dict.fromkeys(names))
+
+
+def _known(document: Document, name: Any, place: str, known: set[str] | None = None) -> str:
+    known, name = known or set(_all_ids(document.data)), ids.normal(str(name))
+    if name not in known:
+        choices = sorted(known, key=ids.order)
+        raise InputError(f'{place}: there is no node "{name}". {suggest(name, choices, "Nodes")}')
+    return name

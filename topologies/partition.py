@@ -1,0 +1,50 @@
+"""Packing nodes into fewer processes, with few links between them."""
+
+from collections.abc import Callable
+
+import networkx as nx
+
+from topologies.topology import Resolved
+
+
+def partition(topology: Resolved, count: int) -> list[list[int]]:
+    """`count` groups of node indices, equal in size to within one."""
+    index = {name: n for n, name in enumerate(topology.graph)}
+    if count >= len(index):
+        return [[n] for n in index.values()]
+    graph = nx.empty_graph(len(index))
+    graph.add_edges_from((index[a], index[b]) for a, b in topology.links_in_use())
+    return _split(graph, count)
+
+
+def _split(graph: nx.Graph, count: int) -> list[list[int]]:
+    if count == 1:
+        return [sorted(graph)]
+    size = len(graph) * (count // 2) // count
+    # Depth first suits trees, where a branch hangs by one link. Breadth first suits meshes.
+    firsts = [set(_walk(graph, walk)[:size]) for walk in (_depth_first, _breadth_first)]
+    first = min(firsts, key=lambda part: nx.cut_size(graph, part))
+    refined = nx.community.kernighan_lin_bisection(
+        graph, (first, set(graph) - first), max_iter=3, seed=0
+    )
+    for part in refined:
+        if len(part) == size and nx.cut_size(graph, part) < nx.cut_size(graph, first):
+            first = part
+    halves = ((first, count // 2), (set(graph) - first, count - count // 2))
+    return [group for part, n in halves for group in _split(graph.subgraph(part).copy(), n)]
+
+
+def _walk(graph: nx.Graph, walk: Callable[[nx.Graph, int], list[int]]) -> list[int]:
+    """All nodes, each component walked from one of its far ends."""
+    order: list[int] = []
+    for component in sorted(nx.connected_components(graph), key=min):
+        order += walk(graph, _breadth_first(graph, min(component))[-1])
+    return order
+
+
+def _depth_first(graph: nx.Graph, start: int) -> list[int]:
+    return list(nx.dfs_preorder_nodes(graph, start))
+
+
+def _breadth_first(graph: nx.Graph, start: int) -> list[int]:
+    return [node for layer in nx.bfs_layers(graph, start) for node in layer]

@@ -1,0 +1,96 @@
+"""Who is up, who is a bridge and what each estimate weighs, as outages come and go.
+
+Outages act at once. Roles follow the network as it was one detection time earlier. They are a
+function of that network alone, so when everything is back, the first roles are back too.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import networkx as nx
+
+from nodes.plan import NEVER
+from topologies import bridges
+from topologies.schema import Outage
+from topologies.timing import sample_at, span
+from topologies.topology import Resolved
+
+DETECTION_S = 0.04  # on top of the longest that a healthy link can stay silent
+
+Weights = dict[str, dict[str, float]]  # for each node: its own weight, and each peer's in use
+
+
+@dataclass(frozen=True)
+class Epoch:
+    k: int  # its first sample
+    live: nx.Graph  # the nodes and links that are up
+    bridges: set[str]
+    weights: Weights
+
+
+def detection_samples(topology: Resolved) -> int:
+    rate = topology.settings.sample_rate
+    qualities = {id(q): q for *_, q in topology.graph.edges(data="quality")}.values()
+    silences = (
+        sample_at(q.delay, rate) + sample_at(q.jitter, rate) + q.exchange_every - 1
+        for q in qualities
+    )
+    return sample_at(DETECTION_S, rate) + max(silences, default=0)
+
+
+def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
+    """`losses` are outages that the file did not schedule: processes that died."""
+    settings, whole = topology.settings, topology.graph
+    outages = [(span(o, settings.sample_rate), o) for o in (*settings.outages, *losses)]
+    edges = {k for pair, _ in outages for k in pair if k != NEVER}
+    lag = detection_samples(topology)
+    reviews = {k + lag for k in edges} if settings.failover else set()
+
+    def network_at(k: int) -> nx.Graph:
+        return _without(whole, [outage for (start, stop), outage in outages if start <= k < stop])
+
+    live, chosen = whole, topology.bridges
+    weights = weigh(topology, whole, chosen)
+    for k in sorted({0, *edges, *reviews}):
+        if k in edges:
+            live = network_at(k)
+        if k in reviews:
+            known = network_at(k - lag)
+            if settings.diffusion.kind == "bridge":
+                chosen = bridges.repair(whole, topology.bridges, known)
+            weights = weigh(topology, known, chosen)
+        yield Epoch(k, live, chosen, weights)
+
+
+def weigh(topology: Resolved, graph: nx.Graph, chosen: set[str]) -> Weights:
+    """Relative weights: each node divides by the sum over the estimates that it has."""
+    kind, metropolis = topology.settings.diffusion.kind, topology.weights == "metropolis"
+    peers = {
+        node: [p for p in graph[node] if kind == "conventional" or node in chosen or p in chosen]
+        for node in graph
+    }
+    weights: Weights = {node: {node: 1.0} for node in topology.graph}
+    for node, own in peers.items():
+        shares = {p: 1 / (1 + max(len(own), len(peers[p]))) if metropolis else 1.0 for p in own}
+        if kind == "bridge" and node not in chosen:
+            weights[node][node] = 0.0  # its own estimate comes back inside its bridges' means
+        elif metropolis:
+            weights[node][node] = 1 - sum(shares.values())
+        for peer, share in shares.items():
+            link = graph[node][peer]["link"]
+            weights[node][peer] = share * link.weight[link.between.index(peer)]
+    return weights
+
+
+def _without(whole: nx.Graph, outages: list[Outage]) -> nx.Graph:
+    if not outages:
+        return whole
+    graph = whole.copy()
+    for outage in outages:
+        if outage.node is not None:
+            graph.remove_nodes_from([outage.node])
+        elif outage.link:
+            graph.remove_edges_from([outage.link])
+        else:
+            graph.remove_edges_from(list(nx.edge_boundary(whole, outage.partition)))
+    return graph

@@ -1,0 +1,270 @@
+"""The keys of a topology file, with all checks that need only one key or one entry."""
+
+import numbers
+import os
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    model_validator,
+)
+
+from nodes.estimators import KINDS
+from topologies import ids
+from topologies.document import Unquoted
+from topologies.errors import suggest
+
+# `estimator: nss` is short for `estimator: {kind: nss}`, and so on.
+SHORTHAND = {"estimator": "kind", "diffusion": "kind", "recording": "file", "links": "between"}
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
+
+
+def _node_id(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
+        raise ValueError("must be a node id: a name or a number.")
+    node_id = ids.normal(str(value))
+    if problem := ids.problem(node_id):
+        raise ValueError(
+            f"the id {node_id[:70]!r} {problem}, so it cannot name the node's folder. "
+            "Use letters, digits and _ - . inside."
+        )
+    return node_id
+
+
+def _cased(change: Callable[[str], str]) -> BeforeValidator:
+    return BeforeValidator(lambda value: change(value) if isinstance(value, str) else value)
+
+
+def _short(key: str, accepts: Any) -> BeforeValidator:
+    def expand(value: Any) -> Any:
+        return value if isinstance(value, dict) or value is None else {SHORTHAND[key]: value}
+
+    return BeforeValidator(expand, json_schema_input_type=accepts)
+
+
+def _or_empty(empty: Any) -> BeforeValidator:
+    """A key with nothing after it, such as a list whose entries are all commented out."""
+    return BeforeValidator(lambda value: empty if value is None else value)
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_typed(item) for item in value]
+    return value.typed() if isinstance(value, Unquoted) else value
+
+
+def _exactly_one(model: BaseModel, *keys: str) -> None:
+    if sum(getattr(model, key) is not None for key in keys) != 1:
+        raise ValueError(f"needs exactly one of {', '.join(keys)}.")
+
+
+def _two_nodes(pair: list[str]) -> list[str]:
+    if pair[0] == pair[1]:
+        raise ValueError(f"links node {pair[0]} to itself. Remove it, or name two nodes.")
+    return pair
+
+
+def _file(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _exactly(count: int) -> Any:
+    return Field(min_length=count, max_length=count)
+
+
+def _key(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+Id = Annotated[str, BeforeValidator(_node_id, json_schema_input_type=str | int)]
+Pair = Annotated[list[Id], _exactly(2), AfterValidator(_two_nodes)]
+File = Annotated[str, BeforeValidator(_file), Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
+Length = Annotated[float, Field(gt=0, le=1e9)]
+PerUnit = Annotated[float, Field(ge=0, le=10)]
+Degrees = Annotated[float, Field(ge=-360, le=360)]
+Decibels = Annotated[float, Field(ge=-40, le=400)]
+Weight = Annotated[float, Field(ge=1e-9, le=1e9)]
+Variance = Annotated[float, Field(ge=0, le=1e6)]
+
+
+class Sag(Model):
+    """Give either magnitudes and phase_shifts, or type and retained."""
+
+    at: Seconds = _key(..., "Start, in seconds.")
+    duration: Length | None = _key(None, "Seconds. Without it the sag lasts to the end.")
+    magnitudes: Annotated[list[PerUnit], _exactly(3)] | None = _key(None, "a, b, c, per unit.")
+    phase_shifts: Annotated[list[Degrees], _exactly(3)] | None = _key(None, "a, b, c, degrees.")
+    type: Annotated[Literal["A", "B", "C", "D", "E", "F", "G"], _cased(str.upper)] | None = None
+    retained: PerUnit | None = _key(None, "The characteristic voltage, per unit.")
+    phase_jump: Degrees | None = _key(None, "The angle of the characteristic voltage, degrees.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        by_phase = self.magnitudes is not None or self.phase_shifts is not None
+        by_type = any(key is not None for key in (self.type, self.retained, self.phase_jump))
+        if by_phase == by_type:
+            raise ValueError("give either magnitudes and phase_shifts, or type and retained.")
+        if by_type and (self.type is None or self.retained is None):
+            raise ValueError("needs both type (A to G) and retained (per unit, such as 0.5).")
+        return self
+
+
+class Recording(Model):
+    """A COMTRADE or CSV file that the node replays."""
+
+    file: File
+    channels: (
+        Annotated[list[str | int], BeforeValidator(_typed), Field(min_length=2, max_length=3)]
+        | None
+    ) = _key(None, "Three phase voltages or two line-to-line, by name or by number from 1.")
+    offset: float = _key(0.0, "Seconds to add to this recorder's clock.", ge=-1e10, le=1e10)
+    sample_rate: Positive | None = _key(None, "Hz, for a CSV file without a time column.")
+    base: Positive | None = _key(None, "The nominal phase peak, in the file's units.")
+
+
+class Node(Model):
+    snr_db: Decibels | None = _key(None, "This node's own noise; null for none.")
+    sags: Annotated[list[Sag], _or_empty([])] = []
+    harmonics: Annotated[dict[Annotated[int, Field(ge=2, le=10**6)], PerUnit], _or_empty({})] = (
+        _key({}, "Amplitude per unit, by order.")
+    )
+    recording: Annotated[Recording, _short("recording", Recording | str)] | None = None
+    position: Annotated[list[float], _exactly(2)] | None = _key(None, "x and y, for drawing.")
+
+
+class FrequencyChange(Model):
+    at: Seconds
+    step_to: Positive | None = _key(None, "Hz.")
+    ramp_to: Positive | None = _key(None, "Hz.")
+    rate: Positive | None = _key(None, "Hz/s, positive whichever way the ramp goes.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        _exactly_one(self, "step_to", "ramp_to")
+        if (self.ramp_to is None) != (self.rate is None):
+            raise ValueError("ramp_to and rate (Hz/s) go together; step_to takes no rate.")
+        return self
+
+
+def _estimator_kind(name: str) -> str:
+    if ":" not in name and name.lower() not in KINDS:
+        raise ValueError(f'unknown estimator "{name}". {suggest(name, [*KINDS, "module:Class"])}')
+    return name if ":" in name else name.lower()
+
+
+class Estimator(Model):
+    kind: Annotated[str, AfterValidator(_estimator_kind)] = _key(
+        "nss", "A built-in estimator, or your own as module:Class.", examples=list(KINDS)
+    )
+    q_increment: Variance | None = None
+    q_voltage: Variance | None = None
+    r: Annotated[float, Field(ge=1e-15, le=1e6)] | None = None
+    folder: File | None = _key(None, "Where to find your module; the file's folder by default.")
+    options: Annotated[dict[str, JsonValue], BeforeValidator(_typed)] | None = _key(
+        None, "Keyword arguments for your class."
+    )
+
+
+class Diffusion(Model):
+    kind: Annotated[Literal["bridge", "conventional", "none"], _cased(str.lower)] = "bridge"
+    weights: Annotated[Literal["uniform", "metropolis", "confidence"], _cased(str.lower)] | None = (
+        None
+    )
+    share: Annotated[Literal["increment", "state"], _cased(str.lower)] = "increment"
+
+
+class Network(Model):
+    delay: float = _key(0.0, "Seconds, one way.", ge=0, le=10)
+    jitter: float = _key(0.0, "Up to this many seconds more, drawn per message.", ge=0, le=10)
+    loss: float = _key(0.0, "The fraction of messages lost.", ge=0, le=1)
+    exchange_every: int = _key(1, "Samples between messages.", ge=1, le=100_000)
+
+
+class Link(Network):
+    between: Pair
+    weight: Annotated[
+        list[Weight],
+        _exactly(2),
+        BeforeValidator(
+            lambda value: value if isinstance(value, list | tuple) else [value, value],
+            json_schema_input_type=list[Weight] | Weight,
+        ),
+    ] = _key([1.0, 1.0], "What each end's estimate counts at the other; one number, or two.")
+
+
+class Outage(Model):
+    at: Seconds
+    duration: Length | None = _key(None, "Seconds. Without it the outage is for good.")
+    link: Pair | None = None
+    node: Id | None = None
+    partition: Annotated[list[Id], Field(min_length=1)] | None = _key(
+        None, "These nodes are cut off from all others."
+    )
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        _exactly_one(self, "link", "node", "partition")
+        return self
+
+
+class Relay(Model):
+    deviation: Positive = _key(0.5, "Hz from nominal.")
+    deviation_for: Seconds = 0.05
+    rocof: Positive = _key(1.0, "Hz/s.")
+    rocof_for: Seconds = 0.5
+
+
+class Log(Model):
+    every: int = _key(1, "Log one sample in this many; 0 for none.", ge=0, le=10**9)
+
+
+def _auto(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() != "auto":
+        raise ValueError(f'must be "auto" or a list, such as [{value}].')
+    return None if isinstance(value, str) else value
+
+
+class Settings(Model):
+    """A hertzmesh topology."""
+
+    name: Annotated[str, Field(max_length=200)] | None = None
+    duration: Length | None = _key(2.0, "Seconds; null runs until stopped, with --realtime.")
+    sample_rate: float = _key(1000.0, "Hz.", gt=0, le=1e6)
+    nominal_frequency: float = _key(50.0, "Hz.", ge=1, le=1e5)
+    seed: int = _key(1, "Decides all noise, jitter and loss.", ge=0, lt=2**63)
+    snr_db: Decibels | None = _key(30.0, "Per phase, against the healthy voltage; null for none.")
+    frequency: Annotated[list[FrequencyChange], _or_empty([])] = []
+    estimator: Annotated[Estimator, _short("estimator", Estimator | str)] = Field(
+        default_factory=Estimator
+    )
+    diffusion: Annotated[
+        Diffusion, _short("diffusion", Diffusion | Literal["bridge", "conventional", "none"])
+    ] = Field(default_factory=Diffusion)
+    bridges: Annotated[
+        list[Id] | None, BeforeValidator(_auto, json_schema_input_type=list[Id] | Literal["auto"])
+    ] = None
+    failover: bool = _key(True, "Choose new bridges when nodes or links go.")
+    network: Annotated[Network, _or_empty({})] = Field(default_factory=Network)
+    outages: Annotated[list[Outage], _or_empty([])] = []
+    relay: Annotated[Relay, _or_empty({})] = Field(default_factory=Relay)
+    log: Annotated[Log, _or_empty({})] = Field(default_factory=Log)
+    links: Annotated[list[Annotated[Link, _short("links", Link | Pair)]], _or_empty([])] = []
+    nodes: Annotated[
+        dict[Id, Node],
+        BeforeValidator(
+            lambda nodes: nodes, json_schema_input_type=dict[Id, Node | None] | list[Id]
+        ),
+    ] = {}

@@ -1,0 +1,195 @@
+"""A validated topology, and the way there from a file or a mapping."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from nodes.estimators import KINDS, kalman_tuning
+from topologies import bridges, checks, ids, overrides, writer
+from topologies.arguments import plain
+from topologies.bundled import locate
+from topologies.document import Document, read
+from topologies.errors import InputError, Problem
+from topologies.schema import Network, Settings
+from topologies.timing import sample_count
+from topologies.validation import validate
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+MAX_RECORDED_SAMPLES = 50_000_000
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A topology with nothing left to decide."""
+
+    settings: Settings  # as given, but for absolute paths and what the recordings settle
+    graph: nx.Graph  # nodes in natural order; each edge has its `link` and its `quality`
+    bridges: set[str]
+    warnings: list[str]
+    voltages: dict[str, Any] = field(default_factory=dict)  # of the recorded nodes
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        chosen = self.settings.estimator
+        defaults = kalman_tuning(self.settings.sample_rate)
+        keys = KINDS[chosen.kind].tuning if chosen.kind in KINDS else ()
+        given = chosen.model_dump(include=set(keys), exclude_none=True)
+        return {key: given.get(key, defaults[key]) for key in keys}
+
+    @property
+    def weights(self) -> str:
+        kind = KINDS.get(self.settings.estimator.kind)
+        natural = "confidence" if kind and kind.confident else "uniform"
+        return self.settings.diffusion.weights or natural
+
+    def role(self, node: str) -> str:
+        return "bridge" if node in self.bridges else "non-bridge"
+
+    def snr_db(self, name: str) -> float | None:
+        node = self.settings.nodes.get(name)
+        if node and (node.recording or "snr_db" in node.model_fields_set):
+            return node.snr_db
+        return self.settings.snr_db
+
+    def links_in_use(self) -> list[tuple[str, str]]:
+        kind = self.settings.diffusion.kind
+        return [e for e in self.graph.edges if kind == "conventional" or self.bridges & set(e)]
+
+    def to_yaml(self) -> str:
+        """With every default spelled out, so that no later default can change the run."""
+        settings, given = self.settings, as_data(self.settings)
+        data = settings.model_dump(exclude={"links", "nodes"})
+        data["estimator"] = settings.estimator.model_dump(exclude_none=True) | self.tuning
+        data["diffusion"]["weights"] = self.weights
+        bridged = settings.diffusion.kind == "bridge"
+        data["bridges"] = [n for n in self.graph if n in self.bridges] if bridged else "auto"
+        data |= {key: given.get(key, []) for key in ("frequency", "outages")}
+        data["links"] = [link if len(link) > 1 else link["between"] for link in given["links"]]
+        data["nodes"] = {name: given["nodes"].get(name, {}) for name in self.graph}
+        return writer.dump(data)
+
+
+def as_data(settings: Settings) -> dict[str, Any]:
+    """The keys that were given, as plain data that validates to the same settings."""
+    return {"links": [], "nodes": {}} | plain(settings.model_dump(exclude_unset=True))
+
+
+def load(
+    source: Source,
+    changes: Mapping[str, Any] | None = None,
+    sags: Iterable[Mapping[str, Any]] = (),
+) -> Resolved:
+    if isinstance(source, Mapping):
+        document, folder, name = Document("topology", source), Path(), "topology"
+    else:
+        path = locate(Path(source))
+        document, folder, name = read(path), path.parent, path.stem
+    if not isinstance(document.data, Mapping):
+        found = "is empty" if document.data is None else "does not hold keys with values"
+        raise InputError(f'{document.name}: {found}. The least it needs is "links: [[1, 2]]".')
+    document.data = plain(document.data)
+    if document.data.get("name") is None:
+        document.data["name"] = name
+    overrides.tidy_nodes(document)
+    for key, value in (changes or {}).items():
+        overrides.change(document, key, value)
+    for sag in sags:
+        overrides.add_sag(document, sag)
+    return resolve(document, folder)
+
+
+def resolve(document: Document, folder: Path, voltages: dict[str, Any] | None = None) -> Resolved:
+    """Check everything. `voltages` are recordings already read, which need not be read again."""
+    nodes = document.data.get("nodes")
+    if isinstance(nodes, dict) and len(nodes) > checks.MAX_NODES:
+        raise InputError(f"{document.name}: nodes: the limit is {checks.MAX_NODES:,} nodes.")
+    validated = validate(document.data)
+    settings = _anchored(validated.settings, folder)
+    problems: list[Problem] = []
+    notes: list[Problem] = []
+    if voltages is None and not validated.broken & {"sample_rate", "nominal_frequency"}:
+        settings, voltages, problems, notes = _with_recordings(settings)
+    graph = _graph(settings)
+    problems += map(validated.as_written, checks.errors(settings, graph, validated.broken))
+    if problems := [*document.problems, *validated.problems, *problems]:
+        raise InputError("\n".join(document.describe(problems)))
+    chosen: set[str] = set()
+    if settings.diffusion.kind == "bridge":
+        chosen = bridges.choose(graph) if settings.bridges is None else set(settings.bridges)
+    warnings = document.describe([*notes, *checks.warnings(settings, graph)])
+    return Resolved(settings, graph, chosen, warnings, voltages or {})
+
+
+def _graph(settings: Settings) -> nx.Graph:
+    graph = nx.Graph()
+    names = {*settings.nodes, *(name for link in settings.links for name in link.between)}
+    graph.add_nodes_from(sorted(names, key=ids.order))
+    rank = {name: n for n, name in enumerate(graph)}
+    for link in sorted(settings.links, key=lambda link: sorted(map(rank.get, link.between))):  # type: ignore[type-var]
+        own = {key: getattr(link, key) for key in link.model_fields_set & {*Network.model_fields}}
+        quality = settings.network.model_copy(update=own) if own else settings.network
+        graph.add_edge(*link.between, link=link, quality=quality)
+    return graph
+
+
+def _anchored(settings: Settings, folder: Path) -> Settings:
+    """With paths made absolute, so that the run folder's copy still finds its files."""
+
+    def absolute(name: str) -> str:
+        path = folder / os.path.expanduser(name)
+        if not os.path.exists(path):  # perhaps written on Windows
+            path = folder / os.path.expanduser(name.replace("\\", "/"))
+        return os.path.abspath(path)
+
+    estimator, nodes = settings.estimator, copy.copy(settings.nodes)
+    if estimator.kind not in KINDS:
+        estimator = estimator.model_copy(update={"folder": absolute(estimator.folder or ".")})
+    for name, node in nodes.items():
+        if node.recording:
+            recording = node.recording.model_copy(update={"file": absolute(node.recording.file)})
+            nodes[name] = node.model_copy(update={"recording": recording})
+    return settings.model_copy(update={"estimator": estimator, "nodes": nodes})
+
+
+def _with_recordings(
+    settings: Settings,
+) -> tuple[Settings, dict[str, Any], list[Problem], list[Problem]]:
+    """Read the recordings. Returns the settings they complete, voltages, errors and warnings."""
+    wanted = {name: node.recording for name, node in settings.nodes.items() if node.recording}
+    if not wanted:
+        return settings, {}, [], []
+    from topologies.recordings.replay import RecordingProblems, Request, prepare
+
+    given, rate = settings.model_fields_set, settings.sample_rate
+    requests = {
+        name: Request(
+            **dict(recording)
+            | {"file": Path(recording.file), "channels": tuple(recording.channels or ()) or None}
+        )
+        for name, recording in wanted.items()
+    }
+    nominal = settings.nominal_frequency if "nominal_frequency" in given else None
+    try:
+        replay = prepare(requests, rate, nominal, MAX_RECORDED_SAMPLES)
+    except RecordingProblems as error:
+        errors = [Problem(("nodes", n, "recording", key), m) for n, key, m in error.problems]
+        return settings, {}, errors, []
+    nodes = copy.copy(settings.nodes)
+    for name, recording in wanted.items():
+        recording = recording.model_copy(update={"channels": list(replay.channels[name])})
+        nodes[name] = nodes[name].model_copy(update={"recording": recording})
+    overlap = len(next(iter(replay.voltages.values())))
+    update = {"nodes": nodes, "nominal_frequency": replay.nominal_frequency}
+    if "duration" not in given or settings.duration is None:
+        update["duration"] = overlap / rate
+    settings, errors = settings.model_copy(update=update), []
+    if sample_count(settings) > overlap:
+        message = f"the recordings cover only {overlap / rate:g} s. Shorten it, or leave it out."
+        errors.append(Problem(("duration",), message))
+    notes = [Problem(("nodes", name, "recording"), text) for name, text in replay.warnings]
+    return settings, replay.voltages, errors, notes
