@@ -1,0 +1,124 @@
+"""The parent of a machine's node processes.
+
+It reads its job from standard input, loads the compiled kernels once, and forks the nodes, which
+share that memory. Then it reports any that die or freeze. When its standard input closes, because
+the run is over or the launcher is dead, it ends them all.
+"""
+
+import ctypes
+import gc
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+import msgpack
+
+from broker.vigil import LOOK_S, Vigil
+from nodes import wire
+
+GRACE_S = 2.0  # for nodes to write their last lines; a little more for each
+_PR_SET_PDEATHSIG = 1
+
+
+def main() -> None:
+    launcher = os.getppid()
+    job = _read_job()
+    forked, dismissed = threading.Event(), threading.Event()
+    threading.Thread(target=_await_dismissal, args=(forked, dismissed), daemon=True).start()
+    from nodes import group, worker  # after the thread, because compiling can take a while
+
+    group.preload(job["scenario"])
+    gc.freeze()  # or the collector would touch, and so copy, every shared page in every child
+    # Forking is safe on Linux only. ZeroMQ contexts are made after it, on both sides.
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    beats = context.RawArray("q", len(job["assignments"]))
+    children = {}
+    forked.set()
+    try:
+        for slot, assignment in enumerate(job["assignments"]):
+            own = job | {"assignments": [assignment]}
+            child = context.Process(
+                target=_child, args=(worker.work, own, beats, slot, os.getpid())
+            )
+            child.start()
+            children[slot] = child
+            if dismissed.is_set():
+                return
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: dismissed.set())
+        _watch(job, children, beats, lambda: dismissed.is_set() or os.getppid() != launcher)
+    finally:
+        _end(list(children.values()))
+
+
+def _read_job() -> Any:
+    unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=0)
+    while data := os.read(0, 1 << 20):
+        unpacker.feed(data)
+        for job in unpacker:
+            return job
+    sys.exit()
+
+
+def _await_dismissal(forked: threading.Event, dismissed: threading.Event) -> None:
+    os.read(0, 1)
+    dismissed.set()
+    if not forked.is_set():
+        os._exit(0)
+
+
+def _child(work: Any, job: Any, beats: Any, slot: int, host: int) -> None:
+    if sys.platform == "linux":  # ends even a frozen node if its host is killed
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def beat() -> bool:
+        beats[slot] += 1
+        return os.getppid() == host
+
+    work(job, job["assignments"][0], beat)
+
+
+def _watch(job: Any, children: dict[int, Any], beats: Any, is_dismissed: Any) -> None:
+    context = wire.new_context(1)
+    broker = wire.connect(context, job["access"], job["broker"])
+    vigils = {slot: Vigil(child.pid) for slot, child in children.items()}
+    next_look = 0.0
+    while vigils and not is_dismissed():
+        sentinels = {children[slot].sentinel: slot for slot in vigils}
+        ended = multiprocessing.connection.wait(sentinels, LOOK_S)
+        reasons = {sentinels[s]: _fate(children[sentinels[s]]) for s in ended}
+        if time.monotonic() >= next_look:
+            next_look = time.monotonic() + LOOK_S
+            for slot, vigil in vigils.items():
+                if reason := vigil.look(beats[slot]):
+                    children[slot].kill()  # so that it cannot wake and talk to the others
+                    reasons[slot] = reason
+        for slot, reason in reasons.items():
+            del vigils[slot]
+            report = {"what": "gone", "group": job["assignments"][slot]["group"], "reason": reason}
+            broker.send(wire.pack(job["access"]["token"], report))
+    context.destroy(linger=0 if is_dismissed() else 1000)
+
+
+def _fate(child: Any) -> str:
+    child.join()
+    if child.exitcode >= 0:
+        return f"exited with status {child.exitcode}"
+    names = {-number.value: number.name for number in signal.Signals}
+    return f"killed by {names.get(child.exitcode, 'a signal')}"
+
+
+def _end(children: list[Any]) -> None:
+    for child in children:
+        child.terminate()
+    deadline = time.monotonic() + GRACE_S + 0.01 * len(children)
+    for child in children:
+        child.join(max(0.0, deadline - time.monotonic()))
+    for child in children:
+        child.kill()
+        child.join()

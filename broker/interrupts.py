@@ -1,0 +1,26 @@
+"""Ctrl-C and SIGTERM as a flag, so that a run stops between samples and not inside a write."""
+
+import signal
+import threading
+from typing import Any, Self
+
+
+class Interrupts:
+    def __init__(self) -> None:
+        self.raised = False
+        self._before: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+                numbers.append(signal.SIGHUP)  # a closed terminal, unless under nohup
+            self._before = {number: signal.signal(number, self._raise) for number in numbers}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _raise(self, *_: object) -> None:
+        self.raised = True

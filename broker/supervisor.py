@@ -1,0 +1,195 @@
+"""The process engine's broker: it introduces the nodes, starts them together and watches them.
+
+It carries no estimate. To change a running plan, for a user's command or a lost node, it holds all
+groups, asks how far each has got, and makes the change at the first sample that none has begun.
+"""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import zmq
+
+from broker.desk import Command, Desk
+from broker.errors import RunError
+from broker.interrupts import Interrupts
+from broker.ledger import Ledger
+from broker.local import LocalHost
+from broker.vigil import LOOK_S
+from nodes import wire
+from nodes.plan import NEVER
+
+LAST_WORDS_S = 1.5  # how long an interrupted run waits for its nodes' final figures
+
+
+class Supervisor:
+    def __init__(self, ledger: Ledger, interrupts: Interrupts, tell: Callable[[], None]) -> None:
+        self.ledger, self.interrupts, self.tell = ledger, interrupts, tell
+        self.context = wire.new_context(len(ledger.groups))
+        self.access: wire.Access = {
+            "token": secrets.token_bytes(wire.TOKEN_BYTES),
+            "interface": "127.0.0.1",
+        }
+        self.inbox, self.address = wire.listen(self.context, self.access)
+        self.poller = zmq.Poller()
+        self.poller.register(self.inbox, zmq.POLLIN)
+        self.hosts: list[LocalHost] = []
+        self.desk: Desk | None = None
+        self.sockets: dict[int, zmq.Socket] = {}
+        self.addresses: dict[int, str] = {}
+        self.alive = set(range(len(ledger.groups)))
+        self.finished: set[int] = set()
+        self.held: dict[int, int] | None = None  # during a hold: the sample that each has reached
+        self.commands: list[Command] = []
+        self.losses: list[int] = []
+        self.started = self.ending = self.quitting = False
+        self.next_look = 0.0
+
+    def run(self) -> None:
+        try:
+            self.hosts.append(LocalHost(self.job()))
+            self.until(lambda: len(self.addresses) == len(self.alive) or self.interrupts.raised)
+            if not self.interrupts.raised:
+                self.start()
+                self.until(lambda: self.alive <= self.finished or self.interrupts.raised)
+                self.end_together()
+                self.ledger.end_stepping()
+                self.quitting = True
+                self.broadcast({"do": "quit"})
+                self.until(lambda: self.alive <= self.finished, LAST_WORDS_S)
+        finally:
+            if self.desk:
+                self.desk.close(self.commands)
+            for host in self.hosts:
+                host.close()
+            self.context.destroy()
+        if not self.alive and not self.finished and not self.interrupts.raised:
+            raise RunError("every node was lost.")
+
+    def job(self) -> dict[str, Any]:
+        ledger = self.ledger
+        group_of = {index: n for n, group in enumerate(ledger.groups) for index in group}
+        assignments: list[dict[str, Any]] = []
+        for n in range(len(ledger.groups)):
+            peers = {link["peer"] for plan in ledger.plans(n) for link in plan["links"]}
+            outside = {peer: group_of[peer] for peer in peers if group_of[peer] != n}
+            assignments.append({"group": n, "plans": ledger.plans(n), "group_of": outside})
+        self.neighbours = [set(assignment["group_of"].values()) for assignment in assignments]
+        return {
+            "scenario": ledger.scenario,
+            "assignments": assignments,
+            "folder": str(ledger.path.absolute()),
+            "realtime": ledger.realtime,
+            "broker": self.address,
+            "access": self.access,
+        }
+
+    def start(self) -> None:
+        self.desk = Desk(self.context, self.ledger.path)
+        self.poller.register(self.desk.socket, zmq.POLLIN)
+        self.ledger.begin()
+        self.started = True
+        for group in self.alive:
+            addresses = {peer: self.addresses[peer] for peer in self.neighbours[group]}
+            self.send(group, {"do": "start", "addresses": addresses})
+
+    def end_together(self) -> None:
+        """Stop a run with no end at one sample, so that its topology.yaml can repeat it."""
+        if self.ledger.scenario["samples"] == NEVER:
+            self.ending = True
+            self.until(lambda: self.alive <= self.finished, LAST_WORDS_S)
+
+    def until(self, done: Callable[[], bool], patience: float = float("inf")) -> None:
+        deadline = time.monotonic() + patience
+        while not done() and time.monotonic() < deadline:
+            self.poller.poll(int(1000 * LOOK_S / 2))
+            self.read_reports()
+            if time.monotonic() >= self.next_look:
+                self.next_look = time.monotonic() + LOOK_S
+                self.look_at_hosts()
+                self.tell()
+            if self.desk:
+                self.commands += self.desk.take()
+                if not self.quitting:
+                    self.make_changes()
+
+    def read_reports(self) -> None:
+        for _ in range(10 * len(self.ledger.groups)):
+            try:
+                report = wire.unpack(self.access["token"], self.inbox.recv(zmq.NOBLOCK))
+            except zmq.Again:
+                return
+            except wire.Unwelcome:
+                continue
+            self.on_report(report)
+
+    def on_report(self, report: Any) -> None:
+        match report:
+            case {"what": "ready", "group": group, "pid": pid, "address": address}:
+                self.addresses[group] = address
+                self.sockets[group] = wire.connect(self.context, self.access, address)
+                self.ledger.annotate(group, pid=pid, address=address)
+            case {"what": what, "group": group, "tally": tally, "late": late}:
+                self.ledger.tallies[group] = tally
+                self.ledger.note_lateness(*late)
+                if what == "finished" or (what == "stopped" and self.quitting):
+                    self.finished.add(group)
+            case {"what": "held", "group": group, "k": k} if self.held is not None:
+                self.held[group] = k
+            case {"what": "gone", "group": group, "reason": reason}:
+                self.lose(group, reason)
+            case {"what": "failed", "error": error}:
+                raise RunError(error)
+
+    def look_at_hosts(self) -> None:
+        for host in self.hosts:
+            if reason := host.trouble():
+                for group in host.groups:
+                    self.lose(group, reason)
+
+    def lose(self, group: int, reason: str) -> None:
+        if group not in self.alive or self.quitting or self.interrupts.raised:
+            return
+        if not self.started:
+            name = self.ledger.names[self.ledger.groups[group][0]]
+            raise RunError(f"node {name} did not start: {reason}.")
+        self.alive.remove(group)
+        self.sockets.pop(group).close()
+        for neighbour in self.neighbours[group] & self.alive:
+            self.send(neighbour, {"do": "lose", "group": group})
+        self.losses.append(group)
+        self.ledger.annotate(group, lost=reason)
+        self.ledger.write_record()
+
+    def make_changes(self) -> None:
+        ending = self.ending and self.ledger.scenario["samples"] == NEVER
+        if self.held is None and (self.commands or self.losses or ending):
+            self.held = {}
+            self.broadcast({"do": "hold"})
+        if self.held is None or not self.alive or not self.alive <= self.held.keys():
+            return
+        reached, self.held = self.held, None
+        k = max(reached.values())
+        while self.losses:
+            # Another component may be far ahead, and must not put off this one's failover.
+            concerned = self.component(group := self.losses.pop(0)) & reached.keys()
+            self.ledger.write_off(group, max((reached[n] for n in concerned), default=k))
+        while self.commands and self.desk:
+            self.desk.serve(self.commands.pop(0), self.ledger, k)
+        if ending:
+            self.ledger.end_at(k)
+        for group in self.alive:
+            plans = [plan | {"recording": None} for plan in self.ledger.plans(group)]
+            self.send(group, {"do": "resume", "scenario": self.ledger.scenario, "plans": plans})
+
+    def component(self, group: int) -> set[int]:
+        return set(nx.node_connected_component(nx.Graph(dict(enumerate(self.neighbours))), group))
+
+    def broadcast(self, command: dict[str, Any]) -> None:
+        for group in self.alive:
+            self.send(group, command)
+
+    def send(self, group: int, command: dict[str, Any]) -> None:
+        self.sockets[group].send(wire.pack(self.access["token"], command))
