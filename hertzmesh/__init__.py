@@ -1,1 +1,34 @@
-"""Distributed frequency estimation in three-phase power networks."""
+"""Distributed frequency estimation in three-phase power networks.
+
+>>> run = hertzmesh.run(hertzmesh.load("paper7", changes={"snr_db": 25}))
+>>> run.samples("3")["f"]
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from broker.errors import RunError
+    from hertzmesh.api import Topology, load, run
+    from hertzmesh.runs import Run, open_run
+    from topologies.errors import InputError
+
+__all__ = ["InputError", "Run", "RunError", "Topology", "load", "open_run", "run"]
+
+_HOMES = {
+    "InputError": "topologies.errors",
+    "RunError": "broker.errors",
+    **dict.fromkeys(("Run", "open_run"), "hertzmesh.runs"),
+    **dict.fromkeys(("Topology", "load", "run"), "hertzmesh.api"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports wait until they are needed, so that the command line starts quickly."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hertzmesh' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
