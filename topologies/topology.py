@@ -166,13 +166,11 @@ def _with_recordings(
     from topologies.recordings.replay import RecordingProblems, Request, prepare
 
     given, rate = settings.model_fields_set, settings.sample_rate
-    requests = {
-        name: Request(
-            **dict(recording)
-            | {"file": Path(recording.file), "channels": tuple(recording.channels or ()) or None}
-        )
-        for name, recording in wanted.items()
-    }
+    requests = {}
+    for name, recording in wanted.items():
+        keys: dict[str, Any] = dict(recording)
+        keys |= {"file": Path(recording.file), "channels": tuple(recording.channels or ()) or None}
+        requests[name] = Request(**keys)
     nominal = settings.nominal_frequency if "nominal_frequency" in given else None
     try:
         replay = prepare(requests, rate, nominal, MAX_RECORDED_SAMPLES)
