@@ -1,0 +1,182 @@
+// What all figures share: the look, export, and the time axis with its zoom and cursor.
+
+const COLOURS = {
+  ink: "#1b2430", soft: "#5d6878", grid: "#edf0f4", unused: "#aab2be",
+  network: "#1659c7", pale: "#8fb2ea", alone: "#ee9a45",
+};
+const MARKS = {
+  sag: { colour: "#e9b500", name: "sag" },
+  outage: { colour: "#8a63d2", name: "outage" },
+  cut: { colour: "#2aa5a0", name: "link down" },
+  dead: { colour: "#6b5b4b", name: "no voltage" },
+  lost: { colour: "#d6353f", name: "lost" },
+};
+const MARGIN = { l: 62, r: 12, t: 30, b: 40, autoexpand: false };
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
+
+const figures = [];
+
+// `draw` returns {title, data, layout, note}, or null to hide the figure. It is called again when
+// one of `needs`, keys of the state, has changed. `pick` gets the point that was clicked.
+function figure(id, needs, draw, pick) {
+  figures.push({ id, needs: ["run", ...needs], draw, pick });
+}
+
+function mount(entry) {
+  const save = (format) => element("button", { onclick: () => download(entry, format) }, format.toUpperCase());
+  entry.title = element("h3");
+  entry.tools = element("span", { className: "switch" });
+  entry.plot = element("div", { className: "plot" });
+  entry.cursor = element("div", { className: "cursor" });
+  entry.note = element("p", { className: "note" });
+  byId(entry.id).append(
+    element("figcaption", {}, entry.title, entry.tools, save("png"), save("svg")),
+    element("div", { className: "frame" }, entry.plot, entry.cursor),
+    entry.note,
+  );
+}
+
+async function render(entry) {
+  const shown = (entry.shown = entry.draw());
+  byId(entry.id).hidden = !shown;
+  if (!shown) return;
+  const { layout } = shown;
+  entry.title.textContent = shown.title;
+  entry.tools.replaceChildren(...(shown.tools ?? []));
+  entry.note.replaceChildren(...[shown.note ?? []].flat());
+  entry.plot.style.height = `${layout.height}px`;
+  entry.range = shown.timed ? [...layout.xaxis.range] : null;
+  entry.margin = marginFor(shown, entry.plot.clientWidth);
+  const isNew = !entry.plot.on;
+  await Plotly.react(entry.plot, shown.data, {
+    font: { family: "Helvetica, Arial, sans-serif", size: 12, color: COLOURS.soft },
+    showlegend: true,
+    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    hoverlabel: { bgcolor: "#fff", bordercolor: COLOURS.unused, font: { color: COLOURS.ink }, align: "left" },
+    hovermode: "closest",
+    ...layout,
+    margin: entry.margin,
+    width: entry.plot.clientWidth,
+  }, CONFIG);
+  if (isNew) listen(entry);
+}
+
+// Margins are fixed, so that plots line up and the cursor knows its place. Only a legend that
+// needs more than one row takes more.
+function marginFor({ data, layout }, width) {
+  const margin = layout.margin ?? MARGIN;
+  const named = layout.showlegend === false ? [] : data.filter((trace) => trace.showlegend !== false);
+  const widths = named.map(({ name }) => 44 + 5.6 * name.length);
+  const room = width - margin.l - margin.r;
+  if (widths.reduce((sum, own) => sum + own, 0) <= room) return margin;
+  const rows = Math.ceil(widths.length / Math.max(1, Math.floor(room / Math.max(...widths))));
+  return { ...margin, t: margin.t + 19 * (rows - 1) };
+}
+
+function listen(entry) {
+  const { plot } = entry;
+  plot.on("plotly_click", ({ points }) => entry.pick?.(points[0]));
+  plot.on("plotly_doubleclick", () => {
+    if (entry.range) zoomTo(null);
+    else Plotly.relayout(plot, { "xaxis.autorange": true, "yaxis.autorange": true });
+  });
+  plot.on("plotly_relayout", (change) => {
+    const moved = Object.keys(change).some((key) => key.startsWith("xaxis.range"));
+    if (entry.range && moved) zoomTo([...plot.layout.xaxis.range]);
+  });
+  // Plotly reports a click only on a point, and the cursor may go anywhere.
+  plot.addEventListener("click", (event) => {
+    if (!entry.range || !event.target.classList.contains("nsewdrag")) return;
+    const box = event.target.getBoundingClientRect();
+    const [from, to] = entry.range;
+    placeCursor(from + ((event.clientX - box.left) / box.width) * (to - from));
+  });
+}
+
+// The cursor lies over the plot, so that it moves without a redraw and is never exported.
+function showCursor(entry) {
+  const [from, to] = (entry.shown && entry.range) || [NaN, NaN];
+  const share = (state.cursor - from) / (to - from);
+  entry.cursor.hidden = !(share >= 0 && share <= 1);
+  if (entry.cursor.hidden) return;
+  const { l, r, t, b } = entry.margin;
+  const left = `calc(${l}px + ${share} * (100% - ${l + r}px))`;
+  Object.assign(entry.cursor.style, { left, top: `${t}px`, bottom: `${b}px` });
+}
+
+function download(entry, format) {
+  const subject = byId("detail").contains(entry.plot) ? `-${state.node.id}` : "";
+  const filename = `${state.run.label}-${entry.id}${subject}`.replace(/[^\p{L}\p{N}_-]+/gu, "-");
+  const { clientWidth: width, clientHeight: height } = entry.plot;
+  Plotly.downloadImage(entry.plot, { format, filename, width, height, scale: format === "png" ? 4 : 1 });
+}
+
+function axis(title, more = {}) {
+  return {
+    title: { text: title, standoff: 8 }, gridcolor: COLOURS.grid, zeroline: false,
+    showline: true, linecolor: COLOURS.unused, ticks: "outside", ticklen: 3, tickcolor: COLOURS.unused,
+    ...more,
+  };
+}
+
+const timeRange = (end = state.run.end) => [...(state.zoom ?? [0, end])];
+
+// About `most` of these names as the ticks of an axis that counts them from 0.
+function namedTicks(names, most) {
+  const every = Math.ceil(names.length / most);
+  const tickvals = names.map((_, n) => n).filter((n) => n % every === 0);
+  return { tickvals, ticktext: tickvals.map((n) => literal(shortened(names[n], 10))) };
+}
+
+function line(series, name, colour, width, unit, more = {}) {
+  return {
+    x: series.t, y: series.values, name, mode: "lines", line: { color: colour, width },
+    hovertemplate: `%{y:.4f} ${unit} at %{x:.3f} s<extra>%{fullData.name}</extra>`,
+    ...more,
+  };
+}
+
+// An entry in the legend for something that is not a trace.
+const legendKey = (name, more) => ({ x: [null], y: [null], name, mode: "markers", hoverinfo: "skip", ...more });
+
+// The range of what is in view. The filters' start-up would dwarf the rest, so it counts only
+// when little else is in view.
+function fittedRange(traces, [from, to], least) {
+  const { startUp } = state.run;
+  const first = to > 2 * startUp ? Math.max(from, startUp) : from;
+  let [low, high] = [Infinity, -Infinity];
+  for (const { x, y } of traces) {
+    for (let i = 0; i < x.length; i++) {
+      if (x[i] === null || x[i] < first || x[i] > to) continue;
+      if (y[i] < low) low = y[i];
+      if (y[i] > high) high = y[i];
+    }
+  }
+  if (low > high) return undefined;
+  const room = Math.max(0.06 * (high - low), (least - (high - low)) / 2);
+  return [low - room, high + room];
+}
+
+// A figure against the shared time axis, with `spans` shaded.
+function timeFigure({ title, label, data, spans = [], least, height = 280, range = timeRange(), yaxis, note }) {
+  const band = (x0, x1, fillcolor, opacity) => ({
+    type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, layer: "below", line: { width: 0 },
+  });
+  const shapes = spans.map(([kind, from, to]) => band(from, to, MARKS[kind].colour, 0.14));
+  shapes.push(band(0, state.run.startUp, COLOURS.soft, 0.08));
+  const key = (name, color) => legendKey(name, { marker: { symbol: "square", size: 12, color, opacity: 0.3 } });
+  const inView = spans.filter(([, from, to]) => from < range[1] && to > range[0]);
+  const keys = [...new Set(inView.map(([kind]) => kind))].map((kind) => key(MARKS[kind].name, MARKS[kind].colour));
+  if (range[0] < state.run.startUp) keys.push(key("start-up", COLOURS.unused));
+  const layout = {
+    height, shapes,
+    xaxis: axis("Time (s)", { range }),
+    yaxis: axis(label, { fixedrange: true, range: fittedRange(data, range, least), ...yaxis }),
+  };
+  return { title, data: [...data, ...keys], layout, note, timed: true };
+}
+
+function truthLine(run) {
+  const more = { line: { color: COLOURS.ink, width: 1.3, dash: "5px,3px" } };
+  return line(run.overview.truth, "true", COLOURS.ink, 1.3, "Hz", more);
+}

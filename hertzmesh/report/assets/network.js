@@ -1,0 +1,105 @@
+// The drawing of the network, over the whole run or at the cursor.
+
+const MOST_LABELS = 40;
+
+const holds = ([, from, to]) => !state.atCursor || (from <= state.cursor && (state.cursor < to || to >= state.run.end));
+const troubles = (node) => new Set(node.spans.filter(holds).map(([kind]) => kind));
+const isBridgeAt = (node, t) => node.roles.findLast(([since]) => since <= t)[1];
+
+function roleOf(node) {
+  if (state.run.diffusion !== "bridge") return "";
+  const first = node.roles[0][1] ? "bridge" : "non-bridge";
+  return node.roles.length > 1 ? `${first} at first` : first;
+}
+
+function nodeSummary(node) {
+  const { f_alone: alone, f } = node.figures;
+  const [key, word] = node.recorded ? ["spread_hz", "spread"] : ["rms_hz", "error"];
+  if (!known(f[key])) return "no figures";
+  if (!cooperates(state.run)) return `${word} ${hertz(f[key])}`;
+  return `${word} ${hertz(alone[key])} → ${hertz(f[key])}`;
+}
+
+function linkTraces(isBridge, width) {
+  const { nodes, links, diffusion } = state.run;
+  const styles = {
+    "link in use": { color: COLOURS.pale, width },
+    unused: { color: COLOURS.unused, width: Math.min(width, 1.3), dash: "2px,3px" },
+    "link down": { color: MARKS.cut.colour, width, dash: "6px,3px" },
+  };
+  const isGone = (node) => state.atCursor && ["outage", "lost"].some((kind) => troubles(node).has(kind));
+  const traces = Object.entries(styles).map(([name, line]) => ({ name, line, x: [], y: [], mode: "lines", hoverinfo: "skip" }));
+  for (const [i, j, cuts] of links) {
+    const ends = [nodes[i], nodes[j]];
+    const used = (diffusion === "conventional" || ends.some(isBridge)) && !ends.some(isGone);
+    const trace = traces[cuts.some(holds) ? 2 : used ? 0 : 1];
+    trace.x.push(ends[0].at[0], ends[1].at[0], null);
+    trace.y.push(ends[0].at[1], ends[1].at[1], null);
+  }
+  return traces.filter((trace) => trace.x.length);
+}
+
+function markers(nodes, name, marker, more = {}) {
+  const [x, y] = [0, 1].map((n) => nodes.map((node) => node.at[n]));
+  return { x, y, name, marker, mode: "markers", hoverinfo: "skip", showlegend: false, ...more };
+}
+
+function drawNetwork() {
+  const { run, node: chosen } = state;
+  const { nodes } = run;
+  const isBridge = (node) => isBridgeAt(node, state.atCursor ? state.cursor : 0);
+  const inside = nodes.length <= 16 && nodes.every((node) => node.id.length <= 2);
+  const size = inside ? 26 : clamp(95 / Math.sqrt(nodes.length), 2.5, 13);
+  const data = linkTraces(isBridge, clamp(size / 5, 0.6, 2.5));
+  const keys = [];
+
+  // A halo for each kind of trouble, the wider ones first.
+  for (const [kind, growth] of [["lost", 1.9], ["outage", 1.6], ["dead", 1.3], ["sag", 1]]) {
+    const struck = nodes.filter((node) => troubles(node).has(kind));
+    const { name, colour } = MARKS[kind];
+    const marker = { size: size + growth * clamp(size * 0.8, 3, 12), color: colour, opacity: 0.55, line: { width: 0 } };
+    if (struck.length) data.push(markers(struck, name, marker));
+    if (struck.length) keys.push(legendKey(name, { marker: { ...marker, size: 12 } }));
+  }
+  for (const bridge of [false, true]) {
+    const own = nodes.filter((node) => isBridge(node) === bridge);
+    const line = { color: COLOURS.network, width: clamp(size / 8, 0.4, 1.5) };
+    const marker = { size, line, color: bridge ? COLOURS.network : "#fff" };
+    data.push(markers(own, "nodes", marker, {
+      mode: nodes.length <= MOST_LABELS ? "markers+text" : "markers",
+      text: own.map((node) => literal(shortened(node.id, 14))),
+      textposition: inside ? "middle center" : "top right",
+      textfont: { color: inside && bridge ? "#fff" : COLOURS.ink, size: inside ? 13 : 10.5 },
+      customdata: own.map((node) => node.index),
+      hovertext: own.map((node) => `<b>${literal(node.id)}</b> ${roleOf(node)}<br>${nodeSummary(node)}`),
+      hoverinfo: "text",
+      cliponaxis: false,
+    }));
+    if (bridge && own.length) keys.unshift(legendKey("bridge", { marker: { ...marker, size: 11 } }));
+  }
+
+  const radius = size / 2 + (inside ? 9 : 7);
+  const [xanchor, yanchor] = chosen.at;
+  const ring = {
+    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor,
+    x0: -radius, x1: radius, y0: -radius, y1: radius, line: { color: COLOURS.ink, width: 1.5 },
+  };
+  const label = { x: xanchor, y: yanchor, text: literal(chosen.id), showarrow: false, yshift: radius + 10, bgcolor: "#fffd", font: { color: COLOURS.ink } };
+  const view = (atCursor, text) => element("button", { ariaPressed: String(state.atCursor === atCursor), onclick: () => update({ atCursor }) }, text);
+  return {
+    title: "Network",
+    tools: run.spans.length && run.overview ? [view(false, "any time"), view(true, "at the cursor")] : [],
+    data: [...data, ...keys],
+    layout: {
+      height: topHeight(), margin: { l: 4, r: 4, t: 30, b: 4 }, uirevision: run.label,
+      xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
+      shapes: [ring], annotations: nodes.length > MOST_LABELS ? [label] : [],
+    },
+    note: [`Click a node. Node ${chosen.id}: ${nodeSummary(chosen)}. `, element("a", { href: "#detail" }, "Details ↓")],
+  };
+}
+
+const topHeight = () => (state.run.nodes.length > MOST_LABELS ? 460 : 350);
+const pickNode = (point) => known(point.customdata) && chooseNode(point.customdata);
+
+figure("network", ["node", "networkTime"], drawNetwork, pickNode);

@@ -1,0 +1,137 @@
+"""Everything that the page shows, as plain data."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hertzmesh.report import words
+from hertzmesh.report.course import Course, Span, merged, read
+from hertzmesh.report.layout import positions
+from hertzmesh.report.scores import COLUMNS, pool
+from hertzmesh.report.series import Series
+from hertzmesh.runs import Run
+
+EVENTS, EVENTS_PER_NODE = 200_000, 300
+FINEST_MARK = 1 / 300  # of a run's length: spans closer than this are shaded as one
+
+
+def content(runs: list[Run]) -> dict[str, Any]:
+    courses = [read(run) for run in runs]
+    told = [_run(course, len(runs)) for course in courses]
+    for run, label, own in zip(told, _labels(courses), _differences(courses), strict=True):
+        run |= {"label": label, "differences": own}
+    return {"runs": told}
+
+
+def _run(course: Course, runs: int) -> dict[str, Any]:
+    settings, graph, summary = course.settings, course.graph, course.summary
+    series = Series(course, runs)
+    unscored: dict[str, Any] = {column: {} for column in COLUMNS}
+    figures = summary["nodes"] if summary else dict.fromkeys(graph, unscored) | series.scores
+    network = pool(list(figures.values()), summary and summary["network"])
+    given = {name: xy for name in graph if (xy := course.node(name).position)}
+    places, index = positions(graph, given), {name: n for n, name in enumerate(graph)}
+    most_events = min(EVENTS_PER_NODE, max(10, EVENTS // (runs * len(graph))))
+
+    def marks(spans: list[Span]) -> list[list[Any]]:
+        return [list(span) for span in merged(spans, FINEST_MARK * course.end)]
+
+    nodes = [
+        {
+            "id": name,
+            "at": places[name].tolist(),
+            "about": words.about(course, name),
+            "recorded": course.node(name).recording is not None,
+            "roles": words.roles(course, name),
+            "spans": marks(course.spans[name]),
+            "figures": _brief(figures[name]),
+            "events": [
+                (event["t"], event["event"], words.details(event))
+                for event in course.events[name][:most_events]
+            ],
+            "eventCount": len(course.events[name]),
+            "series": series.nodes.get(name),
+        }
+        for name in graph
+    ]
+    return {
+        "status": course.status,
+        "provenance": _provenance(course),
+        "headline": words.headline(course, network),
+        "alerts": words.alerts(course, series),
+        "setup": words.setup(course),
+        "happened": words.happened(course),
+        "thinned": words.thinned(course, series),
+        "end": course.end,
+        "step": series.step,
+        "startUp": course.start_up / settings.sample_rate,
+        "nominal": settings.nominal_frequency,
+        "diffusion": settings.diffusion.kind if course.cooperates else "none",
+        "relay": settings.relay.model_dump() if summary else None,
+        "network": network,
+        "spans": marks([span for spans in course.spans.values() for span in spans]),
+        "links": [(index[a], index[b], marks(cut)) for a, b, cut in graph.edges(data="cut")],
+        "nodes": nodes,
+        "overview": series.overview(),
+    }
+
+
+def _brief(figures: dict[str, Any]) -> dict[str, Any]:
+    """Only what the page shows, to six digits: with 10,000 nodes it adds up."""
+    keys = (*COLUMNS, "gain_db", "rms_hz", "peak_hz", "mean_hz", "spread_hz")
+    return {
+        key: _brief(value) if key in COLUMNS else value and float(f"{value:.6g}")
+        for key in keys
+        if (value := figures.get(key)) is not None
+    } | ({"relay": figures["relay"]} if "relay" in figures else {})
+
+
+def _provenance(course: Course) -> str:
+    info = course.info
+    started = info.get("started", "")[:16].replace("T", " ")
+    versions = ", ".join(f"{name} {v}" for name, v in info.get("versions", {}).items() if v)
+    return f"Started {started} on the {info.get('engine')} engine, with {versions}."
+
+
+def _labels(courses: list[Course]) -> list[str]:
+    """The topologies' names if they differ; else as much of the folders' paths as tells apart."""
+    paths = [Path(os.path.abspath(course.run.path)) for course in courses]
+    choices = [[c.settings.name or path.name for c, path in zip(courses, paths, strict=True)]]
+    choices += [["/".join(path.parts[-n:]) for path in paths] for n in range(1, 4)]
+    labels = next((c for c in choices if len(set(c)) == len(c)), list(map(str, paths)))
+    return [label.encode(errors="replace").decode() for label in labels]
+
+
+def _differences(courses: list[Course]) -> list[list[str]]:
+    """For each run, its value of every key in which the runs are not all alike."""
+    flat = [_flat(course) for course in courses]
+    differences: list[list[str]] = [[] for _ in courses]
+    for key in dict.fromkeys(key for own in flat for key in own):
+        values = [own.get(key) for own in flat]
+        kinds = [value for n, value in enumerate(values) if value not in values[:n]]
+        # Keys that only some estimators or diffusions have say nothing new.
+        if len([value for value in kinds if value is not None or key in _NULLABLE]) < 2:
+            continue
+        for own, value in zip(differences, values, strict=True):
+            if isinstance(value, list | dict):
+                own.append(f"{key}: {f'variant {kinds.index(value) + 1}' if value else 'none'}")
+            elif value is not None or key in _NULLABLE:
+                own.append(f"{key}: {_scalar(value)}")
+    return differences
+
+
+_NULLABLE = ("snr_db", "duration")
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def _flat(course: Course) -> dict[str, Any]:
+    data = course.settings.model_dump(exclude={"name": True, "estimator": {"folder"}})
+    for key in ("estimator", "diffusion", "network", "relay", "log"):
+        for inner, value in data.pop(key).items():
+            data[key if inner == "kind" else f"{key}.{inner}"] = value
+    return data

@@ -1,0 +1,152 @@
+"""What was run and how it went, from everything in a run folder but the samples."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from hertzmesh.runs import Run
+from nodes.score import START_UP_S
+from topologies import document, timing
+from topologies.errors import InputError
+from topologies.schema import Node, Outage, Sag, Settings
+from topologies.validation import validate
+
+Event = dict[str, Any]
+
+
+class Span(NamedTuple):
+    kind: str  # sag, outage, cut (a link), dead (no usable voltage) or lost
+    start: float
+    stop: float
+
+
+@dataclass
+class Course:
+    run: Run
+    info: dict[str, Any]
+    status: str
+    summary: dict[str, Any] | None
+    settings: Settings
+    graph: nx.Graph  # each edge has the spans in which it is `cut`
+    reached: dict[str, int]  # samples, by node
+    events: dict[str, list[Event]] = field(default_factory=dict)
+    spans: dict[str, list[Span]] = field(default_factory=dict)
+    damage: list[str] = field(default_factory=list)  # files that could not be read
+    samples: int = 0  # of the node that got furthest
+
+    @property
+    def end(self) -> float:
+        return self.samples / self.settings.sample_rate
+
+    @property
+    def start_up(self) -> int:
+        """The samples that the summary does not score."""
+        planned = timing.sample_count(self.settings)
+        return min(round(START_UP_S * self.settings.sample_rate), planned // 2)
+
+    @property
+    def cooperates(self) -> bool:
+        return self.settings.diffusion.kind != "none" and bool(self.settings.links)
+
+    def node(self, name: str) -> Node:
+        return self.settings.nodes.get(name) or Node()
+
+    def span(self, kind: str, event: Sag | Outage) -> list[Span]:
+        """The part of a scheduled event that the run got to, if any."""
+        stop = min(event.at + (event.duration or math.inf), self.end)
+        return [Span(kind, event.at, stop)] if event.at < stop else []
+
+
+def read(run: Run) -> Course:
+    status, info, summary = run.status, run.info, run.summary
+    settings = _settings(run.path / "topology.yaml")
+    graph = nx.Graph()
+    graph.add_nodes_from(run.nodes)
+    graph.add_edges_from((*link.between, {"cut": []}) for link in settings.links)
+    if len(graph) != len(run.nodes):
+        raise InputError(f"{run.path}: topology.yaml has nodes that did not run. Was it edited?")
+    reached = {name: _logged(run.path / "nodes" / name / "samples.csv") for name in graph}
+    for name, node in summary["nodes"].items() if summary else ():
+        reached[name] = max(reached[name], node["samples"])
+    course = Course(run, info, status, summary, settings, graph, reached)
+    for name in graph:
+        try:
+            course.events[name] = run.events(name)
+        except InputError as error:
+            course.events[name] = []
+            course.damage.append(str(error))
+        if not summary and course.events[name]:  # with logs off, nothing else tells
+            reached[name] = max(reached[name], course.events[name][-1].get("k", 0))
+    course.samples = max(reached.values())
+    _mark_spans(course)
+    return course
+
+
+def _settings(path: Path) -> Settings:
+    """Checked but not resolved: the recordings and the user's estimator may be gone."""
+    file = document.read(path)
+    if not isinstance(file.data, dict):
+        raise InputError(f"{path}: is damaged: it holds no keys.")
+    validated = validate(file.data)
+    if validated.problems:
+        raise InputError("\n".join(file.describe(validated.problems)))
+    return validated.settings
+
+
+def _logged(file: Path) -> int:
+    """The number of the sample after a log's last whole row."""
+    try:
+        with file.open("rb") as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - 2000))
+            return int(log.read().split(b"\n")[-2].partition(b",")[0]) + 1
+    except (OSError, IndexError, ValueError):
+        return 0
+
+
+def _mark_spans(course: Course) -> None:
+    graph, spans = course.graph, course.spans
+    for name in graph:
+        spans[name] = [span for sag in course.node(name).sags for span in course.span("sag", sag)]
+    for outage in course.settings.outages:
+        if outage.node in spans:
+            spans[outage.node] += course.span("outage", outage)
+        for link in (
+            [outage.link] if outage.link else nx.edge_boundary(graph, outage.partition or ())
+        ):
+            if graph.has_edge(*link):
+                graph.edges[link]["cut"] += course.span("cut", outage)
+                for name in link:
+                    spans[name] += course.span("cut", outage)
+    for name, record in course.info["nodes"].items():
+        spans[name] += _without_voltage(course, name)
+        if "lost" in record:
+            since = course.reached[name] / course.settings.sample_rate
+            spans[name] = [span for span in spans[name] if span.start < since]
+            spans[name].append(Span("lost", since, course.end))
+
+
+def _without_voltage(course: Course, name: str) -> list[Span]:
+    """But for the node's outages, in which it is not valid either."""
+    edges = [e["t"] for e in course.events[name] if e["event"] in ("not valid", "valid")]
+    pairs = zip(edges[::2], [*edges[1::2], course.end], strict=False)
+    outages = [span for span in course.spans[name] if span.kind == "outage"]
+    return [
+        Span("dead", start, stop)
+        for start, stop in pairs
+        if start < stop and not any(o.start <= start + 1e-9 < o.stop for o in outages)
+    ]
+
+
+def merged(spans: list[Span], gap: float = 0) -> list[Span]:
+    """With those of a kind joined where they are no more than `gap` apart."""
+    result: list[Span] = []
+    for span in sorted(spans):
+        if result and result[-1].kind == span.kind and span.start <= result[-1].stop + gap:
+            result[-1] = result[-1]._replace(stop=max(result[-1].stop, span.stop))
+        else:
+            result.append(span)
+    return result

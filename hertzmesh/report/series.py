@@ -1,0 +1,176 @@
+"""The logs, read one node at a time and reduced to what a page can hold."""
+
+from typing import Any
+
+import numpy as np
+
+from hertzmesh.report.course import Course, Span, merged
+from hertzmesh.report.packing import pack
+from hertzmesh.report.scores import score
+from hertzmesh.report.thinning import binned, peaks, stretches
+from topologies.errors import InputError
+
+# What one page holds, shared among its runs and nodes. Together they come to about 8 MB.
+DETAILED_NODES = 300
+LINE_POINTS, POINTS_PER_LINE = 1_600_000, 20_000
+WAVE_SAMPLES, SAMPLES_PER_WAVE = 600_000, 60_000
+MAP_CELLS, MAP_ROWS, MAP_COLUMNS = 120_000, 300, 1000
+
+BLOCK_CYCLES = 4  # a waveform is kept in blocks, and an event with one block either side
+SAG_BELOW = 0.9  # per unit
+HERTZ, PER_UNIT = 1e-4, 5e-4  # the finest steps kept
+UNITS = {"f": HERTZ, "f_alone": HERTZ, "v_pos": PER_UNIT, "v_neg": PER_UNIT, "rocof": 1e-3}
+PHASES = ("va", "vb", "vc")
+
+Log = dict[str, np.ndarray]
+
+
+class Series:
+    """Reads every log. Sags that show in a recording are added to the course's spans."""
+
+    def __init__(self, course: Course, runs: int) -> None:
+        self.course, settings, count = course, course.settings, len(course.graph)
+        self.every = settings.log.every or 1
+        self.step = self.every / settings.sample_rate  # seconds from row to row
+        self.rows = -(-course.samples // self.every) if settings.log.every else 0
+        self.cycle = max(1, round(1 / (settings.nominal_frequency * self.step)))  # in rows
+        self.detailed = _most_telling(course, DETAILED_NODES // runs)
+        shares = runs * len(self.detailed)
+        self.line_points = min(POINTS_PER_LINE, LINE_POINTS // (4 * shares))
+        self.wave_samples = min(SAMPLES_PER_WAVE, WAVE_SAMPLES // shares)
+        self.group = -(-count // MAP_ROWS)  # nodes in a row of a map
+        height = -(-count // self.group)
+        self.width = -(-self.rows // min(MAP_COLUMNS, MAP_CELLS // (runs * height))) or 1
+        columns = -(-self.rows // self.width)
+        names = ("f_alone", "f", "v_low", "v_high", "v_neg")
+        self._maps = {name: np.full((height, columns), np.nan) for name in names}
+        self._low = {name: np.full(self.rows, np.nan) for name in ("f_alone", "f")}
+        self._high = {name: np.full(self.rows, np.nan) for name in ("f_alone", "f")}
+        self._truth = np.full(self.rows, np.nan)
+        self._squares, self._scored = np.zeros(self.rows), np.zeros(self.rows)
+        self.nodes: dict[str, dict[str, Any]] = {}  # the detailed ones' lines and waveforms
+        self.scores: dict[str, dict[str, Any]] = {}  # only where there is no summary
+        self.logged = False
+        for index, name in enumerate(course.graph):
+            if log := self._read(name):
+                self._add(index, name, log)
+
+    def overview(self) -> dict[str, Any] | None:
+        """What all nodes make together. Each bin of `width` rows keeps its extremes."""
+        if not self.logged:
+            return None
+        maps = dict(self._maps)
+        low, high = maps.pop("v_low"), maps.pop("v_high")
+        maps["v_pos"] = np.where(1 - low > high - 1, low, high)
+        squares, scored = (np.nansum(self._bins(x), axis=1) for x in (self._squares, self._scored))
+        return {
+            "width": self.width,
+            "group": self.group,
+            "maps": {name: pack(cells, UNITS[name]) for name, cells in maps.items()},
+            "low": {name: pack(self._least(x), HERTZ) for name, x in self._low.items()},
+            "high": {name: pack(self._most(x), HERTZ) for name, x in self._high.items()},
+            "rms": pack(np.sqrt(squares / np.where(scored, scored, np.nan)), HERTZ / 100),
+            "truth": _line(self._truth, HERTZ, POINTS_PER_LINE),
+        }
+
+    def _read(self, name: str) -> Log | None:
+        """Each column over all the run's rows, with NaN where this node has none."""
+        if not self.rows or not self.course.reached[name]:
+            return None
+        try:
+            samples = self.course.run.samples(name)
+        except InputError as error:
+            self.course.damage.append(str(error))
+            return None
+        if missing := {"k", "f_true", "valid", *PHASES, *UNITS} - {"rocof", *samples}:
+            self.course.damage.append(f"node {name}: samples.csv has no column {min(missing)}.")
+            return None
+        rows = samples["k"] // self.every
+        known = (rows >= 0) & (rows < self.rows)  # a run under way has gone on since
+        table = np.full((len(samples), self.rows), np.nan)
+        table[:, rows[known]] = np.array(list(samples.values()))[:, known]
+        return dict(zip(samples, table, strict=True)) if known.any() else None
+
+    def _add(self, index: int, name: str, log: Log) -> None:
+        course, row = self.course, index // self.group
+        self.logged = True
+        recorded = course.node(name).recording is not None
+        scored = log["valid"] == 1
+        scored[: -(-course.start_up // self.every)] = False
+        truth = course.settings.nominal_frequency if recorded else log["f_true"]
+        errors = {key: np.where(scored, log[key] - truth, np.nan) for key in ("f_alone", "f")}
+        # The filters need a cycle or two to find the voltage.
+        settled = np.where(np.arange(self.rows) < 2 * self.cycle, np.nan, 1)
+        v_pos, v_neg = log["v_pos"] * settled, log["v_neg"] * settled
+        highest = {key: abs(error) for key, error in errors.items()}
+        for key, values in (highest | {"v_high": v_pos, "v_neg": v_neg}).items():
+            self._maps[key][row] = np.fmax(self._maps[key][row], self._most(values))
+        self._maps["v_low"][row] = np.fmin(self._maps["v_low"][row], self._least(v_pos))
+        for key in errors:
+            np.fmin(self._low[key], log[key], out=self._low[key])
+            np.fmax(self._high[key], log[key], out=self._high[key])
+        np.fmax(self._truth, log["f_true"], out=self._truth)
+        if recorded:
+            self._find_sags(name, v_pos, v_neg)
+        else:
+            self._squares += np.nan_to_num(errors["f"] ** 2)
+            self._scored += np.isfinite(errors["f"])
+        if not course.summary:
+            self.scores[name] = score(errors, course.settings.nominal_frequency * recorded)
+        if name in self.detailed:
+            self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
+
+    def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:
+        """Where the short axis of the Clarke ellipse stays low for half a cycle or more."""
+        low = v_pos - v_neg < SAG_BELOW
+        edges = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2).tolist()
+        found = [
+            Span("sag", a * self.step, b * self.step) for a, b in edges if b - a > self.cycle / 2
+        ]
+        if found:
+            self.course.spans[name] += merged(found, 2 * self.cycle * self.step)
+
+    def _detail(self, name: str, log: Log, sequences: np.ndarray) -> dict[str, Any]:
+        unrest = np.nan_to_num(abs(np.diff(sequences, prepend=np.nan)))
+        spans = sorted(self.course.spans[name], key=lambda span: (span.kind != "sag", span.start))
+        edges = [t for s in spans if s.kind != "cut" for t in (s.start, s.stop)]
+        last = int(np.flatnonzero(np.isfinite(log["k"]))[-1])
+        marks = [row for t in edges if self.cycle < (row := round(t / self.step)) <= last + 1]
+        marks = marks or [last // 2]
+        kept = stretches(unrest[: last + 1], marks, BLOCK_CYCLES * self.cycle, self.wave_samples)
+        return {
+            "moment": marks[0] * self.step,  # the one most worth a look
+            "lines": {k: _line(log[k], u, self.line_points) for k, u in UNITS.items() if k in log},
+            "wave": {"rows": pack(kept), **{v: pack(log[v][kept], PER_UNIT) for v in PHASES}},
+        }
+
+    def _bins(self, values: np.ndarray) -> np.ndarray:
+        return binned(values, self.width)
+
+    def _least(self, values: np.ndarray) -> np.ndarray:
+        return np.fmin.reduce(self._bins(values), axis=1)
+
+    def _most(self, values: np.ndarray) -> np.ndarray:
+        return np.fmax.reduce(self._bins(values), axis=1)
+
+
+def _line(values: np.ndarray, unit: float, most: int) -> dict[str, Any]:
+    rows = peaks(values, most)
+    return {"rows": pack(rows), "values": pack(values[rows], unit)}
+
+
+def _most_telling(course: Course, most: int) -> set[str]:
+    """All nodes if they fit; else half for what befell them and their peak, and half evenly."""
+    names = list(course.graph)
+    if len(names) <= most:
+        return set(names)
+
+    def interest(name: str) -> tuple[float, ...]:
+        kinds = {span.kind for span in course.spans[name]}
+        peak = course.summary and course.summary["nodes"][name]["f_alone"]["peak_hz"]
+        recorded = course.node(name).recording is not None
+        return "lost" in kinds, recorded, "outage" in kinds, bool(kinds), peak or 0
+
+    chosen = set(sorted(names, key=interest, reverse=True)[: most // 2])
+    rest = [name for name in names if name not in chosen]
+    return chosen | {rest[n] for n in np.linspace(0, len(rest) - 1, most - len(chosen), dtype=int)}

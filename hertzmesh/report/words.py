@@ -1,0 +1,258 @@
+"""A run told in sentences."""
+
+from collections import defaultdict
+from pathlib import PureWindowsPath
+from typing import Any
+
+from hertzmesh.report.course import Course, Event, Span
+from hertzmesh.report.series import Series
+from topologies.errors import listing
+from topologies.sags import phasors
+from topologies.schema import Network
+
+MOST_LINES = 5  # of what happened, on the first screen
+MOST_ALERTS = 8
+ESTIMATORS = {"nss": "N-SS", "lss": "L-SS", "wlss": "WL-SS"}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def file_name(path: str) -> str:
+    """Without its folder, which is nobody else's business; written on any system."""
+    return PureWindowsPath(path).name
+
+
+def headline(course: Course, network: dict[str, Any]) -> str:
+    alone, net, gain = network["f_alone"], network["f"], network["gain_db"]
+    if net["rms_hz"] is None:
+        if net["mean_hz"] is None:
+            return "Nothing was measured."
+        spread = _hertz(net["spread_hz"])
+        return (
+            f"The recorded frequency averages {net['mean_hz']:.3f} Hz, with a spread of {spread}."
+        )
+    before, after = _hertz(alone["rms_hz"]), _hertz(net["rms_hz"])
+    if not course.cooperates:
+        return f"With no cooperation, the frequency error is {after}."
+    if gain is None or abs(gain) < 0.05:
+        return f"Cooperation left the frequency error at {after}."
+    verb = "cut" if gain > 0 else "raised"
+    return f"Cooperation {verb} the frequency error from {before} to {after}."
+
+
+def setup(course: Course) -> list[tuple[str, str]]:
+    settings, graph = course.settings, course.graph
+    parts = [count(len(graph), "node"), count(len(settings.links), "link")]
+    method = ESTIMATORS.get(settings.estimator.kind, settings.estimator.kind)
+    if course.cooperates:
+        method += f", {settings.diffusion.kind} diffusion"
+        method += " of the whole state" * (settings.diffusion.share == "state")
+        parts += [count(len(settings.bridges), "bridge")] if settings.bridges else []
+    signal = f"{settings.nominal_frequency:g} Hz, {course.end:g} s at {settings.sample_rate:,g} Hz"
+    lines = [("Network", ", ".join(parts)), ("Method", method), ("Signal", signal)]
+    nodes = [course.node(name) for name in graph]
+    if files := dict.fromkeys(file_name(n.recording.file) for n in nodes if n.recording):
+        lines.append(("Recorded", listing(files, 2)))
+    if made := [node for node in nodes if not node.recording]:
+        own = sum("snr_db" in n.model_fields_set and n.snr_db != settings.snr_db for n in made)
+        noise = _noise(settings.snr_db) + f" (but for {count(own, 'node')})" * bool(own)
+        lines.append(("Noise", f"{noise}, seed {settings.seed}"))
+    if course.cooperates:
+        lines.append(("Links", _links(course)))
+    return lines
+
+
+def happened(course: Course) -> list[tuple[str, str]]:
+    """In time order, each with its kind."""
+    items = [*_at_nodes(course), *_scheduled(course), *_new_bridges(course)]
+    items.sort(key=lambda item: (item[1] != "lost", item[0]))  # a loss is never left off
+    shown = items if len(items) <= MOST_LINES else items[: MOST_LINES - 1]
+    lines = [(kind, text) for _, kind, text in sorted(shown)]
+    if len(items) > len(shown):
+        lines.append(("more", f"And {len(items) - len(shown):,} more: see each node's events."))
+    quiet = "No sag, outage or scheduled change of frequency."
+    return lines or [("more", quiet if course.samples else "No sample was taken.")]
+
+
+def alerts(course: Course, series: Series) -> list[str]:
+    info, planned, lines = course.info, course.settings.duration, []
+    reached = f"{course.end:g} s" + (f" of {planned:g} s" if planned else "")
+    lost = [f"{name} ({node['lost']})" for name, node in info["nodes"].items() if "lost" in node]
+    if course.status == "running":
+        lines.append(f"This run was still going, at {reached}. Write the report again for more.")
+    elif course.status == "interrupted":
+        lines.append(f"This run was interrupted at {reached}.")
+    elif course.status == "failed":
+        lines.append(f"This run failed at {reached}: {info.get('error', 'no cause was recorded.')}")
+    if lost:
+        lines.append(f"Lost with no outage scheduled: node {listing(lost, 4)}.")
+    if not course.summary and series.logged:
+        lines.append("There is no summary: the figures are from the logs, with no relay verdicts.")
+    if not course.settings.log.every:
+        lines.append("Logging was off (log.every: 0), so there is nothing to plot against time.")
+    lines += [text.removeprefix(str(course.run.path)).lstrip("/\\") for text in course.damage]
+    lines += [f"Warning: {text}" for text in info.get("warnings", ())]
+    if len(lines) > MOST_ALERTS:
+        lines[MOST_ALERTS:] = [f"And {len(lines) - MOST_ALERTS:,} more."]
+    return lines
+
+
+def thinned(course: Course, series: Series) -> list[str]:
+    """What the page leaves out of the run."""
+    lines = []
+    if not series.logged:
+        return []
+    if series.every > 1:
+        lines.append(f"The logs hold one sample in {series.every}, so a brief peak may be missing.")
+    if series.rows > series.line_points:
+        stretch = _seconds(-(-series.rows // (series.line_points // 2)) * series.step)
+        lines.append(f"Lines keep the lowest and the highest sample of every {stretch}.")
+    if series.width > 1 or series.group > 1:
+        among = f" and {series.group} nodes" * (series.group > 1)
+        cell = _seconds(series.width * series.step)
+        lines.append(f"A cell of a map is the worst of {cell}{among}.")
+    if series.rows > series.wave_samples:
+        kept = _seconds(series.wave_samples * series.step)
+        lines.append(
+            f"Waveforms are kept for up to {kept} a node: around events, and at intervals."
+        )
+    if len(series.detailed) < len(course.graph):
+        lines.append(f"{len(series.detailed)} nodes have their own plots.")
+    return lines
+
+
+def about(course: Course, name: str) -> str:
+    node, settings = course.node(name), course.settings
+    peers = list(course.graph[name])
+    parts = [f"Linked to {listing(peers)}." if peers else "No links."]
+    if node.recording:
+        channels = ", ".join(map(str, node.recording.channels or ()))
+        parts.append(f"Replays {file_name(node.recording.file)}, channels {channels}.")
+    own = node.recording or "snr_db" in node.model_fields_set
+    parts.append(f"Added noise: {_noise(node.snr_db if own else settings.snr_db)}.")
+    if node.harmonics:
+        sizes = (f"{100 * size:g}% of order {order}" for order, size in node.harmonics.items())
+        parts.append(f"Harmonics: {listing(sizes, 4)}.")
+    return " ".join(parts)
+
+
+def details(event: Event) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, list):
+            return listing(map(shown, value)) or "none"
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    keys = [key for key in event if key not in ("node", "t", "k", "event")]
+    return "; ".join(
+        shown(event[key])
+        if key in ("role", "reason")
+        else f"{key.replace('_', ' ')} {shown(event[key])}"
+        for key in keys
+    )
+
+
+def _at_nodes(course: Course) -> list[tuple[float, str, str]]:
+    struck: dict[Span, list[str]] = defaultdict(list)
+    for name, spans in course.spans.items():
+        for span in dict.fromkeys(spans):
+            struck[span].append(name)
+    items = []
+    for span, names in struck.items():
+        where = _nodes(names)
+        if span.kind == "sag":
+            text = f"{_when(span)}: sag at {where}{_depth(course, span, names)}."
+        elif span.kind == "lost":
+            text = f"{span.start:.6g} s: lost {where}."
+        elif span.kind == "cut":
+            continue
+        else:
+            what = "outage of" if span.kind == "outage" else "no usable voltage at"
+            text = f"{_when(span)}: {what} {where}."
+        items.append((span.start, span.kind, text))
+    return items
+
+
+def _depth(course: Course, span: Span, names: list[str]) -> str:
+    sags = [sag for name in names for sag in course.node(name).sags if sag.at == span.start]
+    if not sags:
+        return ", seen in the recording"
+    lowest = min(abs(phasor) for sag in sags for phasor in phasors(sag))
+    return f"; the lowest phase keeps {lowest:.0%}" if lowest < 0.995 else ""
+
+
+def _scheduled(course: Course) -> list[tuple[float, str, str]]:
+    items = []
+    for change in course.settings.frequency:
+        if change.at < course.end:
+            how = f"steps to {change.step_to:g} Hz" if change.step_to else ""
+            how = how or f"ramps to {change.ramp_to:g} Hz at {change.rate:g} Hz/s"
+            items.append((change.at, "frequency", f"{change.at:g} s: the frequency {how}."))
+    for outage in course.settings.outages:
+        for span in course.span("cut", outage) if outage.node is None else ():
+            what = f"{_nodes(outage.partition)} cut off" if outage.partition else ""
+            what = what or f"link {' – '.join(outage.link or ())} down"
+            items.append((span.start, "cut", f"{_when(span)}: {what}."))
+    return items
+
+
+def _new_bridges(course: Course) -> list[tuple[float, str, str]]:
+    promoted = defaultdict(list)
+    for name in course.graph:
+        for t, is_bridge in roles(course, name)[1:]:
+            if is_bridge:
+                promoted[t].append(name)
+    return [
+        (t, "role", f"{t:g} s: {_nodes(names)} took the role of bridge.")
+        for t, names in promoted.items()
+    ]
+
+
+def roles(course: Course, name: str) -> list[tuple[float, bool]]:
+    """From when on the node is a bridge, or is not."""
+    changes = [(0.0, course.info["nodes"][name]["role"] == "bridge")]
+    for event in course.events[name]:
+        if event["event"] == "role" and (event["role"] == "bridge") != changes[-1][1]:
+            changes.append((event["t"], not changes[-1][1]))
+    return changes
+
+
+def _links(course: Course) -> str:
+    quality = course.settings.network
+    faults = {
+        f"{_seconds(quality.delay)} delay": quality.delay,
+        f"{_seconds(quality.jitter)} jitter": quality.jitter,
+        f"{100 * quality.loss:g}% loss": quality.loss,
+        f"one exchange in {quality.exchange_every}": quality.exchange_every > 1,
+    }
+    text = ", ".join(text for text, present in faults.items() if present) or "ideal"
+    own = sum(
+        bool(link.model_fields_set & {*Network.model_fields}) for link in course.settings.links
+    )
+    text += f" (but for {count(own, 'link')})" * bool(own)
+    if course.summary:
+        text += f"; {count(course.summary['network']['messages'], 'message')}"
+    return text
+
+
+def _nodes(names: list[str]) -> str:
+    if len(names) > 5:
+        return count(len(names), "node")
+    return f"node{'s' * (len(names) > 1)} {', '.join(names)}"
+
+
+def _when(span: Span) -> str:
+    return f"{span.start:g}–{span.stop:g} s"
+
+
+def _noise(snr_db: float | None) -> str:
+    return "none" if snr_db is None else f"{snr_db:g} dB SNR"
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def _hertz(value: float) -> str:
+    return f"{value:.2f} Hz" if value >= 1 else f"{1000 * value:.1f} mHz"
