@@ -23,9 +23,10 @@ def comtrade_times(
     """Seconds from the first sample, and where they come from."""
     index = _sample_index(numbers)
     if stated_rate:
-        if any(rate > 0 and abs(rate / stated_rate - 1) > 1e-6 for rate, _ in table):
-            warnings.append(f"sample_rate {stated_rate:g} replaces the header's {table[0][0]:g} Hz")
-        table = [(stated_rate, len(numbers))]
+        own = table[0][0]
+        if own > 0 and abs(own / stated_rate - 1) > 1e-6:
+            warnings.append(f"sample_rate {stated_rate:g} replaces the header's {own:g} Hz")
+        table = [(stated_rate * (r / own if min(r, own) > 0 else 1), last) for r, last in table]
     ends = np.maximum.accumulate([last for _, last in table])
     kept = [n for n in range(len(table)) if n == 0 or ends[n] > ends[n - 1]]
     rates = np.array([table[n][0] for n in kept])
@@ -39,6 +40,18 @@ def comtrade_times(
     times = np.arange(len(index)) * periods[0]
     times[1:] += np.cumsum(steps - periods[0])
     return times, "the stated sample_rate" if stated_rate else "the rate table"
+
+
+def describe_rates(times: np.ndarray) -> str:
+    """The rates that hold for eight samples or more, in words."""
+    steps = np.diff(times)
+    frames = steps[: len(steps) // 8 * 8].reshape(-1, 8)
+    even = frames[np.ptp(frames, axis=1) < 0.1 * frames.min(axis=1)]
+    rates = 1 / even.mean(axis=1) if len(even) else np.array([len(steps) / times[-1]])
+    rates = np.sort(rates)[::-1]
+    families = np.split(rates, np.flatnonzero(rates[:-1] > 1.1 * rates[1:]) + 1)
+    words = [dict.fromkeys([f"{family[-1]:.6g}", f"{family[0]:.6g}"]) for family in families]
+    return " and ".join(" to ".join(ends) for ends in words[:6]) + " Hz"
 
 
 def _sample_index(numbers: np.ndarray) -> np.ndarray:
@@ -75,9 +88,12 @@ def _apply_stamps(
     warnings: list[str],
 ) -> None:
     """Lengthen `steps` where the timestamps show a gap, if they agree with the rates at all."""
-    if not (stamped > 0).any():
-        return
     boundary = np.diff(segment) != 0
+    stamped = stamped if (stamped > 0).any() else stamped * np.nan
+    if (boundary & np.isnan(stamped) & (periods[1:] == periods[:-1])).any():
+        warnings.append("no timestamps join the segments: a gap between them would go unseen")
+    if np.isnan(stamped).all():
+        return
     longer = np.maximum(steps, periods[:-1])
     gap = stamped > longer + np.maximum(0.5 * longer, 1.5 * tick)
     plain = ~gap & ~boundary & np.isfinite(stamped) & (steps < 2 * steps.min())
@@ -86,11 +102,13 @@ def _apply_stamps(
     span = steps[plain].sum()
     ratio = stamped[plain].sum() / span
     doubt = 1e-4 + 2 * tick * (1 + np.count_nonzero(np.diff(plain))) / span
-    whole_ticks = np.ptp(stamped[plain]) < tick / 2 and abs(ratio - 1) * steps.min() < tick
-    if abs(ratio - 1) > doubt and not (whole_ticks and abs(ratio - 1) < 0.02) and ratio > 0:
+    # Some recorders add up a period cut to whole ticks, which drifts but contradicts nothing.
+    ticks, exact = np.round(stamped[plain] / tick), steps[plain] / tick
+    added_up = max(np.mean(ticks == cut(exact)) for cut in (np.floor, np.round)) > 0.95
+    if abs(ratio - 1) > doubt and not added_up and ratio > 0:
         warnings.append(
-            f"timestamps and sample rate disagree: we follow the rate; by the timestamps, "
-            f"frequencies would read {abs(1 / ratio - 1):.3%} {'higher' if ratio < 1 else 'lower'}"
+            "timestamps and sample rate disagree: we follow the rate; by the timestamps, "
+            f"frequencies would be multiplied by {1 / ratio:.6g}"
         )
     if abs(ratio - 1) > 0.05 + doubt:
         return
@@ -99,8 +117,6 @@ def _apply_stamps(
     steps[old] = periods[:-1][old]
     whole = np.round(stamped[gap] / periods[1:][gap]) * periods[1:][gap]
     steps[gap] = np.where(np.abs(whole - stamped[gap]) <= 1.01 * tick, whole, stamped[gap])
-    if (boundary & np.isnan(stamped)).any():
-        warnings.append("timestamps restart between segments: a gap there would go unseen")
 
 
 def _from_stamps(name: str, stamps: np.ndarray, tick: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from topologies.recordings.clock import comtrade_times
 from topologies.recordings.header import Header, read_header
 from topologies.recordings.record import MAX_HEADER_BYTES, Record, Unusable, read_bytes
 from topologies.recordings.samples import read_samples
+from topologies.recordings.table import read_table
 
 _SECTION = re.compile(
     rb"^[ \t]*-+ *file +type *:? *(CFG|INF|HDR|DAT)\b([^\n]*)\n?", re.IGNORECASE | re.MULTILINE
@@ -23,8 +24,6 @@ def read_record(path: Path, sample_rate: float | None = None) -> Record:
     if suffix in (".dat", ".hdr", ".inf") and (cfg := _beside(path, ".cfg")):
         path, suffix = cfg, ".cfg"
     if suffix != ".cfg":
-        from topologies.recordings.table import read_table
-
         return read_table(path, sample_rate)
     header = read_header(path.name, read_bytes(path, MAX_HEADER_BYTES))
     dat = _beside(path, ".dat")

@@ -125,6 +125,9 @@ def _text_rows(
             f"{len(unreadable)} cut or unreadable data rows are left out, "
             f"the first on line {unreadable[0]}"
         )
+    last = data[data.rfind(b"\n") + 1 :].strip(b"\x1a\x00 ")
+    if last and not unreadable and len(table) < header.rows:
+        table = table[:-1]  # the file was cut, perhaps in the middle of this row's last number
     table[:, :2][~np.isfinite(table[:, :2])] = np.nan
     return table[:, 0], table[:, 1], table[:, 2:]
 

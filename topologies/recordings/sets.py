@@ -49,6 +49,7 @@ def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
     """Every set that the file seems to hold, live or dead, the one to prefer first."""
     groups = naming.named_groups(record.channels)[:_MAX_TRIED]
     found = [examine(record, group, base) for group in groups]
+    found = [s for s in found if naming.is_voltage(s.channels[0]) or not s.dead]
     if all(s.dead for s in found):
         used: set[int] = set()
         for group in naming.adjacent_groups(record.channels)[:_MAX_TRIED]:
@@ -76,7 +77,8 @@ def first_live(record: Record, found: list[VoltageSet]) -> VoltageSet:
     if live:
         return live[0]
     if found:
-        causes = "; ".join(f"{s.label}: {s.dead}" for s in found[:3])
+        causes = f"{found[0].label}: {found[0].dead}"
+        causes += f"; {len(found) - 1} more sets are no better" if found[1:] else ""
         raise Unusable(
             f"{record.path.name}: no live three-phase voltage ({causes}). "
             "Use another recording, or add channels if others hold the voltages."
@@ -115,7 +117,10 @@ def examine(record: Record, group: Group, base: float | None) -> VoltageSet:
     frequency = waveform.dominant_frequency(parts)
     cycles = survey.sine_cycles(parts, frequency) if 5 < frequency < 2000 else None
     if cycles is None or not len(cycles.starts):
-        result.dead = "dead, or not a waveform: no sine wave of a power frequency"
+        size = f"{max(np.abs(p.values).max() for p in parts):.3g} {group[0].unit}".strip()
+        result.dead = f"dead, or no AC waveform: no sine wave in values of up to {size}"
+        if cycles is None:
+            result.dead += f"; by the file's timing, they oscillate at {frequency:.3g} Hz"
         return result
     if len(group) == 2 and not cycles.through(result.to_phases).balanced.any():
         flipped = result.to_phases * [[1], [-1]]  # an open delta often gives ab and cb
@@ -123,7 +128,7 @@ def examine(record: Record, group: Group, base: float | None) -> VoltageSet:
             result.to_phases = flipped
             result.warnings.append(f"{result.label} are 60° apart: the second is taken as reversed")
     cycles = cycles.through(result.to_phases)
-    level, healthy = survey.healthy_level(cycles)
+    level, healthy = survey.healthy_level(cycles, group[0].rated_peak)
     result.dead = _why_dead(group, level, cycles, base)
     if result.dead:
         return result
@@ -210,8 +215,7 @@ def _nominal(voltages: VoltageSet) -> float:
     nominal = stated if stated and abs(measured / stated - 1) < 0.1 else nearest
     if abs(measured / (stated or nominal) - 1) > 0.015:
         voltages.warnings.append(
-            f"the waveform is at {measured:.2f} Hz, far from "
-            f"{'the header’s' if stated else 'a nominal'} {stated or nominal:g} Hz. "
+            f"the waveform is at {measured:.2f} Hz, far from the nominal {stated or nominal:g} Hz. "
             "If the system was not, the file's timing is wrong: add sample_rate"
         )
     return nominal

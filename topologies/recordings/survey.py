@@ -70,12 +70,13 @@ def sine_cycles(parts: list[Stretch], frequency: float) -> Cycles:
     return Cycles(frequency, np.concatenate(starts), np.concatenate(phasors))
 
 
-def healthy_level(cycles: Cycles) -> tuple[float, np.ndarray]:
+def healthy_level(cycles: Cycles, rated: float | None) -> tuple[float, np.ndarray]:
     """The phase peak when healthy, and the first few cycles at it.
 
     That is the first balanced level, unless the record starts in a three-phase sag and later
-    holds a clearly higher one. With no balanced cycle it is the major axis of the voltage's
-    ellipse, |V+| + |V-|, which a fault on one phase or between two leaves at its healthy value.
+    holds a clearly higher one (which is a swell if it is further from the `rated` peak).
+    With no balanced cycle it is the major axis of the voltage's ellipse, |V+| + |V-|, which a
+    fault on one phase or between two leaves at its healthy value.
     """
     if cycles.balanced.any():
         rows = np.flatnonzero(cycles.balanced)
@@ -84,7 +85,8 @@ def healthy_level(cycles: Cycles) -> tuple[float, np.ndarray]:
         level = cycles.positive + cycles.negative
         rows = np.flatnonzero(level >= 0.3 * level.max())
     top = np.sort(level[rows])[-min(3, len(rows))]
-    if np.median(level[rows[:3]]) < 0.8 * top:
+    opening = np.median(level[rows[:3]])
+    if opening < 0.8 * top and not (rated and abs(opening - rated) < abs(top - rated) < rated):
         rows = rows[level[rows] > 0.9 * top]
     rows = rows[:10]
     early = np.sort(level[rows[:3]])[len(rows[:3]) // 2]

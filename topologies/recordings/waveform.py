@@ -27,7 +27,8 @@ def stretches(times: np.ndarray, values: np.ndarray, frequency: float) -> list[S
         return []
     steps = np.diff(times)
     neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    hole = (np.diff(rows) > 1) | (steps > 1.5 * neighbours)
+    even = np.mean(np.abs(np.diff(steps)) < 0.1 * steps[1:]) > 0.5  # a solver's steps are not
+    hole = (np.diff(rows) > 1) | (even & (steps > 1.5 * neighbours))
     cuts = np.flatnonzero(steps * frequency * SAMPLES_PER_CYCLE > 1.03) + 1
     first, last = np.append(0, cuts), np.append(cuts, len(times)) - 1
     keep = (last - first >= 5) & ((times[last] - times[first]) * frequency > 0.7)
@@ -77,7 +78,10 @@ def dominant_frequency(parts: list[Stretch]) -> float:
     grid, step = np.linspace(best.times[0], best.times[-1], len(best.times), retstep=True)
     even = np.column_stack([np.interp(grid, best.times, column) for column in best.values.T])
     rough = spectral_peak(even) / float(step)
-    return fit_frequency(grid, even, rough) if len(grid) * step * rough < 20 else rough
+    if len(grid) * step * rough > 20:
+        return rough
+    some = slice(None, None, max(1, len(grid) // 5000))  # a short record's spectrum is too blurred
+    return fit_frequency(grid[some], even[some], rough)
 
 
 def fit_frequency(times: np.ndarray, values: np.ndarray, guess: float) -> float:
