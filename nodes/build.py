@@ -2,10 +2,19 @@
 
 import numpy as np
 
-from nodes.diffusion import MEMORY_S
 from nodes.estimators import ESTIMATE_SIZE
 from nodes.estimators.load import Loaded
-from nodes.layout import CLOCK, DROP_REASONS, LINK, NODE, ROW_SIZE, VALUES, Arrays, link_key
+from nodes.layout import (
+    CLOCK,
+    DROP_REASONS,
+    ESTIMATES,
+    LINK,
+    NODE,
+    ROW_SIZE,
+    VALUES,
+    Arrays,
+    link_key,
+)
 from nodes.measure import LONG_GAP_S, WARM_UP_S
 from nodes.plan import NEVER, NodePlan, Scenario
 from nodes.seeds import stream_key
@@ -31,8 +40,7 @@ def build(
         links=links,
         cold=estimator.cold,
         states=np.tile(estimator.cold, (count, 1, 1)),
-        estimates=np.zeros((count, 4, ESTIMATE_SIZE)),
-        history=np.zeros((round(MEMORY_S * rate) + 2, count, estimator.width)),
+        estimates=np.zeros((count, ESTIMATES, ESTIMATE_SIZE)),
         powers=np.zeros((half_cycle, count)),
         calendar=np.full((links["slots"].sum(), message_size), -1.0),
         outbox=np.zeros((room.sum(), message_size)),
@@ -49,6 +57,7 @@ def _clock(scenario: Scenario, estimator: Loaded) -> np.ndarray:
     for name in ("step", "adopt", "angle", "width"):
         clock[name] = getattr(estimator, name)
     clock["cooperate"] = scenario["share"] is not None
+    clock["late_rule"] = scenario["late_rule"]
     clock["confidence"] = scenario["confidence"]
     clock["warm_up"], clock["long_gap"] = round(WARM_UP_S * rate), round(LONG_GAP_S * rate)
     return clock

@@ -20,15 +20,16 @@ def record(integers: str, floats: str = "", **others: object) -> np.dtype:
 CLOCK = record(
     "k stage first"  # the sample under way, how far it has got, and the chunk's first sample
     " step adopt angle width"  # the estimator's kernels, and the floats that it shares
-    " cooperate confidence"
+    " cooperate late_rule confidence"
     " warm_up long_gap",  # in samples; see `measure.py`
     "sample_rate",
 )
 NODE = record(
     "index first_link end_link"
     " up bridge"  # from its standing
-    " running live missing quiet_until valid trusted divergences",  # see `measure.py`
-    "weight power",
+    " running live missing quiet_until valid trusted divergences"  # see `measure.py`
+    " has_peers",  # whether its last result held another node's estimate
+    "weight power offer_age result_age",
 )
 # One end of a link: what this node sends on it, and what it has heard.
 LINK = record(
@@ -51,7 +52,8 @@ NOTHING, INVALID, VALID = -1, 0, 1  # NOTHING: lost, or not sent; the receiver n
 DROP_REASONS = ("malformed", "foreign", "duplicate", "non-finite")
 MALFORMED, FOREIGN, DUPLICATE, NON_FINITE = range(4)
 
-ALONE, OWN, RESULT, FEEDBACK = range(4)  # a node's estimates; the first two are its states too
+# A node's estimates (see `diffusion.py`). The first two are those of its two filters.
+ALONE, OWN, OFFER, RESULT, ESTIMATES = range(5)
 F_ALONE, F, POSITIVE, NEGATIVE, PEERS, IS_VALID, IS_TRUSTED, ROCOF, ROW_SIZE = range(9)
 
 
@@ -61,8 +63,7 @@ class Arrays(NamedTuple):
     links: np.ndarray  # [link end] of LINK, by ascending key
     cold: np.ndarray  # [ALONE | OWN, number]
     states: np.ndarray  # [node, ALONE | OWN, number]
-    estimates: np.ndarray  # [node, ALONE … FEEDBACK, number]
-    history: np.ndarray  # [k mod length, node, number]: own recent estimates
+    estimates: np.ndarray  # [node, ALONE … RESULT, number]
     powers: np.ndarray  # [k mod length, node]: |y|² over the last half cycle
     calendar: np.ndarray  # [slot, field]: messages on their way in, by sample of arrival
     outbox: np.ndarray  # [row, field]: messages for other groups

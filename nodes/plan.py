@@ -22,6 +22,7 @@ class Scenario(TypedDict):
     frequency: list[list[float]]  # pieces: start in s, Hz there, Hz/s, cycles turned so far
     estimator: EstimatorPlan
     share: str | None  # None under `diffusion: none`
+    late_rule: bool  # see `diffusion.py`
     confidence: bool  # weigh each estimate by its inverse variance
     unsteady: list[list[int]]  # sorted, disjoint [start, stop) spans that hold transients
     relay: dict[str, float]

@@ -16,16 +16,16 @@ import math
 import numpy as np
 
 from nodes.compiler import compiled, inlined
-from nodes.diffusion import combine
+from nodes.diffusion import combine, offer
 from nodes.estimators import RATE, V_NEG, V_POS
 from nodes.estimators.kernel import call, evaluate
 from nodes.layout import (
     ALONE,
     F_ALONE,
-    FEEDBACK,
     IS_TRUSTED,
     IS_VALID,
     NEGATIVE,
+    OFFER,
     OWN,
     PEERS,
     POSITIVE,
@@ -71,10 +71,11 @@ def advance(arrays: Arrays, inbox: np.ndarray, limit: int) -> int:
 def _open_round(arrays: Arrays, i: int) -> None:
     node = arrays.nodes[i]
     measure(arrays, i)
+    offer(arrays, i)
     for link in arrays.links[node.first_link : node.end_link]:
         # A bridge says NOTHING on its idle links now, or two bridges would wait for each other.
         if not (node.bridge and link.weight):
-            send(arrays, node, link, node.trusted != 0, 0.0, arrays.estimates[i, OWN])
+            send(arrays, node, link, node.trusted != 0, node.offer_age, arrays.estimates[i, OFFER])
 
 
 @inlined
@@ -90,14 +91,16 @@ def _all_heard(arrays: Arrays, bridges: bool) -> bool:
 @inlined
 def _close_round(arrays: Arrays, i: int) -> None:
     clock, node, estimates = arrays.clock[0], arrays.nodes[i], arrays.estimates[i]
-    valid, age, peers = False, 0.0, 0
+    peers = node.has_peers = 0
     if node.up and clock.cooperate:
-        valid, age, peers = combine(arrays, i)
-        call(clock.adopt, (arrays.states[i, OWN], estimates[FEEDBACK]))
+        peers = combine(arrays, i)
+        if not (clock.late_rule and node.trusted):  # without a voltage, even late is better
+            call(clock.adopt, (arrays.states[i, OWN], estimates[RESULT]))
     if node.bridge:
+        valid = node.trusted != 0 or node.has_peers != 0
         for link in arrays.links[node.first_link : node.end_link]:
             if link.weight:
-                send(arrays, node, link, valid, age, estimates[RESULT])
+                send(arrays, node, link, valid, node.result_age, estimates[RESULT])
     _write_row(arrays, i, peers)
 
 

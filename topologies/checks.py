@@ -162,6 +162,11 @@ def _sharing(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
                 f"{name} has no phase increment to share: its states all depend on the node's own "
                 'unbalance. Use "diffusion: none", or "diffusion: {share: state}".',
             )
+    if diffusion.share == "state" and any(
+        quality.delay or quality.jitter for *_, quality in graph.edges(data="quality")
+    ):
+        message = "voltages rotate, so a late state is a wrong one. Remove the delay and jitter"
+        yield Problem(("diffusion", "share"), f'{message}, or use "share: increment".')
     if diffusion.weights == "confidence" and not (kind and kind.confident):
         message = f'{name} gives no variance to weigh by. Use "uniform" or "metropolis".'
         yield Problem(("diffusion", "weights"), message)

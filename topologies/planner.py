@@ -35,6 +35,7 @@ def scenario(topology: Resolved) -> Scenario:
             "options": estimator.options or {},
         },
         "share": share,
+        "late_rule": share == "increment" and not topology.has_ideal_links,
         "confidence": topology.weights == "confidence",
         "unsteady": timing.unsteady(settings),
         "relay": settings.relay.model_dump(),

@@ -47,6 +47,13 @@ class Resolved:
         natural = "confidence" if kind and kind.confident else "uniform"
         return self.settings.diffusion.weights or natural
 
+    @property
+    def has_ideal_links(self) -> bool:
+        return not any(
+            quality.delay or quality.jitter or quality.loss or quality.exchange_every > 1
+            for *_, quality in self.graph.edges(data="quality")
+        )
+
     def role(self, node: str) -> str:
         return "bridge" if node in self.bridges else "non-bridge"
 

@@ -38,9 +38,11 @@ def load(scenario: Scenario) -> Loaded:
         step, adopt = custom.addresses
         return Loaded(custom.cold, step, adopt, _angle_of_increment.address, check=custom.check)
     kind = KINDS[chosen["kind"]]
+    # Under the late rule the filter in the network is left alone too, unless its voltage dies.
+    networked = alone if scenario["late_rule"] else replace(alone, share=share)
     module = importlib.import_module(f"nodes.estimators.{kind.module}")
     return Loaded(
-        np.array([module.start(alone), module.start(replace(alone, share=share))]),
+        np.array([module.start(alone), module.start(networked)]),
         module.step.address,
         module.adopt.address,
         getattr(module, "angle", _angle_of_increment).address,

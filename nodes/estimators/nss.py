@@ -18,13 +18,14 @@ from nodes.estimators import IM, RE, V_NEG, V_POS, Setup, kalman
 from nodes.estimators.kalman import COVARIANCE, Q, R, correct, read, write
 from nodes.estimators.kernel import adopt_kernel, step_kernel
 
-# After the Kalman state: whether the second stage runs, and its covariance (a, b; b, d).
-STAGED, A, B, D, SIZE = range(kalman.SIZE, kalman.SIZE + 5)
+# After the Kalman state: whether the second stage runs, its covariance (a, b; b, d),
+# and whether the whole state is shared.
+STAGED, A, B, D, WHOLE, SIZE = range(kalman.SIZE, kalman.SIZE + 6)
 
 
 def start(setup: Setup, negative_sequence: str = "voltage") -> np.ndarray:
     state = kalman.start(setup, ("increment", "voltage", negative_sequence), SIZE)
-    state[STAGED] = setup.share == "increment"
+    state[STAGED], state[WHOLE] = setup.share == "increment", setup.share == "state"
     # The second stage forgets its first variance only as 1/k. Above 1 kHz that would leave it
     # ringing for seconds, so there it starts nearer to its steady variance.
     steady = math.sqrt(state[Q] * state[R] / 1.5)
@@ -84,6 +85,6 @@ def step(state: Any, y_re: float, y_im: float, estimate: Any) -> None:
 def adopt(state: Any, estimate: Any) -> None:
     """Both stages keep x in one place, so this replaces it in both. Covariances stay."""
     state[0], state[1] = estimate[RE], estimate[IM]
-    if not state[STAGED]:
+    if state[WHOLE]:
         for i in range(2, 6):
             state[i] = estimate[i]
