@@ -1,0 +1,160 @@
+"""Drawing the board so that it fits: full rows, else short ones, else the troubled nodes first."""
+
+import math
+import sys
+import time
+
+from rich.cells import cell_len
+from rich.live import Live
+from rich.text import Text
+
+from hertzmesh.runs import Run
+from hertzmesh.terminal import out
+from hertzmesh.watching.board import CELL_S, Board, Node
+from hertzmesh.watching.following import looks
+from hertzmesh.watching.listing import NO_SAMPLES
+from hertzmesh.watching.text import figure, fit, plain
+from topologies.errors import listing
+
+PLAIN_EVERY_S = 5.0
+LEAST_SPAN_HZ = 0.2  # of the sparklines' scale, so that noise looks like noise
+_STYLES = {"lost": "bold red", "down": "red", "dead": "magenta", "sag": "yellow", "": ""}
+_GAP = "   "
+# A pane's headings after the node's, and the least and greatest length of its sparkline.
+_FULL = " role             f v_pos v_neg peers state ", 8, 60
+_SHORT = "        f v_pos ", 0, 20
+
+
+def watch(run: Run) -> None:
+    board = Board(run)
+    if not (sys.stdout.isatty() and out.is_terminal) or out.is_dumb_terminal:
+        due = 0.0
+        for status in looks(run):
+            if status != "running" or time.monotonic() >= due:
+                due = time.monotonic() + PLAIN_EVERY_S
+                board.update(status)
+                lines = frame(board, max(out.width, 80), None)
+                print(*(line.plain.rstrip() for line in lines), "", sep="\n")
+        return
+    with Live(console=out, screen=True, auto_refresh=False) as live:
+        for status in looks(run):
+            board.update(status)
+            if status == "running":
+                live.update(Text("\n").join(frame(board, *out.size)), refresh=True)
+    out.print(Text("\n").join(frame(board, out.width, out.height - 2)))  # this one stays
+
+
+def frame(board: Board, width: int, height: int | None) -> list[Text]:
+    """The lines of one picture. With no height, every node gets a full row of its own."""
+    nodes = list(board.nodes.values())
+    names = min(max(4, *(cell_len(plain(node.name)) for node in nodes)), 20)
+    room = len(nodes) if height is None else max(1, height - 4 - min(5, height // 5))
+    shown, panes, layout = _arrange(nodes, names, width, room)
+    rest = _left_out(nodes, shown)
+    lines = [_title(board), *_panes(board, shown, panes, layout, names, width, rest), Text()]
+    count = 10 if height is None else height - len(lines)
+    events = sorted(board.latest.items(), key=lambda item: item[0][0])
+    for (t, text), where in events[-count:] if count > 0 else ():
+        everywhere = len(where) == len(nodes) > 1
+        who = (
+            "all nodes"
+            if everywhere
+            else f"node{'s' * (len(where) > 1)} {plain(listing(where, 4))}"
+        )
+        lines.append(Text.assemble((f"{t:9.3f} s  ", "dim"), (who, "bold"), f"  {text}"))
+    if height is not None:
+        for line in lines:
+            line.truncate(width)
+    return lines[:height]
+
+
+def _left_out(nodes: list[Node], shown: list[Node]) -> str:
+    rest = list(set(nodes) - set(shown))
+    text = f"and {len(rest):,} more"
+    if troubled := sum(bool(node.state) for node in rest):
+        text += f", {troubled:,} in trouble"
+    if f := [node.f for node in rest if math.isfinite(node.f)]:
+        text += f": f from {min(f):.3f} to {max(f):.3f}"
+    if v_pos := [node.v_pos for node in rest if math.isfinite(node.v_pos)]:
+        text += f", v_pos from {min(v_pos):.2f}"
+    return text if rest else ""
+
+
+def _arrange(
+    nodes: list[Node], names: int, width: int, room: int
+) -> tuple[list[Node], int, tuple[str, int, int]]:
+    """The nodes to show, in how many panes side by side, and in which layout."""
+
+    def most_panes(layout: tuple[str, int, int]) -> int:
+        return max(1, (width + len(_GAP)) // (names + len(layout[0]) + layout[1] + len(_GAP)))
+
+    needed = math.ceil(len(nodes) / room)
+    for layout in (_FULL, _SHORT):
+        if needed <= most_panes(layout):
+            return nodes, needed, layout
+    panes, urgency = most_panes(_FULL), list(_STYLES)
+    ranked = sorted(nodes, key=lambda node: urgency.index(node.state))
+    return ranked[: panes * max(1, room - 1)], panes, _FULL
+
+
+def _title(board: Board) -> Text:
+    count = len(board.nodes)
+    facts = f"  {board.status}  t = {board.t:.1f} s  {count:,} node{'s' * (count != 1)}"
+    states = [node.state for node in board.nodes.values()]
+    title = Text.assemble((plain(board.run.path.name), "bold"), facts)
+    for state, style in _STYLES.items():
+        if state and state in states:
+            title.append(f"  {states.count(state):,} {state}", style)
+    return title
+
+
+def _panes(
+    board: Board,
+    nodes: list[Node],
+    panes: int,
+    layout: tuple[str, int, int],
+    names: int,
+    width: int,
+    rest: str,
+) -> list[Text]:
+    headings, _, longest = layout
+    spare = (width + len(_GAP)) // panes - len(_GAP) - names - len(headings)
+    length = max(0, min(spare, longest)) if board.logged else 0
+    histories = board.histories(nodes, length)
+    values = [f for history in histories for f in history if math.isfinite(f)]
+    low, high = min(values, default=0), max(values, default=0)
+    margin = max(0, LEAST_SPAN_HZ - (high - low)) / 2
+    low, high = low - margin, high + margin
+    cells = [
+        _row(node, names, layout is _FULL).append(_sparkline(history, low, high), "cyan")
+        for node, history in zip(nodes, histories, strict=True)
+    ]
+    rows = math.ceil(len(nodes) / panes)
+    heading = "node".ljust(names) + headings + " " * length
+    lines = [Text(_GAP.join([heading] * math.ceil(len(nodes) / rows)), "bold")]
+    lines += [Text(_GAP).join(cells[row::rows]) for row in range(rows)]
+    notes = ["* marks a bridge."] * (layout is _SHORT)
+    if values:
+        notes.append(f"Sparklines: f over {length * CELL_S:g} s, from {low:.2f} to {high:.2f} Hz.")
+    if not board.logged and (board.t or board.latest):
+        notes.append(NO_SAMPLES)
+    return [*lines, *[Text(rest)] * bool(rest), Text(" ".join(notes), "dim")]
+
+
+def _row(node: Node, names: int, full: bool) -> Text:
+    name, f, v_pos = fit(plain(node.name), names), figure(node.f, 3), figure(node.v_pos, 2)
+    if full:
+        text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {figure(node.v_neg, 2):>5}"
+        text += f" {node.peers:5} {node.state:5} "
+    else:
+        mark = "*" if node.role == "bridge" else " "
+        text = f"{name}{mark} {node.state if f == '-' and node.state else f:>7} {v_pos:>5} "
+    return Text(text, _STYLES[node.state])
+
+
+def _sparkline(values: list[float], low: float, high: float) -> str:
+    """An odd number of heights, so that a steady frequency sits in the middle of one."""
+    bars = "▁▂▃▄▅▆▇" if out.encoding.startswith("utf") else "_.,-=*#"
+    return "".join(
+        bars[min(int(7 * (f - low) / (high - low)), 6)] if math.isfinite(f) else " " for f in values
+    )

@@ -1,0 +1,116 @@
+"""Reading a log that may be huge and may still grow: a block at a time, whole lines only.
+
+Files are opened for each read, so any number of nodes needs one descriptor.
+"""
+
+import io
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from topologies.errors import InputError
+
+BLOCK = 1 << 18
+
+
+class Tail:
+    """A place in a file of lines. A file that does not exist yet is empty."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.offset = path, 0
+
+    def read(self, size: int = BLOCK) -> bytes:
+        """The next lines, about `size` bytes of them. Empty if no whole line has been added."""
+        with self._open() as file:
+            file.seek(self.offset)
+            data = file.read(size)
+            if not data.endswith(b"\n"):
+                data += file.readline(BLOCK)
+        if len(data) > BLOCK and b"\n" not in data[-BLOCK:]:
+            raise self.damaged("a line has no end")
+        data = data[: data.rfind(b"\n") + 1]
+        self.offset += len(data)
+        return data
+
+    def last(self, count: int) -> list[bytes]:
+        """Up to `count` lines from the end. The place does not move."""
+        with self._open() as file:
+            start = file.seek(max(0, file.seek(0, os.SEEK_END) - 512 * (count + 2)))
+            return file.read().split(b"\n")[bool(start) : -1][-count:]
+
+    def damaged(self, cause: object) -> InputError:
+        return InputError(f"{self.path}: is damaged: {cause}")
+
+    def _open(self) -> BinaryIO:
+        try:
+            return self.path.open("rb")
+        except FileNotFoundError:
+            return io.BytesIO()
+
+
+class Samples(Tail):
+    """A node's samples.csv. Rows are in time order, so a time is found by bisection."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / "samples.csv")
+        self.ended = False  # the log had passed the end time of the latest `blocks`
+        self._header = b""
+
+    @property
+    def header(self) -> bytes:
+        """The first line; empty until the node has written it."""
+        self._header = self._header or self.read(1)
+        if self._header and not self._header.startswith(b"k,t,"):
+            raise self.damaged("its first line is not the header k,t,...")
+        return self._header
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.decode(errors="replace").strip().split(",")
+
+    def find(self, t: float) -> int:
+        """The offset of the first row from here on that is at or after `t`, or of the end."""
+        if not self.header:
+            return 0
+        with self._open() as file:
+            low, high = self.offset, file.seek(0, os.SEEK_END)
+            while low < high:  # `low` is always the start of a row
+                middle = (low + high) // 2
+                file.seek(middle - 1)
+                file.readline(BLOCK)
+                line = file.readline(BLOCK)
+                if line.endswith(b"\n") and self.time(line) < t:
+                    low = file.tell()
+                else:
+                    high = middle
+        return low
+
+    def blocks(self, start: float, end: float) -> Iterator[bytes]:
+        """The rows not yet read whose time is from `start` to `end`, both included."""
+        self.ended = any(self.time(row) > end for row in self.last(1))
+        self.offset = self.find(start)
+        stop = self.find(math.nextafter(end, math.inf))
+        while self.offset < stop and (data := self.read(min(BLOCK, stop - self.offset))):
+            yield data
+
+    def last(self, count: int) -> list[bytes]:
+        return [row for row in super().last(count) if not row.startswith(b"k,")]
+
+    def time(self, row: bytes) -> float:
+        try:
+            return float(row.split(b",", 2)[1])
+        except (ValueError, IndexError):
+            raise self.damaged(f"{row[:40]!r} is not a row of samples") from None
+
+    def parse(self, rows: bytes, names: Sequence[str]) -> np.ndarray:
+        """These columns of some rows, by column and row. Empty cells are NaN."""
+        rows = rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+        try:
+            wanted = [self.names.index(name) for name in names]
+            return np.loadtxt(io.BytesIO(rows), delimiter=",", usecols=wanted, ndmin=2).T
+        except ValueError as error:
+            raise self.damaged(str(error).partition(" at row")[0]) from None
