@@ -13,21 +13,21 @@ def dump(data: Mapping[str, Any]) -> str:
     lines = []
     for key, value in data.items():
         if key == "nodes" and isinstance(value, Mapping) and value:
-            lines += ["nodes:", *(f"  {_flow(i)}: {_flow(node)}" for i, node in value.items())]
+            lines += ["nodes:", *(f"  {flow(i)}: {flow(node)}" for i, node in value.items())]
         elif isinstance(value, list) and value and not isinstance(value[0], str):
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
+            lines += [f"{key}:", *(f"  - {flow(item)}" for item in value)]
         else:
-            lines.append(f"{key}: {_flow(value)}")
+            lines.append(f"{key}: {flow(value)}")
     return "\n".join(lines) + "\n"
 
 
-def _flow(value: Any, quote: bool = False) -> str:
-    """`quote` is for a user's own options, where only the quotes tell "1" from 1."""
+def flow(value: Any, quote: bool = False) -> str:
+    """On one line. `quote` is for a user's own options, where only quotes tell "1" from 1."""
     if isinstance(value, Mapping):
-        pairs = (f"{_flow(k)}: {_flow(v, quote or k == 'options')}" for k, v in value.items())
+        pairs = (f"{flow(k)}: {flow(v, quote or k == 'options')}" for k, v in value.items())
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(_flow(item, quote) for item in value) + "]"
+        return "[" + ", ".join(flow(item, quote) for item in value) + "]"
     if isinstance(value, str):
         if not quote and _WORD.fullmatch(value) and value.lower() not in _RESERVED:
             return value

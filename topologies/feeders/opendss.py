@@ -1,0 +1,136 @@
+"""OpenDSS models: their three-phase buses, and the closed branches between them."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from topologies.errors import InputError
+from topologies.feeders.dss_fault import place_fault
+from topologies.feeders.dss_script import Script
+from topologies.feeders.fault import Fault
+from topologies.feeders.feeder import Feeder, import_extra
+
+_COORDINATES = re.compile(r".*bus_?(xy|coords?).*\.(csv|dat|txt|dss)", re.IGNORECASE)
+
+
+def read_opendss(path: Path, fault: Fault | None) -> Feeder:
+    with tempfile.TemporaryDirectory() as scratch, _engine(path, scratch) as engine:
+        script = Script(engine, Path(scratch))
+        script.run(path)
+        if not engine.Basic.NumCircuits():
+            raise InputError(
+                f'{path}: it defines no circuit. Name the master file, which has "New Circuit".'
+            )
+        if engine.SwtControls.Count():  # a switch control's action waits for a solution
+            script.send("solve mode=snapshot", str(path))
+        script.send("makebuslist", str(path))
+        feeder = Feeder(path.stem, f"the OpenDSS model {path.name}", notes=script.notes)
+        script.send("get basefrequency", str(path))
+        feeder.nominal_frequency = float(engine.Text.Result())
+        names = {bus: script.spellings.get(bus, bus) for bus in engine.Circuit.AllBusNames()}
+        _read_buses(engine, names, feeder, path)
+        _read_positions(engine, names, feeder)
+        beside = [file for file in path.parent.iterdir() if _COORDINATES.fullmatch(file.name)]
+        if not feeder.positions and len(beside) == 1:
+            _borrow_positions(engine, script, beside[0], names, feeder)
+        _read_links(engine, names, feeder)
+        if fault:
+            place_fault(engine, script, fault, names, feeder, str(path))
+        return feeder
+
+
+@contextmanager
+def _engine(path: Path, scratch: str) -> Iterator[Any]:
+    """An engine of our own, whose output goes to `scratch`."""
+    place = f"{path}: this is an OpenDSS model"
+    shared = import_extra("opendssdirect", "opendss", "OpenDSSDirect.py", place)
+    # These switches hold for the whole process, and a new engine already obeys them.
+    basic = shared.Basic
+    switches = (basic.AllowChangeDir, basic.AllowEditor, basic.AllowForms, basic.AllowDOScmd)
+    before = [switch() for switch in switches]
+    for switch in switches:
+        switch(False)
+    engine = shared.NewContext()
+    try:
+        engine.Basic.DataPath(scratch)
+        yield engine
+    finally:
+        engine.Basic.ClearAll()  # closes its files, so that the folder can be removed
+        for switch, value in zip(switches, before, strict=True):
+            switch(value)
+
+
+def _read_buses(engine: Any, names: dict[str, str], feeder: Feeder, path: Path) -> None:
+    others: list[str] = []
+    for index, name in enumerate(names.values()):
+        engine.Circuit.SetActiveBusi(index)
+        (feeder.buses if {1, 2, 3} <= set(engine.Bus.Nodes()) else others).append(name)
+    if not feeder.buses:
+        raise InputError(f"{path}: no bus has three phases, and a node measures all three.")
+    feeder.note("Buses left out for having fewer than three phases", others)
+
+
+def _read_positions(engine: Any, names: dict[str, str], feeder: Feeder) -> None:
+    for index, name in enumerate(names.values()):
+        engine.Circuit.SetActiveBusi(index)
+        if engine.Bus.Coorddefined():
+            feeder.positions[name] = (engine.Bus.X(), engine.Bus.Y())
+
+
+def _borrow_positions(
+    engine: Any, script: Script, path: Path, names: dict[str, str], feeder: Feeder
+) -> None:
+    """Many master files leave loading the coordinates to a separate run script."""
+    try:
+        script.load_coordinates(path)
+    except InputError:
+        feeder.notes.append(f"No positions: OpenDSS can't read {path.name} as coordinates.")
+        return
+    _read_positions(engine, names, feeder)
+    if feeder.positions:
+        feeder.notes.append(f"The model loads no coordinates; positions are from {path.name}.")
+
+
+def _read_links(engine: Any, names: dict[str, str], feeder: Feeder) -> None:
+    circuit = nx.Graph()
+    circuit.add_nodes_from(names.values())
+    opened = []
+    element = engine.CktElement
+    for branch in engine.PDElements.AllNames():
+        engine.Circuit.SetActiveElement(branch)
+        ends = [terminal.partition(".")[0].lower() for terminal in element.BusNames()]
+        if len(set(ends)) < 2 or branch.lower().startswith("fault."):
+            continue
+        phases = range(1, element.NumPhases() + 1)
+        closed = [
+            names[bus]
+            for terminal, bus in enumerate(ends, 1)
+            if element.Enabled() and not all(element.IsOpen(terminal, p) for p in phases)
+        ]
+        nx.add_star(circuit, closed)
+        if len(closed) < len(ends):
+            opened.append(branch)
+    feeder.note("Open or disabled, so not links", opened)
+
+    kept = set(feeder.buses)
+    # From the source outwards, so that the file reads like the feeder.
+    feeder.buses = [bus for bus in nx.dfs_preorder_nodes(circuit) if bus in kept]
+    feeder.links = [(a, b) for a, b in circuit.edges if a in kept and b in kept]
+    # Three single-phase branches side by side may be all that joins two three-phase buses.
+    joined = nx.utils.UnionFind()
+    for link in feeder.links:
+        joined.union(*link)
+    through = []
+    for lateral in nx.connected_components(nx.restricted_view(circuit, kept, [])):
+        ends = sorted(nx.node_boundary(circuit, lateral))
+        for end in ends[1:]:
+            if joined[ends[0]] != joined[end]:
+                joined.union(ends[0], end)
+                through.append((ends[0], end))
+    feeder.links += through
+    feeder.note("Linked through buses that were left out", (f"{a}-{b}" for a, b in through))

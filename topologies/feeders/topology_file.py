@@ -1,0 +1,98 @@
+"""A feeder written as a topology file that a person can read and edit."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from topologies import document, topology
+from topologies.errors import InputError, listing
+from topologies.feeders.fault import Fault
+from topologies.feeders.feeder import MOST_NAMED, Feeder
+from topologies.feeders.node_ids import node_ids
+from topologies.writer import dump, flow
+
+ASSUMED_FREQUENCY = 50
+
+
+def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
+    """The feeder by node id, without self-links and repeats, and what to tell the user."""
+    ids = node_ids(feeder.buses)
+    graph = nx.Graph()
+    for bus, node in ids.items():
+        position = feeder.positions.get(bus)
+        if position and not all(map(math.isfinite, position)):
+            position = None
+        graph.add_node(node, bus=bus, position=position, sag=feeder.sags.get(bus))
+    graph.add_edges_from((ids[a], ids[b]) for a, b in feeder.links if a != b)
+
+    notes = list(feeder.notes)
+    if not feeder.nominal_frequency:
+        notes.append(f"The source has no frequency, so nominal_frequency is {ASSUMED_FREQUENCY}.")
+    if renamed := [f'"{bus}" is {node}' for bus, node in ids.items() if bus != node]:
+        notes.append(f"Renamed, to serve as folder names: {listing(renamed, MOST_NAMED)}.")
+    if loops := [a for a, b in feeder.links if a == b]:
+        notes.append(f"Branches from a bus to itself are left out: {listing(loops)}.")
+    islands = sorted(nx.connected_components(graph), key=len, reverse=True)
+    if len(islands) > 1:
+        apart = listing((node for node in graph if node not in islands[0]), MOST_NAMED)
+        notes.append(f"The network is in {len(islands)} parts. Apart from the largest: {apart}.")
+    return graph, notes
+
+
+def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str]) -> str:
+    fault = feeder.fault
+    if fault:
+        notes = [f"Fault: {fault}.", *notes]
+    lines = [f"# {_one_line(f'Imported from {feeder.origin}.')}"]
+    for note in notes:
+        lines += textwrap.wrap(_one_line(note), 100, initial_indent="# ", subsequent_indent="#   ")
+    settings = {
+        "name": _one_line(feeder.name[:200]),
+        "duration": round(max(2, fault.at + fault.duration + 1), 9) if fault else 2,
+        "nominal_frequency": feeder.nominal_frequency or ASSUMED_FREQUENCY,
+        "snr_db": 30,
+        "links": list(graph.edges),
+    }
+    lines += [dump(settings) + "nodes:"]
+    for node, facts in graph.nodes(data=True):
+        lines += _node_lines(node, facts, fault)
+    return "\n".join(lines) + "\n"
+
+
+def _node_lines(node: str, facts: Mapping[str, Any], fault: Fault | None) -> list[str]:
+    was = f"  # bus {_one_line(facts['bus'])}" if facts["bus"] != node else ""
+    keys = {"position": _rounded(facts["position"], 8)} if facts["position"] else {}
+    if not (fault and (sag := facts["sag"])):
+        return [f"  {flow(node)}: {flow(keys)}{was}"]
+    return [
+        f"  {flow(node)}:{was}",
+        *(f"    {key}: {flow(value)}" for key, value in keys.items()),
+        "    sags:",
+        f"      - at: {flow(fault.at)}",
+        f"        duration: {flow(fault.duration)}",
+        f"        magnitudes: {flow(_rounded(sag.magnitudes, 5))}",
+        f"        phase_shifts: {flow(_rounded(sag.phase_shifts, 3))}",
+    ]
+
+
+def check(text: str, source: str) -> list[str]:
+    """Load `text` as a run would, so that no file is written that won't run. Gives its warnings."""
+    if len(text.encode()) > document.MAX_BYTES:
+        limit = document.MAX_BYTES // 10**6
+        raise InputError(f"{source}: its topology would pass the limit of {limit} MB.")
+    try:
+        return topology.load(document.parse(text, "topology").data).warnings
+    except InputError as error:
+        first = str(error).partition("\n")[0].removeprefix("topology: ")
+        raise InputError(f"{source}: its topology would not run: {first}") from None
+
+
+def _one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _rounded(values: Iterable[float], decimals: int) -> list[float]:
+    return [round(value, decimals) for value in values]
