@@ -54,4 +54,6 @@ KINDS = {
     "nss": Kind("nss", KALMAN, ("increment", "state"), state_width=6),
     "lss": Kind("lss", KALMAN, ("increment", "state"), state_width=4),
     "wlss": Kind("wlss", KALMAN, ("state",), state_width=6),
+    "pclass": Kind("pclass"),
+    "dsogi": Kind("dsogi"),
 }
