@@ -5,6 +5,7 @@ import errno
 import itertools
 import os
 import re
+import threading
 import time
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def claim(out: str | os.PathLike[str] | None, name: str) -> Path:
 
 def write(path: Path, data: bytes, mode: int = 0o666) -> None:
     """Atomically: a reader sees the old file or the new one."""
-    draft = path.with_name(f".{path.name}.draft")
+    draft = path.with_name(f".{path.name}.{threading.get_native_id()}.draft")
     try:
         with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)

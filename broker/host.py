@@ -2,7 +2,8 @@
 
 It reads its job from standard input, loads the compiled kernels once, and forks the nodes, which
 share that memory. Then it reports any that die or freeze. When its standard input closes, because
-the run is over or the launcher is dead, it ends them all.
+the run is over or its parent is dead, it ends them all. On a cluster, where that parent is a Dask
+worker, it also ends them when its lifeline to the broker breaks.
 """
 
 import ctypes
@@ -18,10 +19,12 @@ from typing import Any
 
 import msgpack
 
+from broker.lifeline import Lifeline
 from broker.vigil import LOOK_S, Vigil
 from nodes import wire
 
 GRACE_S = 2.0  # for nodes to write their last lines; a little more for each
+UNREACHED = 4  # the exit status if the broker never answered
 _PR_SET_PDEATHSIG = 1
 
 
@@ -51,7 +54,7 @@ def main() -> None:
                 return
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: dismissed.set())
-        _watch(job, children, beats, lambda: dismissed.is_set() or os.getppid() != launcher)
+        _serve(job, children, beats, lambda: dismissed.is_set() or os.getppid() != launcher)
     finally:
         _end(list(children.values()))
 
@@ -83,9 +86,36 @@ def _child(work: Any, job: Any, beats: Any, slot: int, host: int) -> None:
     work(job, job["assignments"][0], beat)
 
 
-def _watch(job: Any, children: dict[int, Any], beats: Any, is_dismissed: Any) -> None:
-    context = wire.new_context(1)
-    broker = wire.connect(context, job["access"], job["broker"])
+def _serve(job: Any, children: dict[int, Any], beats: Any, is_dismissed: Any) -> None:
+    access = job["access"]
+    context = wire.new_context(1, access)
+    broker = wire.connect(context, access, job["broker"])
+
+    def report(what: str, slot: int, **details: Any) -> None:
+        body = {"what": what, "group": job["assignments"][slot]["group"], **details}
+        broker.send(wire.pack(access["token"], body))
+
+    if job["folder"]:
+        _watch(children, beats, is_dismissed, report)
+        context.destroy(linger=0 if is_dismissed() else 1000)
+        return
+    lifeline, (socket, address) = (
+        Lifeline(context, access, job["broker"]),
+        wire.listen(context, access),
+    )
+    report("hosting", 0, address=address)
+    _watch(children, beats, lambda: is_dismissed() or lifeline.is_broken(), report)
+    while not (is_dismissed() or lifeline.is_broken()):  # the broker may still be reading logs
+        time.sleep(0.02)
+    _end(list(children.values()))
+    socket.close()
+    lifeline.close()
+    context.destroy()
+    if not lifeline.joined:
+        sys.exit(UNREACHED)
+
+
+def _watch(children: dict[int, Any], beats: Any, is_dismissed: Any, report: Any) -> None:
     vigils = {slot: Vigil(child.pid) for slot, child in children.items()}
     next_look = 0.0
     while vigils and not is_dismissed():
@@ -100,9 +130,7 @@ def _watch(job: Any, children: dict[int, Any], beats: Any, is_dismissed: Any) ->
                     reasons[slot] = reason
         for slot, reason in reasons.items():
             del vigils[slot]
-            report = {"what": "gone", "group": job["assignments"][slot]["group"], "reason": reason}
-            broker.send(wire.pack(job["access"]["token"], report))
-    context.destroy(linger=0 if is_dismissed() else 1000)
+            report("gone", slot, reason=reason)
 
 
 def _fate(child: Any) -> str:

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from broker.summary import summarise
 from nodes import wire
 from nodes.estimators.custom import EstimatorError
 from nodes.group import Group
-from nodes.logs import Logs, Memory
+from nodes.logs import Logs, Memory, append
 from nodes.pace import Pace
 from nodes.plan import NEVER
 from nodes.worker import FLUSH_S, describe_failure
@@ -63,7 +64,7 @@ def run_inline(ledger: Ledger, interrupts: Interrupts, tell: Callable[[], None])
 
 def _step(ledger: Ledger, desk: Desk, interrupts: Interrupts, tell: Callable[[], None]) -> None:
     scenario, plans = ledger.scenario, ledger.plans(0)
-    group = Group(scenario, plans, Logs(str(ledger.path), scenario, plans))
+    group = Group(scenario, plans, Logs(partial(append, str(ledger.path)), scenario, plans))
     ledger.annotate(0, pid=os.getpid())
     ledger.begin()
     pace, next_flush = Pace(scenario["sample_rate"], ledger.realtime), 0.0

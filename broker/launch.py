@@ -1,16 +1,18 @@
 """Running a topology from start to end, on either engine."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from broker import folder, limits
+from broker.cluster import Cluster
 from broker.interrupts import Interrupts
 from broker.ledger import Ledger
+from broker.machines import Machines, place
 from broker.supervisor import Supervisor
 from topologies import planner
 from topologies.errors import InputError, suggest
-from topologies.partition import partition
 from topologies.topology import Resolved
 
 ENGINES = ("process", "inline")
@@ -22,6 +24,7 @@ class Options:
     engine: str = "process"
     realtime: bool = False
     processes: int | None = None
+    cluster: str | None = None  # a Dask scheduler's address
 
 
 def launch(topology: Resolved, options: Options, observe: Callable[[Ledger], None]) -> Ledger:
@@ -30,11 +33,23 @@ def launch(topology: Resolved, options: Options, observe: Callable[[Ledger], Non
     `observe` is called a few times a second. A failed run raises RunError.
     """
     _check(topology, options)
-    count, inline = len(topology.graph), options.engine == "inline"
-    processes = 0 if inline else min(options.processes or count, count)
-    limits.check_machine(count, processes)
-    groups = [list(range(count))] if inline else partition(topology, processes)
-    if inline:  # loads Numba, which the process engine's launcher does without
+    count = len(topology.graph)
+    if options.engine == "inline":
+        limits.check_machine(count, 0)
+        return _run(topology, options, None, observe)
+    with Cluster(options.cluster) if options.cluster else contextlib.nullcontext() as cluster:
+        machines = place(topology, min(options.processes or count, count), cluster)
+        return _run(topology, options, machines, observe)
+
+
+def _run(
+    topology: Resolved,
+    options: Options,
+    machines: Machines | None,
+    observe: Callable[[Ledger], None],
+) -> Ledger:
+    groups = machines.groups if machines else [list(range(len(topology.graph)))]
+    if not machines:  # loads Numba, which the process engine's launcher does without
         from broker.inline import run_inline
         from nodes.group import preload
 
@@ -46,17 +61,17 @@ def launch(topology: Resolved, options: Options, observe: Callable[[Ledger], Non
         ledger = Ledger(topology, path, groups, options.engine, options.realtime)
         planned = ledger.scenario["samples"]
         try:
-            if inline:
-                run_inline(ledger, interrupts, lambda: observe(ledger))
+            if machines:
+                Supervisor(ledger, machines, interrupts, lambda: observe(ledger)).run()
             else:
-                Supervisor(ledger, interrupts, lambda: observe(ledger)).run()
+                run_inline(ledger, interrupts, lambda: observe(ledger))
         except Exception as error:
             ledger.close("failed", str(error))
             raise
         if interrupts.raised and ledger.reached < planned:
             ledger.close("interrupted")
         else:
-            ledger.close("degraded" if any(map(ledger.is_lost, range(processes))) else "complete")
+            ledger.close("degraded" if any(map(ledger.is_lost, range(len(groups)))) else "complete")
     return ledger
 
 
@@ -65,8 +80,11 @@ def _check(topology: Resolved, options: Options) -> None:
         raise InputError(
             f'--engine: "{options.engine}" is unknown. {suggest(options.engine, ENGINES)}'
         )
-    if options.processes is not None and options.engine == "inline":
-        raise InputError("--processes: the inline engine is one process. Leave one of them out.")
+    for flag in ("processes", "cluster"):
+        if getattr(options, flag) is not None and options.engine == "inline":
+            raise InputError(f"--{flag}: the inline engine is one process. Leave one of them out.")
+    if options.cluster == "":
+        raise InputError("--cluster: give the scheduler's address, such as tcp://10.0.0.1:8786.")
     if options.processes is not None and options.processes < 1:
         raise InputError(f"--processes: must be at least 1, not {options.processes}.")
     if topology.settings.duration is None and not options.realtime:

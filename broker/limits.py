@@ -28,6 +28,11 @@ def check_machine(nodes: int, processes: int) -> None:
             f"this run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"free. {advice}"
         )
+    check_descriptors(processes)
+
+
+def check_descriptors(processes: int) -> None:
+    fewer = _FEWER.format(count=os.cpu_count() or 2)
     if sys.platform == "win32" or not processes:
         return
     import resource

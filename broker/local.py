@@ -18,6 +18,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class LocalHost:
     def __init__(self, job: Any) -> None:
         self.groups = [assignment["group"] for assignment in job["assignments"]]
+        self.name = "this machine"
         # It imports what this process would, but takes our own packages from where ours are.
         path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
         self._process = subprocess.Popen(
@@ -31,10 +32,15 @@ class LocalHost:
         self._feeder = threading.Thread(target=self._feed, args=(msgpack.packb(job),), daemon=True)
         self._feeder.start()
 
+    @property
+    def status(self) -> int | None:
+        """The host's exit status, once it has ended."""
+        return self._process.poll()
+
     def trouble(self) -> str | None:
         """Call every LOOK_S. Returns why this host's nodes are lost, if they are."""
-        if self._process.poll():
-            return f"its host process ended with status {self._process.returncode}"
+        if self.status:
+            return f"its host process ended with status {self.status}"
         if reason := self._vigil.look():
             self._process.kill()
             return f"its host process was {reason}"

@@ -4,7 +4,6 @@ It carries no estimate. To change a running plan, for a user's command or a lost
 groups, asks how far each has got, and makes the change at the first sample that none has begun.
 """
 
-import secrets
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,30 +11,34 @@ from typing import Any
 import networkx as nx
 import zmq
 
+from broker.audit import Audit
 from broker.desk import Command, Desk
 from broker.errors import RunError
 from broker.interrupts import Interrupts
 from broker.ledger import Ledger
 from broker.local import LocalHost
+from broker.machines import Machines
+from broker.remote import RemoteHost
 from broker.vigil import LOOK_S
 from nodes import wire
+from nodes.logs import append
 from nodes.plan import NEVER
 
 LAST_WORDS_S = 1.5  # how long an interrupted run waits for its nodes' final figures
 
 
 class Supervisor:
-    def __init__(self, ledger: Ledger, interrupts: Interrupts, tell: Callable[[], None]) -> None:
+    def __init__(
+        self, ledger: Ledger, machines: Machines, interrupts: Interrupts, tell: Callable[[], None]
+    ) -> None:
         self.ledger, self.interrupts, self.tell = ledger, interrupts, tell
-        self.context = wire.new_context(len(ledger.groups))
-        self.access: wire.Access = {
-            "token": secrets.token_bytes(wire.TOKEN_BYTES),
-            "interface": "127.0.0.1",
-        }
-        self.inbox, self.address = wire.listen(self.context, self.access)
+        self.machines, self.access = machines, machines.access
+        self.context = wire.new_context(len(ledger.groups) + 3 * len(machines.shares), self.access)
+        self.inbox, self.address = wire.listen(self.context, self.access, wire.REPORT_QUEUE)
+        self.audit = Audit() if machines.cluster else None  # loopback loses nothing
         self.poller = zmq.Poller()
         self.poller.register(self.inbox, zmq.POLLIN)
-        self.hosts: list[LocalHost] = []
+        self.hosts: list[LocalHost | RemoteHost] = []
         self.desk: Desk | None = None
         self.sockets: dict[int, zmq.Socket] = {}
         self.addresses: dict[int, str] = {}
@@ -49,7 +52,8 @@ class Supervisor:
 
     def run(self) -> None:
         try:
-            self.hosts.append(LocalHost(self.job()))
+            for number, job in enumerate(self.jobs()):
+                self.hosts.append(self.machines.start(number, job))
             self.until(lambda: len(self.addresses) == len(self.alive) or self.interrupts.raised)
             if not self.interrupts.raised:
                 self.start()
@@ -62,13 +66,14 @@ class Supervisor:
         finally:
             if self.desk:
                 self.desk.close(self.commands)
+            self.inbox.close()
             for host in self.hosts:
                 host.close()
             self.context.destroy()
         if not self.alive and not self.finished and not self.interrupts.raised:
             raise RunError("every node was lost.")
 
-    def job(self) -> dict[str, Any]:
+    def jobs(self) -> list[dict[str, Any]]:
         ledger = self.ledger
         group_of = {index: n for n, group in enumerate(ledger.groups) for index in group}
         assignments: list[dict[str, Any]] = []
@@ -77,14 +82,16 @@ class Supervisor:
             outside = {peer: group_of[peer] for peer in peers if group_of[peer] != n}
             assignments.append({"group": n, "plans": ledger.plans(n), "group_of": outside})
         self.neighbours = [set(assignment["group_of"].values()) for assignment in assignments]
-        return {
+        job = {
             "scenario": ledger.scenario,
-            "assignments": assignments,
-            "folder": str(ledger.path.absolute()),
+            "folder": None if self.machines.cluster else str(ledger.path.absolute()),
             "realtime": ledger.realtime,
             "broker": self.address,
             "access": self.access,
         }
+        return [
+            job | {"assignments": [assignments[n] for n in own]} for own in self.machines.shares
+        ]
 
     def start(self) -> None:
         self.desk = Desk(self.context, self.ledger.path)
@@ -124,14 +131,28 @@ class Supervisor:
             except wire.Unwelcome:
                 continue
             self.on_report(report)
+            if self.audit and "sent" in report:
+                self.on_audit(report["group"], self.audit.hear(report, self.alive))
 
     def on_report(self, report: Any) -> None:
         match report:
-            case {"what": "ready", "group": group, "pid": pid, "address": address}:
+            case {"what": "ready", "group": group, "pid": pid, "address": address} if (
+                not self.started
+            ):
                 self.addresses[group] = address
                 self.sockets[group] = wire.connect(self.context, self.access, address)
                 self.ledger.annotate(group, pid=pid, address=address)
-            case {"what": what, "group": group, "tally": tally, "late": late}:
+            case {"what": "hosting", "group": group, "address": address}:
+                if isinstance(host := self.host(group), RemoteHost):
+                    host.greet(self.context, address)
+            case {"what": "logs", "group": group, "chunks": chunks} if group in self.alive:
+                try:
+                    append(str(self.ledger.path), chunks)
+                except OSError as error:
+                    raise RunError(f"cannot write {error.filename}: {error.strerror}.") from None
+            case {"what": what, "group": group, "tally": tally, "late": late} if (
+                group in self.alive
+            ):
                 self.ledger.tallies[group] = tally
                 self.ledger.note_lateness(*late)
                 if what == "finished" or (what == "stopped" and self.quitting):
@@ -140,8 +161,20 @@ class Supervisor:
                 self.held[group] = k
             case {"what": "gone", "group": group, "reason": reason}:
                 self.lose(group, reason)
-            case {"what": "failed", "error": error}:
+            case {"what": "failed", "group": group, "error": error} if group in self.alive:
                 raise RunError(error)
+
+    def on_audit(self, group: int, other: int | None) -> None:
+        """Of two machines that cannot hear each other, the later one is given up."""
+        if other is None or group not in self.alive:
+            return
+        ends = {self.host(n) for n in (group, other) if n != wire.BROKER}
+        *kept, lost = sorted(ends, key=self.hosts.index)
+        for own in lost.groups if kept else [group]:
+            self.lose(own, f"cut off from {kept[0].name}" if kept else "its connection broke")
+
+    def host(self, group: int) -> LocalHost | RemoteHost:
+        return next(host for host in self.hosts if group in host.groups)
 
     def look_at_hosts(self) -> None:
         for host in self.hosts:
@@ -193,3 +226,5 @@ class Supervisor:
 
     def send(self, group: int, command: dict[str, Any]) -> None:
         self.sockets[group].send(wire.pack(self.access["token"], command))
+        if self.audit:
+            self.audit.commanded(group)

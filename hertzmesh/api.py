@@ -61,6 +61,7 @@ def run(
     engine: str = "process",
     realtime: bool = False,
     processes: int | None = None,
+    cluster: str | None = None,
 ) -> Run:
     """Run a topology, or anything that `load` takes, to its end.
 
@@ -68,7 +69,7 @@ def run(
     raises KeyboardInterrupt, after the logs have been closed.
     """
     resolved = (topology if isinstance(topology, Topology) else load(topology))._resolved
-    ledger = launch(resolved, Options(out, engine, realtime, processes), lambda _: None)
+    ledger = launch(resolved, Options(out, engine, realtime, processes, cluster), lambda _: None)
     if ledger.record["status"] == "interrupted":
         raise KeyboardInterrupt
     return Run(ledger.path)

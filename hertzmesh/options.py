@@ -28,6 +28,9 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key: network.loss=0.1. Repeatable."),
 ]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+]
 
 
 def load(file: str, changes: list[str] | None, sags: list[str] | None) -> "Resolved":

@@ -4,8 +4,8 @@ Files are opened for each write, so a group of any size needs one descriptor.
 """
 
 import contextlib
-import os
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -57,32 +57,44 @@ class Tabulator:
         return table
 
 
+Chunk = tuple[str, str, bytes]  # a node's id, one of its files, and whole lines to add to that
+
+
 class Logs(Tabulator):
-    def __init__(self, folder: str, scenario: Scenario, plans: list[NodePlan]) -> None:
+    def __init__(
+        self, write: Callable[[list[Chunk]], None], scenario: Scenario, plans: list[NodePlan]
+    ) -> None:
+        """`write` is `append` on a run folder, or sends the lines to where the folder is."""
         super().__init__(scenario, plans)
-        self._folders = [os.path.join(folder, "nodes", plan["id"]) for plan in plans]
+        self._write, self._ids = write, [plan["id"] for plan in plans]
         header = ",".join(columns(scenario)).encode() + b"\n"
-        for i, own in enumerate(self._folders):
-            Path(own).mkdir(parents=True, exist_ok=True)
-            self._append(i, "samples.csv", header)
-            self._append(i, "events.jsonl", b"")
+        write([(name, "samples.csv", header) for name in self._ids])
 
     def samples(self, first: int, voltages: Any, f_true: Any, rows: Any) -> None:
         table = self.table(first, voltages, f_true, rows)
-        for i, records in enumerate(table if table.size else ()):
-            # orjson prints the shortest text that reads back exactly, ten times faster than repr.
-            text = orjson.dumps(records.tolist())[2:-2].replace(b"],[", b"\n")
-            self._append(i, "samples.csv", text.replace(b"null", b"") + b"\n")
+        if table.size:
+            own = zip(self._ids, table, strict=True)
+            self._write([(name, "samples.csv", _csv(records)) for name, records in own])
 
     def events(self, events: list[tuple[int, dict[str, Any]]]) -> None:
         lines = defaultdict(list)
         for i, event in events:
             lines[i].append(orjson.dumps({"t": event["k"] / self.rate, **event}) + b"\n")
-        for i, own in lines.items():
-            self._append(i, "events.jsonl", b"".join(own))
+        self._write([(self._ids[i], "events.jsonl", b"".join(own)) for i, own in lines.items()])
 
-    def _append(self, i: int, name: str, data: bytes) -> None:
-        path = os.path.join(self._folders[i], name)
+
+def _csv(records: np.ndarray) -> bytes:
+    # orjson prints the shortest text that reads back exactly, ten times faster than repr.
+    text = orjson.dumps(records.tolist())[2:-2]
+    return text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
+
+
+def append(folder: str, chunks: list[Chunk]) -> None:
+    for node, name, data in chunks:
+        path = f"{folder}/nodes/{node}/{name}"
+        if data.startswith(b"k,"):  # the header, with which a node's logs begin
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            Path(path).with_name("events.jsonl").touch()
         with open(path, "ab", buffering=0) as file:
             size, view = file.tell(), memoryview(data)
             try:

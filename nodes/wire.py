@@ -13,9 +13,12 @@ import msgpack
 import numpy as np
 import zmq
 
+from nodes import curve
 from nodes.layout import FOREIGN, MALFORMED, VALUES
 
 TOKEN_BYTES = 16
+BROKER = -1  # where a group's number would stand
+REPORT_QUEUE = 64  # past this many reports a node waits for the broker, which may be writing logs
 
 
 class Access(TypedDict):
@@ -23,33 +26,43 @@ class Access(TypedDict):
 
     token: bytes
     interface: str  # the address that it listens on
+    secret: bytes | None  # the run's Curve key; None if all of the run stays on loopback
 
 
 class Unwelcome(Exception):
     """A frame that must be dropped. Its argument is the reason's number."""
 
 
-def listen(context: zmq.Context, access: Access) -> tuple[zmq.Socket, str]:
+def new_context(sockets: int, access: Access | None = None) -> zmq.Context:
+    context = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, sockets + 16)
+    context.setsockopt(zmq.LINGER, 0)
+    if access and access["secret"]:
+        curve.keep_door(context, access["secret"])
+    return context
+
+
+def new_socket(context: zmq.Context, access: Access, kind: int, queue: int = 0) -> zmq.Socket:
+    """Between nodes the queue has no limit: lookahead bounds it, and a limit could deadlock."""
+    socket = context.socket(kind)
+    socket.sndhwm = socket.rcvhwm = queue
+    if access["secret"]:
+        curve.secure(socket, access["secret"], server=kind == zmq.PULL)
+    return socket
+
+
+def listen(context: zmq.Context, access: Access, queue: int = 0) -> tuple[zmq.Socket, str]:
     """A socket on a port of the system's choosing, and its address."""
-    socket = context.socket(zmq.PULL)
-    socket.rcvhwm = 0  # lookahead bounds the queues; a limit could only deadlock
+    socket = new_socket(context, access, zmq.PULL, queue)
     socket.backlog = 4096
     socket.bind(f"tcp://{access['interface']}:0")
     return socket, socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
-def connect(context: zmq.Context, access: Access, address: str) -> zmq.Socket:
-    socket = context.socket(zmq.PUSH)
-    socket.sndhwm = 0
+def connect(context: zmq.Context, access: Access, address: str, queue: int = 0) -> zmq.Socket:
+    socket = new_socket(context, access, zmq.PUSH, queue)
     socket.connect(address)
     return socket
-
-
-def new_context(sockets: int) -> zmq.Context:
-    context = zmq.Context()
-    context.set(zmq.MAX_SOCKETS, sockets + 16)
-    context.setsockopt(zmq.LINGER, 0)
-    return context
 
 
 def pack(token: bytes, body: Any) -> bytes:

@@ -13,6 +13,7 @@ that wait has a timeout. The commands are:
 import os
 import signal
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypedDict
 
@@ -23,8 +24,8 @@ import zmq
 from nodes import wire
 from nodes.estimators.custom import EstimatorError
 from nodes.group import Group
-from nodes.layout import MALFORMED
-from nodes.logs import Logs
+from nodes.layout import MALFORMED, SENDER
+from nodes.logs import Chunk, Logs, append
 from nodes.pace import Pace
 from nodes.plan import NodePlan, Scenario
 
@@ -43,7 +44,7 @@ class Job(TypedDict):
 
     scenario: Scenario
     assignments: list[Assignment]
-    folder: str
+    folder: str | None  # None on a cluster, where the logs go to the broker
     realtime: bool
     broker: str  # its address
     access: wire.Access
@@ -51,7 +52,7 @@ class Job(TypedDict):
 
 def work(job: Job, assignment: Assignment, beat: Callable[[], bool]) -> None:
     """`beat` tells the host that this process is alive, and returns whether the host is."""
-    context = wire.new_context(len(assignment["group_of"]))
+    context = wire.new_context(len(assignment["group_of"]), job["access"])
     try:
         _Worker(context, job, assignment, beat).run()
     finally:
@@ -66,7 +67,9 @@ class _Worker:
         self.token = job["access"]["token"]
         self.inbox, self.address = wire.listen(context, job["access"])
         self.inbox.rcvtimeo = _WAIT_MS
-        self.broker = wire.connect(context, job["access"], job["broker"])
+        self.broker = wire.connect(context, job["access"], job["broker"], wire.REPORT_QUEUE)
+        self.sent: dict[int, int] = defaultdict(int)  # frames, by group; see `broker/audit.py`
+        self.got: dict[int | None, int] = defaultdict(int)
         self.addresses: dict[int, str] = {}
         self.peers: dict[int, zmq.Socket] = {}
         # While held, estimates are put aside: a peer may already be following the next plan.
@@ -74,14 +77,14 @@ class _Worker:
         self.put_aside: list[np.ndarray] = []
         self.pace = Pace(job["scenario"]["sample_rate"], job["realtime"])
         self.next_flush = 0.0
-        self.finished = self.quitting = False
+        self.finished = self.quitting = self.signalled = False
         signal.signal(signal.SIGTERM, self.on_signal)
         signal.signal(signal.SIGINT, self.on_signal)
 
     def run(self) -> None:
         scenario, plans = self.job["scenario"], self.assignment["plans"]
         try:
-            logs = Logs(self.job["folder"], scenario, plans)
+            logs = Logs(self.write, scenario, plans)
             self.group = Group(scenario, plans, logs, self.assignment["group_of"])
             self.report("ready", pid=os.getpid(), address=self.address)
             self.step_until_quit()
@@ -90,7 +93,7 @@ class _Worker:
                 self.report_progress("stopped")
         except (OSError, EstimatorError) as error:
             self.report("failed", error=describe_failure(error))
-        self.broker.close(linger=500)
+        self.broker.close(linger=1000)
 
     def step_until_quit(self) -> None:
         group, pack, token = self.group, msgpack.Packer().pack, self.token
@@ -100,6 +103,7 @@ class _Worker:
             if not self.held:
                 for peer, outgoing in group.outgoing():
                     (self.peers.get(peer) or self.connect(peer)).send(pack((token, outgoing)))
+                    self.sent[peer] += 1
             if time.monotonic() > self.next_flush:
                 self.keep_house()
             if not waiting:
@@ -129,8 +133,10 @@ class _Worker:
         try:
             body = wire.unpack(self.token, self.inbox.recv())
             if isinstance(body, dict):
+                self.got[wire.BROKER] += 1
                 return self.obey(body)
             messages = wire.messages(body, none.shape[1])
+            self.got[self.assignment["group_of"].get(body[0][SENDER])] += 1
             if not self.held:
                 return messages
             self.put_aside.append(messages)
@@ -183,11 +189,21 @@ class _Worker:
         self.report(what, tally=self.group.tally(), late=[self.pace.late, self.pace.most_late])
 
     def report(self, what: str, **details: Any) -> None:
+        self.sent[wire.BROKER] += 1
         body = {"what": what, "group": self.assignment["group"], **details}
-        self.broker.send(wire.pack(self.token, body))
+        while not self.broker.poll(_WAIT_MS, zmq.POLLOUT):
+            if self.signalled or not self.beat():
+                return
+        self.broker.send(wire.pack(self.token, body | {"sent": self.sent, "got": self.got}))
+
+    def write(self, chunks: list[Chunk]) -> None:
+        if self.job["folder"]:
+            append(self.job["folder"], chunks)
+        else:
+            self.report("logs", chunks=chunks)
 
     def on_signal(self, *_: object) -> None:
-        self.quitting = True
+        self.quitting = self.signalled = True
 
 
 def describe_failure(error: Exception) -> str:

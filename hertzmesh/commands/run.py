@@ -20,6 +20,7 @@ def command(
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Pack the nodes into N processes.")
     ] = None,
+    cluster: options.Cluster = None,
     sag: options.Sags = None,
     changes: options.Changes = None,
 ) -> None:
@@ -31,6 +32,6 @@ def command(
 
     topology = options.load(file, changes, sag)
     with showing_progress(topology) as observe:
-        ledger = launch(topology, Options(out, engine, realtime, processes), observe)
+        ledger = launch(topology, Options(out, engine, realtime, processes, cluster), observe)
     print_outcome(Run(ledger.path), ledger.path)
     raise typer.Exit(EXIT_STATUS[ledger.record["status"]])

@@ -1,3 +1,4 @@
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -26,8 +27,10 @@ def command(
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Use N cores, and not all.")
     ] = None,
+    cluster: options.Cluster = None,
 ) -> None:
     """Run many seeds of every combination of values. Repeat the command to resume."""
+    from broker.cluster import Cluster
     from broker.interrupts import Interrupts
     from hertzmesh.canvas import save
     from hertzmesh.sweep.cases import plan
@@ -36,20 +39,32 @@ def command(
     from hertzmesh.sweep.journal import Journal, default_folder
     from hertzmesh.sweep.plot import draw
     from hertzmesh.sweep.pool import Pool, cores
+    from hertzmesh.sweep.spread import Spread
     from hertzmesh.sweep.tables import write_tables
 
     if processes is not None and processes < 1:
         raise InputError(f"--processes {processes}: must be at least 1.")
+    if processes is not None and cluster:
+        raise InputError("--processes: a cluster's workers set that. Leave one of them out.")
     sweep = plan(file, changes or (), sag or (), seeds)
     for text in dict.fromkeys(text for case in sweep.cases for text in case.topology.warnings):
         terminal.warn(text)
-    workers = processes or cores()
-    with Journal(out or default_folder(sweep), sweep) as journal:
+    with (
+        Cluster(cluster) if cluster else contextlib.nullcontext() as dask,
+        Journal(out or default_folder(sweep), sweep) as journal,
+    ):
+        workers = sum(dask.threads.values()) if dask else processes or cores()
         with (
             Interrupts() as interrupts,
-            Pool(workers) as executor,
-            showing_progress(sweep, journal) as observe,
+            Spread(dask) if dask else Pool(workers) as executor,
+            showing_progress(sweep, journal) as show,
         ):
+
+            def observe() -> None:
+                show()
+                if dask:
+                    dask.check_staffed()
+
             failures = dispatch(sweep, journal, executor, workers, interrupts, observe)
         outcomes = write_tables(sweep, journal)
         if len(journal):
