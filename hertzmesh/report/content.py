@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hertzmesh.report import words
-from hertzmesh.report.course import Course, Span, merged, read
+from hertzmesh.report.course import Course, Span, depth, merged, read
 from hertzmesh.report.layout import positions
 from hertzmesh.report.scores import COLUMNS, pool
 from hertzmesh.report.series import Series
@@ -44,6 +44,7 @@ def _run(course: Course, runs: int) -> dict[str, Any]:
             "recorded": course.node(name).recording is not None,
             "roles": words.roles(course, name),
             "spans": marks(course.spans[name]),
+            "depth": round(max(map(depth, course.node(name).sags), default=1), 2),
             "figures": _brief(figures[name]),
             "events": [
                 (event["t"], event["event"], words.details(event))

@@ -12,8 +12,11 @@ from hertzmesh.runs import Run
 from nodes.score import START_UP_S
 from topologies import document, timing
 from topologies.errors import InputError
+from topologies.sags import phasors
 from topologies.schema import Node, Outage, Sag, Settings
 from topologies.validation import validate
+
+FAINTEST_SAG = 0.01  # per unit; a feeder's fault reaches every bus, most of them barely
 
 Event = dict[str, Any]
 
@@ -110,7 +113,8 @@ def _logged(file: Path) -> int:
 def _mark_spans(course: Course) -> None:
     graph, spans = course.graph, course.spans
     for name in graph:
-        spans[name] = [span for sag in course.node(name).sags for span in course.span("sag", sag)]
+        sags = [sag for sag in course.node(name).sags if depth(sag) >= FAINTEST_SAG]
+        spans[name] = [span for sag in sags for span in course.span("sag", sag)]
     for outage in course.settings.outages:
         if outage.node in spans:
             spans[outage.node] += course.span("outage", outage)
@@ -139,6 +143,12 @@ def _without_voltage(course: Course, name: str) -> list[Span]:
         for start, stop in pairs
         if start < stop and not any(o.start <= start + 1e-9 < o.stop for o in outages)
     ]
+
+
+def depth(sag: Sag) -> float:
+    """How far it moves the phasor that it moves most, per unit."""
+    healthy = phasors(Sag(at=0, magnitudes=[1, 1, 1]))
+    return max(abs(after - before) for after, before in zip(phasors(sag), healthy, strict=True))
 
 
 def merged(spans: list[Span], gap: float = 0) -> list[Span]:

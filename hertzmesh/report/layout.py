@@ -71,22 +71,22 @@ def _draw(graph: nx.Graph, relax: bool) -> np.ndarray:
 
 
 def _fanned_out(graph: nx.Graph) -> np.ndarray:
-    """A spanning tree, in which each branch has an angle in proportion to its size."""
+    """A spanning tree. Each branch keeps to a wedge in proportion to its size, so none cross."""
     *_, (_, end) = nx.bfs_edges(graph, 0)
     *_, (_, other_end) = nx.bfs_edges(graph, end)
     longest = nx.shortest_path(graph, end, other_end)
     root = longest[len(longest) // 2]
     edges = list(nx.bfs_edges(graph, root))
-    size, depth = np.ones(len(graph)), np.zeros(len(graph))
+    size = np.ones(len(graph))
     for parent, child in reversed(edges):
         size[parent] += size[child]
     points, free = np.zeros((len(graph), 2)), np.zeros(len(graph))
     for parent, child in edges:
         wedge = 2 * math.pi * size[child] / len(graph)
-        free[child], depth[child] = free[parent] + math.pi / len(graph), depth[parent] + 1
+        free[child] = free[parent] + math.pi / len(graph)
         angle = free[parent] + wedge / 2
         free[parent] += wedge
-        points[child] = depth[child] * math.cos(angle), depth[child] * math.sin(angle)
+        points[child] = points[parent] + np.array([math.cos(angle), math.sin(angle)])
     return points
 
 

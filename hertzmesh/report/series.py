@@ -10,9 +10,9 @@ from hertzmesh.report.scores import score
 from hertzmesh.report.thinning import binned, peaks, stretches
 from topologies.errors import InputError
 
-# What one page holds, shared among its runs and nodes. Together they come to about 8 MB.
+# What one page holds, shared among its runs and nodes. Together they come to about 7 MB.
 DETAILED_NODES = 300
-LINE_POINTS, POINTS_PER_LINE = 1_600_000, 20_000
+LINE_POINTS, POINTS_PER_LINE = 1_800_000, 20_000
 WAVE_SAMPLES, SAMPLES_PER_WAVE = 600_000, 60_000
 MAP_CELLS, MAP_ROWS, MAP_COLUMNS = 120_000, 300, 1000
 
@@ -36,7 +36,7 @@ class Series:
         self.cycle = max(1, round(1 / (settings.nominal_frequency * self.step)))  # in rows
         self.detailed = _most_telling(course, DETAILED_NODES // runs)
         shares = runs * len(self.detailed)
-        self.line_points = min(POINTS_PER_LINE, LINE_POINTS // (4 * shares))
+        self.line_points = min(POINTS_PER_LINE, LINE_POINTS // (len(UNITS) * shares))
         self.wave_samples = min(SAMPLES_PER_WAVE, WAVE_SAMPLES // shares)
         self.group = -(-count // MAP_ROWS)  # nodes in a row of a map
         height = -(-count // self.group)

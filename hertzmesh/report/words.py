@@ -26,13 +26,12 @@ def file_name(path: str) -> str:
 
 def headline(course: Course, network: dict[str, Any]) -> str:
     alone, net, gain = network["f_alone"], network["f"], network["gain_db"]
-    if net["rms_hz"] is None:
-        if net["mean_hz"] is None:
+    if net["rms_hz"] is None or alone["rms_hz"] is None:
+        if net["spread_hz"] is None or alone["spread_hz"] is None:
             return "Nothing was measured."
         spread = _hertz(net["spread_hz"])
-        return (
-            f"The recorded frequency averages {net['mean_hz']:.3f} Hz, with a spread of {spread}."
-        )
+        spread += f" ({_hertz(alone['spread_hz'])} alone)" * course.cooperates
+        return f"The frequency averages {net['mean_hz']:.3f} Hz, with a spread of {spread}."
     before, after = _hertz(alone["rms_hz"]), _hertz(net["rms_hz"])
     if not course.cooperates:
         return f"With no cooperation, the frequency error is {after}."
@@ -99,28 +98,26 @@ def alerts(course: Course, series: Series) -> list[str]:
     return lines
 
 
-def thinned(course: Course, series: Series) -> list[str]:
-    """What the page leaves out of the run."""
-    lines = []
+def thinned(course: Course, series: Series) -> dict[str, str]:
+    """What the maps, the lines and a node's own plots leave out of the run."""
+    notes = dict.fromkeys(("maps", "lines", "node"), "")
     if not series.logged:
-        return []
+        return notes
     if series.every > 1:
-        lines.append(f"The logs hold one sample in {series.every}, so a brief peak may be missing.")
+        sparse = f"The logs hold one sample in {series.every}, so a brief peak may be missing. "
+        notes["maps"] = notes["lines"] = sparse
     if series.rows > series.line_points:
         stretch = _seconds(-(-series.rows // (series.line_points // 2)) * series.step)
-        lines.append(f"Lines keep the lowest and the highest sample of every {stretch}.")
-    if series.width > 1 or series.group > 1:
-        among = f" and {series.group} nodes" * (series.group > 1)
-        cell = _seconds(series.width * series.step)
-        lines.append(f"A cell of a map is the worst of {cell}{among}.")
+        notes["lines"] += f"Lines keep the lowest and the highest sample of every {stretch}. "
+    among = f" and {series.group} nodes" * (series.group > 1)
+    cell = _seconds(series.width * series.step)
+    notes["maps"] += f"A cell shows the worst of what it covers, down to {cell}{among}."
     if series.rows > series.wave_samples:
         kept = _seconds(series.wave_samples * series.step)
-        lines.append(
-            f"Waveforms are kept for up to {kept} a node: around events, and at intervals."
-        )
+        notes["node"] = f"Waveforms are kept for up to {kept}: around events, and at intervals. "
     if len(series.detailed) < len(course.graph):
-        lines.append(f"{len(series.detailed)} nodes have their own plots.")
-    return lines
+        notes["node"] += f"{len(series.detailed)} nodes have their own plots."
+    return notes
 
 
 def about(course: Course, name: str) -> str:
@@ -147,7 +144,7 @@ def details(event: Event) -> str:
     keys = [key for key in event if key not in ("node", "t", "k", "event")]
     return "; ".join(
         shown(event[key])
-        if key in ("role", "reason")
+        if key in ("role", "reason", "peer", "what")
         else f"{key.replace('_', ' ')} {shown(event[key])}"
         for key in keys
     )

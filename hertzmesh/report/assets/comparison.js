@@ -5,13 +5,15 @@ const RUN_COLOURS = ["#1659c7", "#e0701a", "#1b9e77", "#c2399b", "#7a5c3a", "#56
 const comparing = () => state.runs.length > 1;
 const runName = (run) => literal(shortened(run.label, 36));
 const namesake = (run) => run.nodes.find((node) => node.id === state.node.id);
+const firstOnTop = (traces) => traces.map((trace, legendrank) => ({ ...trace, legendrank })).reverse();
 
 function verdict() {
   const scored = state.runs.filter((run) => known(run.network.f.rms_hz)).sort((a, b) => a.network.f.rms_hz - b.network.f.rms_hz);
   if (scored.length < 2) return `${state.runs.length} runs, side by side.`;
   const [best, next] = scored.map((run) => hertz(run.network.f.rms_hz));
-  if (best === next) return `${scored[0].label} and ${scored[1].label} share the lowest frequency error: ${best}.`;
-  return `${scored[0].label} has the lowest frequency error: ${best}, against ${next} for ${scored[1].label}.`;
+  const [first, second] = scored.map((run) => `“${run.label}”`);
+  if (best === next) return `${first} and ${second} share the lowest frequency error: ${best}.`;
+  return `${first} has the lowest frequency error: ${best}, against ${next} for ${second}.`;
 }
 
 function showComparison() {
@@ -19,7 +21,7 @@ function showComparison() {
   byId("comparison").hidden = byId("to-comparison").hidden = !comparing();
   if (!comparing()) return;
   const recorded = runs.some((run) => known(run.network.f.spread_hz));
-  const headings = ["RMS alone", "RMS in network", "Gain", "Peak", ...(recorded ? ["Recorded spread"] : []), "Relay trips", "Messages"];
+  const headings = ["RMS alone", "RMS in network", "Gain", "Peak", ...(recorded ? ["Spread"] : []), "Relay trips", "Messages"];
   const rows = runs.map((run) => {
     const { f, f_alone: alone, gain_db: gain, messages } = run.network;
     return row([
@@ -43,8 +45,7 @@ function showComparison() {
 function drawComparedFrequency() {
   const runs = comparing() ? state.runs.filter((run) => namesake(run)?.series) : [];
   if (!runs.length) return null;
-  const data = runs.map((run) => line(namesake(run).series.lines.f, runName(run), run.colour, 1.1, "Hz")).reverse();
-  data.forEach((trace, n) => (trace.legendrank = runs.length - n));
+  const data = firstOnTop(runs.map((run) => line(namesake(run).series.lines.f, runName(run), run.colour, 1.1, "Hz")));
   if (state.run.overview && !state.node.recorded) data.push(truthLine(state.run));
   const absent = state.runs.filter((run) => !runs.includes(run)).map((run) => run.label);
   return timeFigure({
@@ -59,7 +60,7 @@ function drawComparedError() {
   if (!runs.length) return null;
   const data = runs.map((run) => line({ t: binTimes(run), values: run.overview.rms.map((rms) => 1000 * rms) }, runName(run), run.colour, 1.1, "mHz"));
   return timeFigure({
-    title: "RMS error over all nodes, in time", label: "Error (mHz)", data, least: 1, range: timeRange(longestEnd()),
+    title: "RMS error over all nodes, in time", label: "Error (mHz)", data: firstOnTop(data), least: 1, range: timeRange(longestEnd()),
   });
 }
 

@@ -6,10 +6,10 @@ const COLOURS = {
 };
 const MARKS = {
   sag: { colour: "#e9b500", name: "sag" },
-  outage: { colour: "#8a63d2", name: "outage" },
+  outage: { colour: "#8a63d2", name: "node out" },
   cut: { colour: "#2aa5a0", name: "link down" },
   dead: { colour: "#6b5b4b", name: "no voltage" },
-  lost: { colour: "#d6353f", name: "lost" },
+  lost: { colour: "#d6353f", name: "node lost" },
 };
 const MARGIN = { l: 62, r: 12, t: 30, b: 40, autoexpand: false };
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
@@ -37,6 +37,7 @@ function mount(entry) {
 }
 
 async function render(entry) {
+  byId(entry.id).hidden = false; // so that it has a width to draw for
   const shown = (entry.shown = entry.draw());
   byId(entry.id).hidden = !shown;
   if (!shown) return;
@@ -139,11 +140,11 @@ function line(series, name, colour, width, unit, more = {}) {
 // An entry in the legend for something that is not a trace.
 const legendKey = (name, more) => ({ x: [null], y: [null], name, mode: "markers", hoverinfo: "skip", ...more });
 
-// The range of what is in view. The filters' start-up would dwarf the rest, so it counts only
+// The range of what is in view. The filters' first swings would dwarf the rest, so they count only
 // when little else is in view.
 function fittedRange(traces, [from, to], least) {
-  const { startUp } = state.run;
-  const first = to > 2 * startUp ? Math.max(from, startUp) : from;
+  const swings = state.run.startUp / 2;
+  const first = to > 2 * swings ? Math.max(from, swings) : from;
   let [low, high] = [Infinity, -Infinity];
   for (const { x, y } of traces) {
     for (let i = 0; i < x.length; i++) {

@@ -45,7 +45,7 @@ async function unpackWhatIsShown() {
 function showRun() {
   const { run } = state;
   const span = (id, columns) => (byId(id).className = `${byId(id).tagName === "DIV" ? "card " : ""}w${columns}`);
-  const network = !run.overview ? 12 : run.nodes.length > MOST_LABELS ? 6 : 4;
+  const network = run.nodes.length === 1 ? 0 : !run.overview ? 12 : run.nodes.length > MOST_LABELS ? 6 : 4;
   span("network", network);
   span("frequency", 12 - network);
   span("map-f", cooperates(run) ? 6 : 12);

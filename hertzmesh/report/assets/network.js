@@ -47,17 +47,19 @@ function markers(nodes, name, marker, more = {}) {
 function drawNetwork() {
   const { run, node: chosen } = state;
   const { nodes } = run;
+  if (nodes.length === 1) return null;
   const isBridge = (node) => isBridgeAt(node, state.atCursor ? state.cursor : 0);
   const inside = nodes.length <= 16 && nodes.every((node) => node.id.length <= 2);
   const size = inside ? 26 : clamp(95 / Math.sqrt(nodes.length), 2.5, 13);
   const data = linkTraces(isBridge, clamp(size / 5, 0.6, 2.5));
   const keys = [];
 
-  // A halo for each kind of trouble, the wider ones first.
+  // A halo for each kind of trouble, the wider ones first. A deeper sag has a wider one.
   for (const [kind, growth] of [["lost", 1.9], ["outage", 1.6], ["dead", 1.3], ["sag", 1]]) {
     const struck = nodes.filter((node) => troubles(node).has(kind));
     const { name, colour } = MARKS[kind];
-    const marker = { size: size + growth * clamp(size * 0.8, 3, 12), color: colour, opacity: 0.55, line: { width: 0 } };
+    const reach = (node) => growth * clamp(size * 1.1, 5, 14) * (kind === "sag" ? clamp(0.3 + node.depth, 0, 1) : 1);
+    const marker = { size: struck.map((node) => size + reach(node)), color: colour, opacity: 0.6, line: { width: 0 } };
     if (struck.length) data.push(markers(struck, name, marker));
     if (struck.length) keys.push(legendKey(name, { marker: { ...marker, size: 12 } }));
   }
@@ -78,7 +80,7 @@ function drawNetwork() {
     if (bridge && own.length) keys.unshift(legendKey("bridge", { marker: { ...marker, size: 11 } }));
   }
 
-  const radius = size / 2 + (inside ? 9 : 7);
+  const radius = size / 2 + (inside ? 10 : 8);
   const [xanchor, yanchor] = chosen.at;
   const ring = {
     type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor,
@@ -86,6 +88,11 @@ function drawNetwork() {
   };
   const label = { x: xanchor, y: yanchor, text: literal(chosen.id), showarrow: false, yshift: radius + 10, bgcolor: "#fffd", font: { color: COLOURS.ink } };
   const view = (atCursor, text) => element("button", { ariaPressed: String(state.atCursor === atCursor), onclick: () => update({ atCursor }) }, text);
+  const hints = [
+    !state.atCursor && nodes.some((node) => node.roles.length > 1) && "Roles as at the start.",
+    nodes.length > MOST_LABELS ? "Click a node, or drag to zoom." : "Click a node.",
+    `Node ${chosen.id}: ${nodeSummary(chosen)}.`,
+  ];
   return {
     title: "Network",
     tools: run.spans.length && run.overview ? [view(false, "any time"), view(true, "at the cursor")] : [],
@@ -95,7 +102,7 @@ function drawNetwork() {
       xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" },
       shapes: [ring], annotations: nodes.length > MOST_LABELS ? [label] : [],
     },
-    note: [`Click a node. Node ${chosen.id}: ${nodeSummary(chosen)}. `, element("a", { href: "#detail" }, "Details ↓")],
+    note: [hints.filter(Boolean).join(" "), " ", element("a", { href: "#detail" }, "Details\u00a0↓")],
   };
 }
 

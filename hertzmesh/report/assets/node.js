@@ -9,6 +9,7 @@ function showDetail() {
   const lacking = node.series || !run.overview ? "" : ` This page has no plots for it: try hertzmesh logs --node "${node.id}".`;
   byId("detail-title").textContent = [`Node ${node.id}`, roleOf(node)].filter(Boolean).join(", ");
   byId("about").textContent = node.about + lacking;
+  byId("node-thinned").textContent = (node.series ? run.thinned.lines : "") + run.thinned.node;
   byId("events").replaceChildren(...node.events.map(([t, name, details]) => {
     const text = element("td", { className: "wraps" }, name, " ", element("span", { className: "quiet" }, details));
     return row([cell(seconds(t)), text], { className: "picks", onclick: () => placeCursor(t) });
@@ -149,7 +150,7 @@ function drawClarke() {
       height: 300, margin: { ...MARGIN, l: 42, r: 4 }, shapes: [circle], dragmode: false,
       xaxis: axis("α (pu)", square()), yaxis: axis("β (pu)", { ...square(), scaleanchor: "x" }),
     },
-    note: "A healthy voltage draws the unit circle.",
+    note: isSparse(run) ? "Too few samples a cycle to trace it." : "A healthy voltage draws the unit circle.",
   };
 }
 

@@ -38,7 +38,7 @@ function drawFrequency() {
   return timeFigure({
     title: hasTruth(run) ? `${subject}, against the truth` : subject,
     label: "Frequency (Hz)", data, spans: run.spans, least: 0.02, height: topHeight(),
-    note: `${banded ? "A band runs from the lowest node to the highest. " : ""}Drag to zoom every time axis; double-click to go back.`,
+    note: `${banded ? "A band runs from the lowest node to the highest. " : ""}${run.thinned.lines}Drag to zoom every time axis; double-click to go back.`,
   });
 }
 

@@ -20,7 +20,7 @@ function showFirstScreen() {
   byId("alerts").replaceChildren(...run.alerts.map((text) => element("p", { className: "alert" }, text)));
   byId("setup").replaceChildren(...run.setup.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]));
   byId("happened").replaceChildren(...run.happened.map(([kind, text]) => marked(element("li", {}, text), MARKS[kind]?.colour ?? colours[kind])));
-  byId("thinned").textContent = run.thinned.join(" ");
+  byId("thinned").textContent = run.thinned.maps;
   byId("provenance").textContent = run.provenance;
   showBought();
 }
@@ -47,8 +47,8 @@ function showBought() {
     ["… when steady", "steady_rms_hz", hertz, network.steady_gain_db],
     ["Peak error", "peak_hz", hertz],
     ["Mean settling", "settling_s", settling],
-    ["Recorded mean", "mean_hz", (value) => (known(value) ? `${value.toFixed(3)} Hz` : "–")],
-    ["Recorded spread", "spread_hz", hertz],
+    ["Mean frequency", "mean_hz", (value) => (known(value) ? `${value.toFixed(3)} Hz` : "–")],
+    ["Spread", "spread_hz", hertz],
   ].filter(([, key]) => columns.some(([column]) => known(network[column][key])));
   const gainCell = (gain) => (together ? [cell(known(gain) ? decibels(gain) : "", gain < 0 ? "bad" : "good")] : []);
   const rows = measures.map(([name, key, format, gain]) =>
@@ -101,6 +101,7 @@ function showNodeTable() {
   const rank = (node) => (known(value(node)) ? order.sign * value(node) : -Number.MAX_VALUE);
   const nodes = [...run.nodes].sort((a, b) => rank(b) - rank(a)).slice(0, MOST_ROWS);
   const headings = columns.map(([name, style]) => Object.assign(heading(name, `sorts ${style}`), {
+    ariaSort: name === order.name && name !== "Node" ? (order.sign > 0 ? "descending" : "ascending") : null,
     onclick() {
       order = { name, sign: order.name === name ? -order.sign : 1 };
       showNodeTable();

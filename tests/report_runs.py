@@ -1,0 +1,56 @@
+"""Small run folders for the report's tests."""
+
+import json
+
+import numpy as np
+
+import hertzmesh
+
+SAG = {"at": 0.4, "duration": 0.2, "magnitudes": [0.2, 1, 1]}
+JUMP = {"phase_shifts": [0, 20, 20]}
+
+
+def make(out, **keys):
+    """A triangle with a tail. Node c is the bridge, so the link from a to b carries nothing."""
+    links = [["a", "b"], ["a", "c"], ["b", "c"], ["c", "d"]]
+    topology = {"duration": 0.8, "links": links, "nodes": {"a": {"sags": [SAG | JUMP]}}}
+    topology["relay"] = {"deviation": 0.6, "deviation_for": 0.01}
+    return hertzmesh.run(topology | keys, out=out, engine="inline")
+
+
+def rewrite(file, change):
+    data = json.loads(file.read_text("utf-8"))
+    change(data)
+    file.write_text(json.dumps(data))
+
+
+def with_lost_node(run, name, rows):
+    """As the process engine leaves it when a node is killed."""
+    log = run.path / "nodes" / name / "samples.csv"
+    log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[: rows + 1]))
+    rewrite(run.path / "summary.json", lambda data: data["nodes"][name].update(samples=rows - 50))
+    rewrite(run.path / "run.json", lambda data: data.update(status="degraded"))
+    rewrite(
+        run.path / "run.json", lambda data: data["nodes"][name].update(lost="killed by SIGKILL")
+    )
+    return run
+
+
+def killed(run, status="interrupted"):
+    """With no summary. A status of running holds, for this process was the launcher."""
+    (run.path / "summary.json").unlink()
+    rewrite(run.path / "run.json", lambda data: data.update(status=status))
+    return run
+
+
+def recorded(folder, channels=("VA", "VB", "VC")):
+    """A replay of 49.9 Hz with phase a halved from 0.4 s to 0.6 s. The file is then deleted."""
+    t = np.arange(1001) / 1000
+    volts = 325 * np.cos(2 * np.pi * (49.9 * t[:, None] - np.arange(3) / 3))
+    volts[400:600, 0] /= 2
+    file = folder / "relay.csv"
+    np.savetxt(file, np.c_[t, volts], delimiter=",", header=",".join(["t", *channels]), comments="")
+    node = {"recording": {"file": file, "channels": list(channels)}}
+    run = hertzmesh.run({"nodes": {"relay": node}}, out=folder / "recorded", engine="inline")
+    file.unlink()
+    return run
