@@ -131,7 +131,7 @@ class Recording(Model):
         | None
     ) = _key(None, "Three phase voltages or two line-to-line, by name or by number from 1.")
     offset: float = _key(0.0, "Seconds to add to this recorder's clock.", ge=-1e10, le=1e10)
-    sample_rate: Positive | None = _key(None, "Hz, for a CSV file without a time column.")
+    sample_rate: Positive | None = _key(None, "Hz of the file, if it states none or a wrong one.")
     base: Positive | None = _key(None, "The nominal phase peak, in the file's units.")
 
 

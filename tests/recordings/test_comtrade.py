@@ -213,6 +213,12 @@ def test_wrong_headers_are_refused_with_the_cause(tmp_path, old, new, cause):
     assert cause in refusal(cfg)[1]
 
 
+def test_a_header_over_a_limit_is_refused_before_the_data_is_opened(tmp_path):
+    cfg = write_comtrade(tmp_path, rates=[(1200, 50_000_001)])
+    cfg.with_suffix(".dat").unlink()
+    assert "over the limit of 50,000,000" in refusal(cfg)[1]
+
+
 def test_absent_and_empty_files(tmp_path):
     cfg = write_comtrade(tmp_path)
     cfg.with_suffix(".dat").write_bytes(b"")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.recordings.helpers import assert_wave, refusal, replay, said, wave
+from topologies.recordings.replay import Request, prepare
 
 T = np.arange(480) / 960
 
@@ -53,6 +54,15 @@ LAYOUTS = {
     "settings": (
         ["Model,Scope", "Vertical Units,V,V,V", "Scale,5,5,5", "", "TIME,CH1,CH2,CH3"],
         "{early:.4e}," + ABC,
+    ),
+    "traces": (
+        [
+            '"TraceName","CH1","CH2","CH3"',
+            '"VUnit","V","V","V"',
+            '"SampleRate",960,960,960',
+            '"HUnit","s","s","s"',
+        ],
+        "," + ABC,
     ),
     "increment": (
         ["X,CH1,CH2,CH3,Start,Increment,", "Sequence,Volt,Volt,Volt,-0.1,1.0416667e-03"],
@@ -131,6 +141,39 @@ def test_lost_rows_leave_a_gap(tmp_path, lost, stated):
     t = np.delete(np.arange(500), lost) / 1000
     result = replay(write(tmp_path, PLAIN[0], "{t:.3f}," + ABC, t), sample_rate=stated)
     assert_wave(result, blank=[((lost[0] - 1) / 1000, (lost[-1] + 1) / 1000)])
+
+
+def test_rows_without_a_time_are_left_out_with_a_warning(tmp_path):
+    result = replay(write(tmp_path, *PLAIN, edit=lambda text: text.replace("0.000000,", "n/a,")))
+    assert_wave(result, T[-1] - T[1], expected=lambda t: wave(t + T[1]))
+    assert "no readable time" in said(result)
+
+
+def test_channels_named_by_numbers_are_found_by_those_names(tmp_path):
+    path = write(tmp_path, ["x-axis,1,2,3,4", "second,Volt,Volt,Volt,Volt"], "{t:.6f},0," + ABC)
+    assert "Add channels to take another (2, 3, 4)" in said(replay(path))
+    for channels in [(2, 3, 4), ("2", "3", "4"), (3, 4, 5)]:  # there is no "5": those are columns
+        assert_wave(replay(path, channels=channels))
+
+
+def test_a_probes_dc_offset_is_pointed_out_but_a_common_one_is_not(tmp_path):
+    path = tmp_path / "x.csv"
+    for offsets, warning in [([0.1, 0, 0], "differ by 10%"), ([2, 2, 2], "")]:
+        table = np.column_stack([T, wave(T) + offsets])
+        np.savetxt(path, table, "%.6f", ",", header="t,Va,Vb,Vc")
+        assert warning in said(replay(path)) and bool(said(replay(path))) == bool(warning)
+
+
+def test_two_files_without_dates_are_aligned_by_their_time_columns(tmp_path):
+    requests = {}
+    for node, start, unit in [("1", -0.1, "s"), ("2", 0.025, "ms")]:
+        table = np.column_stack([(T + start) * (1 if unit == "s" else 1000), wave(T + start)])
+        np.savetxt(tmp_path / f"{node}.csv", table, "%.6f", ",", header=f"t ({unit}),Va,Vb,Vc")
+        requests[node] = Request(tmp_path / f"{node}.csv")
+    result = prepare(requests, 1000, None, 10**6)
+    assert_wave(result, 0.374, expected=lambda t: wave(t + 0.025))
+    np.testing.assert_allclose(result.voltages["2"], result.voltages["1"], atol=5e-4)
+    assert not result.warnings
 
 
 def test_a_simulators_uneven_steps(tmp_path):

@@ -75,6 +75,8 @@ def test_with_several_live_sets_the_first_is_taken_and_another_can_be_named(tmp_
         (["Vab", "Vbc"], [(0, 1), (1, 2)]),
         (["Vab", "Vcb"], [(0, 1), (2, 1)]),
         (["Vab", "Vbc"], [(0, 1), (2, 1)]),
+        (["VRY", "VYB"], [(0, 1), (1, 2)]),
+        (["U_UV", "U_VW", "U_WU"], [(0, 1), (1, 2), (2, 0)]),
         (["U12", "U31"], [(0, 1), (2, 0)]),
         (["UL1-L2", "UL2-L3", "UL3-L1"], [(0, 1), (1, 2), (2, 0)]),
     ],
@@ -84,6 +86,14 @@ def test_line_to_line_voltages(tmp_path, names, ends):
     cfg = write_comtrade(tmp_path, T, values, names=names)
     assert_wave(replay(cfg))
     assert_wave(replay(cfg, channels=tuple(names), base=PEAK / 2))
+
+
+def test_two_channels_whose_names_tell_nothing_are_taken_as_line_to_line(tmp_path):
+    cfg = write_comtrade(tmp_path, T, (V[:, :2] - V[:, 1:]) / 2, names=["CH1", "CH2"])
+    assert refusal(cfg)[0] == "channels"
+    result = replay(cfg, channels=(1, 2))
+    assert_wave(result)
+    assert "taken as the line voltages a-b and b-c" in said(result)
 
 
 def test_reverse_rotation_gives_a_positive_frequency(tmp_path):
@@ -160,7 +170,7 @@ def test_one_phase_of_three_feeders_is_not_a_set(tmp_path):
     ("channels", "cause"),
     [
         (("VA", "VB", "VCC"), 'no channel "VCC". Did you mean "VC"?'),
-        ((1, 2, 0), "It has: 1 VA, 2 VB, 3 VC."),
+        ((1, 2, 0), 'It has: 1 "VA", 2 "VB", 3 "VC".'),
         (("VA", "VB"), 'these are phase voltages. Add "VC"'),
         (("VA", 1, "VC"), "three different"),
         (("VA",), "three different"),

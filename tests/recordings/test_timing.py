@@ -76,7 +76,7 @@ def test_with_neither_rate_nor_timestamps_the_user_states_the_rate(tmp_path):
 
 def test_a_wrong_rate_is_pointed_out_and_can_be_overruled(tmp_path):
     cfg = write_comtrade(tmp_path, rates=[(1000, 600)])
-    assert "multiplied by 1.2" in said(replay(cfg))
+    assert "multiplied by 1.2. To follow them, add sample_rate: 1200" in said(replay(cfg))
     assert "41.50 Hz, far from the nominal 50" in said(replay(cfg))
     assert_wave(replay(cfg, sample_rate=1200))
 
@@ -188,6 +188,12 @@ def test_clocks_that_disagree_get_the_offset_to_add(tmp_path):
     a, b = _pair(tmp_path, "19:45:32.000000", late=0)
     with pytest.raises(RecordingProblems, match=r"do not overlap.*offset: -7.000000 on node 2"):
         prepare({"1": Request(a), "2": Request(b)}, 1000, None, 10**6)
+
+
+def test_an_offset_with_nothing_to_move_against_is_pointed_out(tmp_path):
+    result = replay(write_comtrade(tmp_path), offset=0.1)
+    assert_wave(result)
+    assert "offset has no effect" in said(result)
 
 
 def test_every_nodes_problem_is_reported_at_once(tmp_path):

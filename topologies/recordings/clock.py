@@ -108,7 +108,8 @@ def _apply_stamps(
     if abs(ratio - 1) > doubt and not added_up and ratio > 0:
         warnings.append(
             "timestamps and sample rate disagree: we follow the rate; by the timestamps, "
-            f"frequencies would be multiplied by {1 / ratio:.6g}"
+            f"frequencies would be multiplied by {1 / ratio:.6g}. "
+            f"To follow them, add sample_rate: {1 / (periods[0] * ratio):.6g}"
         )
     if abs(ratio - 1) > 0.05 + doubt:
         return

@@ -18,7 +18,7 @@ _DERIVED = re.compile(r"(?<![a-z])(mag|magnitude|angle|ang|rms)(?![a-z])")
 _PREFIX = re.compile(r"^[a-z]{0,2} ?\d+ ?[-_:. ]+")  # a terminal or column number: "F5-VA"
 _LOOKALIKES = str.maketrans("авс", "abc")
 _ALPHABETS = ("abc", "rst", "uvw", "ryb", "123")
-_LINE = re.compile(r"(?=(l?([abcrst123])[-_]?l?([abcrst123])))")
+_LINE = re.compile(r"(?=(l?([abcrstuvwy123])[-_]?l?([abcrstuvwy123])))")
 
 
 def volts_per_unit(unit: str) -> float | None:
@@ -107,7 +107,7 @@ def _by_phase_field(channel: Channel) -> Iterable[_Label]:
 
 def _lines_in(name: str) -> Iterable[tuple[tuple[str, str, str], tuple[int, int]]]:
     for found in _LINE.finditer(name):
-        for alphabet in ("abc", "rst", "123"):
+        for alphabet in _ALPHABETS:
             if found[2] != found[3] and found[2] in alphabet and found[3] in alphabet:
                 stem = (name[: found.start(1)], name[found.end(1) :], alphabet)
                 yield stem, (alphabet.index(found[2]), alphabet.index(found[3]))
@@ -139,8 +139,15 @@ def line_ends(group: Group) -> list[tuple[int, int]] | None:
 
 
 def look_up(record: Record, wanted: Sequence[str | int]) -> Group:
-    """The channels that a user named or numbered."""
-    group = tuple(_look_up(record, item) for item in wanted)
+    """The channels that a user named or numbered.
+
+    An oscilloscope may name its columns 2, 3, 4 "1", "2", "3", and YAML does not keep such names
+    apart from numbers. So the items are names if every one of them is.
+    """
+    names = [c.name for c in record.channels]
+    named = all(names.count(str(item)) == 1 for item in wanted)
+    items = [int(i) if str(i).isdecimal() and not named else str(i) for i in wanted]
+    group = tuple(_look_up(record, item) for item in items)
     if len(group) not in (2, 3) or len(set(group)) < len(group):
         raise Unusable(
             f"{record.path.name}: name three different phase voltages, or two line-to-line ones.",
@@ -160,12 +167,12 @@ def look_up(record: Record, wanted: Sequence[str | int]) -> Group:
 
 def _look_up(record: Record, item: str | int) -> Channel:
     channels = record.channels
-    found = []
-    if isinstance(item, str):
+    if isinstance(item, int):
+        found = [c for c in channels if c.number == item]
+    else:
         found = [c for c in channels if c.name == item]
         found = found or [c for c in channels if _bare(c.name) == _bare(item)]
         found = found or [c for c in channels if _bare(c.name + c.unit) == _bare(item)]
-    found = found or [c for c in channels if str(c.number) == str(item).strip()]
     if len(found) == 1:
         return found[0]
     if found:
@@ -184,7 +191,7 @@ def _bare(name: str) -> str:
 
 def listing(channels: Sequence[Channel]) -> str:
     shown = [c for c in channels if is_voltage(c) is not False] or channels
-    names = ", ".join(f"{c.number} {c.name}".strip() for c in shown[:12])
+    names = ", ".join(f'{c.number} "{c.name}"'.removesuffix(' ""') for c in shown[:12])
     return f"It has: {names or 'no analog channel'}{', …' if len(shown) > 12 else '.'}"
 
 

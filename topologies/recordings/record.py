@@ -50,13 +50,15 @@ class Record:
     start: datetime | None = None
     trigger: datetime | None = None
     utc_offset: timedelta | None = None
+    origin: float | None = None  # seconds that a time column reads at the first sample
     warnings: list[str] = field(default_factory=list)
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if not path.is_file():
-            raise Unusable(f"{path}: {'not a file' if path.exists() else 'no such file'}.")
+            cause = "not a file" if path.exists() else "no such file"
+            raise Unusable(f"{path}: {cause}. Name your recording: a .cfg, .cff or CSV file.")
         size = path.stat().st_size
         if size > limit:
             raise Unusable(

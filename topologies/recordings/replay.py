@@ -137,6 +137,12 @@ def _starts(
 ) -> dict[str, float]:
     """Each recording's first sample on one clock, in seconds."""
     records = {node: voltages.record for node, voltages in chosen.items()}
+    if len(requests) == 1 and any(request.offset for request in requests.values()):
+        text = "offset has no effect: it moves a recording against others, and there are none"
+        warnings.append((next(iter(requests)), text))
+    origins = {n: r.origin for n, r in records.items() if r.origin is not None and not r.start}
+    if len(origins) == len(records):
+        return {n: at - min(origins.values()) + requests[n].offset for n, at in origins.items()}
     zoned = all(r.utc_offset is not None for r in records.values() if r.start)
     dates = {
         node: record.start - datetime.min - ((zoned and record.utc_offset) or timedelta())
@@ -170,6 +176,8 @@ def _trigger(record: Record, start: float) -> float:
         delay = (record.trigger - record.start).total_seconds()
         if 0 <= delay <= record.times[-1]:
             return start + delay
+    if record.origin and 0 < -record.origin <= record.times[-1]:  # a scope triggers at t = 0
+        return start - record.origin
     return start
 
 

@@ -110,20 +110,21 @@ def _text_rows(
                 )
         except ValueError:
             rows = [(n, _text_row(row, width)) for n, row in enumerate(lines) if row.strip(" \t,")]
-            unreadable += [line + n + 1 for n, row in rows if row is None]
+            unreadable += [(line + n + 1, lines[n][:40]) for n, row in rows if row is None]
             parts.append(np.array([row for _, row in rows if row]).reshape(-1, width))
         line += len(lines) - 1
     table = np.concatenate(parts)
     if len(unreadable) > max(1, 0.1 * len(table)):
+        number, found = unreadable[0]
         raise Unusable(
-            f"{name}: line {unreadable[0]} of the data is not a row of at least {width} numbers, "
-            "as the header's ASCII type and channel counts imply. "
+            f"{name}: line {number} of the data is not a row of at least {width} numbers between "
+            f"commas, as the header's ASCII type and channel counts imply: it begins {found!r}. "
             "Check that the two belong together."
         )
     if unreadable:
         warnings.append(
             f"{len(unreadable)} cut or unreadable data rows are left out, "
-            f"the first on line {unreadable[0]}"
+            f"the first on line {unreadable[0][0]}"
         )
     last = data[data.rfind(b"\n") + 1 :].strip(b"\x1a\x00 ")
     if last and not unreadable and len(table) < header.rows:

@@ -50,7 +50,7 @@ def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
     groups = naming.named_groups(record.channels)[:_MAX_TRIED]
     found = [examine(record, group, base) for group in groups]
     found = [s for s in found if naming.is_voltage(s.channels[0]) or not s.dead]
-    if all(s.dead for s in found):
+    if not any(s.balanced for s in found):
         used: set[int] = set()
         for group in naming.adjacent_groups(record.channels)[:_MAX_TRIED]:
             if group not in groups and used.isdisjoint(c.number for c in group):
@@ -100,6 +100,8 @@ def named_set(record: Record, wanted: tuple[str | int, ...], base: float | None)
         )
     if voltages.dead:
         voltages.warnings.append(f"{voltages.label}: {voltages.dead}")
+    if voltages.line_to_line and not naming.line_ends(voltages.channels):
+        voltages.warnings.append(f"{voltages.label} are taken as the line voltages a-b and b-c")
     if any(naming.is_voltage(c) is False for c in voltages.channels):
         voltages.warnings.append(f"by name or unit, {voltages.label} are not all voltages")
     return voltages
@@ -139,7 +141,7 @@ def examine(record: Record, group: Group, base: float | None) -> VoltageSet:
     result.frequency, result.window = survey.steady_frequency(parts, cycles, healthy)
     result.base = base or _infer_base(result, level)
     result.nominal = _nominal(result)
-    result.warnings += _coverage(record, parts, result.frequency)
+    result.warnings += _standing_offset(result, parts) + _coverage(record, parts, result.frequency)
     return result
 
 
@@ -160,13 +162,14 @@ def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:
 def _why_no_waveform(record: Record, group: Group) -> str:
     frequency = record.line_frequency or 50.0
     steps = np.diff(record.times)
+    doubt = "if the file's timing is wrong, add sample_rate"
     if record.times[-1] * frequency <= 0.7 or len(steps) < 5:
-        return f"too short: {record.times[-1]:.3g} s is well under one cycle"
+        return f"too short: {record.times[-1]:.3g} s is well under one cycle; {doubt}"
     rate = 1 / steps[steps > 0].min()
     if rate < waveform.SAMPLES_PER_CYCLE * frequency:
         return (
             f"{rate:.4g} samples a second is too slow for a waveform, which needs "
-            f"{waveform.SAMPLES_PER_CYCLE} a cycle"
+            f"{waveform.SAMPLES_PER_CYCLE} a cycle; {doubt}"
         )
     return "too many samples are missing to leave one cycle of waveform"
 
@@ -187,7 +190,9 @@ def _why_dead(group: Group, level: float, cycles: survey.Cycles, base: float | N
 def _infer_base(voltages: VoltageSet, level: float) -> float:
     channel = voltages.channels[0]
     rated = channel.rated_peak
-    advice = f"add base (the nominal phase peak{channel.unit and ' in ' + channel.unit}) if not"
+    advice = (
+        f"if it is not, add base (the nominal phase peak{channel.unit and ' in ' + channel.unit})"
+    )
     # Far below its rating, a voltage is in other units than the header says, not in a sag.
     if rated and 0.1 * rated <= level < 0.75 * rated:
         voltages.warnings.append(
@@ -219,6 +224,22 @@ def _nominal(voltages: VoltageSet) -> float:
             "If the system was not, the file's timing is wrong: add sample_rate"
         )
     return nominal
+
+
+def _standing_offset(voltages: VoltageSet, parts: list[waveform.Stretch]) -> list[str]:
+    """A probe's DC offset biases the filters, unless all phases share it."""
+    part = max(parts, key=lambda p: p.times[-1] - p.times[0])
+    if (part.times[-1] - part.times[0]) * voltages.frequency < 5:
+        return []
+    taper = np.sin(np.pi * (part.times - part.times[0]) / (part.times[-1] - part.times[0])) ** 2
+    weights = taper * np.gradient(part.times)  # so that a part cycle at an end is no offset
+    means = np.einsum("i,ij->j", weights, part.values) @ voltages.to_phases / weights.sum()
+    if (spread := np.ptp(means) / voltages.base) < 0.03:
+        return []
+    return [
+        f"the phases' DC offsets differ by {spread:.0%} of the peak, which makes the estimate "
+        "ripple and biases it. If they come from the probes, remove them from the file"
+    ]
 
 
 def _coverage(record: Record, parts: list[waveform.Stretch], frequency: float) -> list[str]:

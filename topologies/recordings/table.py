@@ -37,7 +37,7 @@ def read_table(path: Path, sample_rate: float | None) -> Record:
     values = dict(zip(channels, sheet.values.T, strict=True))
     time = _time_column(sheet, values)
     channels = [c for c in channels if c != time and not sheet.is_clock(c.number - 1)]
-    rows, times, timing = _timing(path.name, sheet, values, time, sample_rate, warnings)
+    rows, times, origin, timing = _timing(path.name, sheet, values, time, sample_rate, warnings)
     start = _date(sheet.first[time.number - 1]) if time else None
     return Record(
         path,
@@ -48,6 +48,7 @@ def read_table(path: Path, sample_rate: float | None) -> Record:
         timing,
         start=start.replace(tzinfo=None) if start else None,
         utc_offset=start.utcoffset() if start else None,
+        origin=origin,
         warnings=warnings,
     )
 
@@ -70,7 +71,9 @@ def _channels(sheet: Sheet) -> list[Channel]:
         if len(filled) < max(2, len(sheet.columns) / 2):
             continue
         if sum(map(_is_unit, filled)) > len(filled) / 2:
-            units = [cell.strip("()[] ") for cell in cells]
+            # A row of seconds is about each trace's time axis, not about the columns below.
+            if sum(bool(_seconds(cell)) for cell in filled) <= len(filled) / 2:
+                units = [cell.strip("()[] ") for cell in cells]
             continue
         # Among a scope's rows of settings, names are the distinct words; the nearest row wins.
         words = {cell for cell in filled if math.isnan(number(cell))}
@@ -116,13 +119,15 @@ def _timing(
     time: Channel | None,
     stated: float | None,
     warnings: list[str],
-) -> tuple[np.ndarray | slice, np.ndarray, str]:
-    """The rows to use, their times, and where those come from."""
+) -> tuple[np.ndarray | slice, np.ndarray, float | None, str]:
+    """The rows to use, their times from zero, the first one's as written, and their source."""
     rate = stated or _rate_above(sheet)
     source = "the stated sample_rate" if stated else "the rate above the table"
     if time is not None:
         rows = np.flatnonzero(np.isfinite(values[time]))
         column = values[time][rows]
+        if untimed := len(sheet.values) - len(rows):
+            warnings.append(f"{untimed:,} rows with no readable time are left out")
         unit = _seconds(time.unit)
         if sheet.first[time.number - 1].endswith("s"):  # "1.5 ms" has been read as seconds
             unit = 1.0
@@ -137,18 +142,21 @@ def _timing(
             step = float(np.median(np.diff(times)))
             if not stated:
                 unit = unit or _infer_unit(name, values, time, step, rate, warnings)
-                return rows, times * unit, f"column {time.number} {time.name}".strip()
-            if not any(abs(step * s * stated - 1) < 1e-4 for s in ([unit] if unit else _SECONDS)):
+                source = f"column {time.number} {time.name}".strip()
+                return rows, times * unit, float(column[0]) * unit, source
+            fits = [s for s in ([unit] if unit else _SECONDS) if abs(step * s * stated - 1) < 1e-4]
+            if not fits:
                 warnings.append(f"sample_rate {stated:g} replaces the time column's own rate")
             counts = np.maximum(np.round(np.diff(times) / step), 1)  # gaps stay gaps
-            return rows, np.append(0, np.cumsum(counts)) / stated, source
+            origin = float(column[0]) * fits[0] if fits else None
+            return rows, np.append(0, np.cumsum(counts)) / stated, origin, source
     if not rate:
         raise Unusable(
             f"{name}: there is no time column, and no rate is stated. "
             "Add sample_rate, in samples a second.",
             "sample_rate",
         )
-    return slice(None), np.arange(len(sheet.values)) / rate, source
+    return slice(None), np.arange(len(sheet.values)) / rate, None, source
 
 
 def _resolution(times: np.ndarray) -> float:
