@@ -96,6 +96,8 @@ def load(
     else:
         path = locate(Path(source))
         document, folder, name = read(path), path.parent, path.stem
+        if path != Path(source).expanduser():  # bundled: a path given by --set is the user's own
+            folder = Path()
     if not isinstance(document.data, Mapping):
         found = "is empty" if document.data is None else "does not hold keys with values"
         raise InputError(f'{document.name}: {found}. The least it needs is "links: [[1, 2]]".')

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from broker import inline
 from topologies.recordings.replay import RecordingProblems, Request, prepare
+from topologies.topology import load
 
 F = 49.8
 PEAK = 81.65
@@ -108,3 +110,16 @@ def assert_wave(result, length=0.5, f=F, blank=(), tolerance=5e-4, rate=1000, ex
     np.testing.assert_array_equal(np.isnan(voltages).any(axis=1), missing)
     truth = expected(t) if expected else wave(t, f)
     np.testing.assert_allclose(voltages[~missing], truth[~missing], atol=tolerance, rtol=0)
+
+
+def simulate(*recordings, **keys):
+    """Each node's log, by the inline engine. Nodes 1, 2... replay these; None is a healthy node."""
+    nodes = {n: {"recording": r} if r else {} for n, r in enumerate(recordings, 1)}
+    links = [[n, n + 1] for n in range(1, len(nodes))]
+    return inline.simulate(load({"nodes": nodes, "links": links} | keys)).samples
+
+
+def between(log, start, end=np.inf):
+    rows = log[(log["t"] >= start) & (log["t"] <= end)]
+    assert len(rows)
+    return rows
