@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from broker import parcel
 from broker.errors import RunError
-from topologies.errors import InputError
+from topologies.errors import InputError, listing
 
 CONNECT_S = 5
 ANSWER_S = 30
@@ -55,18 +55,20 @@ class Cluster:
 
     def interface(self) -> str:
         """This machine's address on the way to the workers."""
-        ours = set()
+        routes = {}
         for worker in self.threads:
             with socket.socket(type=socket.SOCK_DGRAM) as probe:  # asks for a route; sends nothing
                 try:
                     probe.connect((host_of(worker), 9))
                 except OSError as error:
                     raise InputError(f"{self.place}: no route to {worker}: {error}.") from None
-                ours.add(probe.getsockname()[0])
-        if len(ours) > 1:
+                routes[host_of(worker)] = probe.getsockname()[0]
+        # A worker on this machine can reach any of its addresses.
+        ours = {own for host, own in routes.items() if own != host} or {min(routes)}
+        if len(ours) > 1 or len({host.startswith("127.") for host in routes}) > 1:
             raise InputError(
-                f"{self.place}: its workers are on different networks, which this machine meets "
-                f"at {' and '.join(sorted(ours))}. Put them on one, with --host or --interface."
+                f"{self.place}: its workers are on different networks: {listing(routes)}. "
+                "Put them on one, with --host or --interface."
             )
         return str(ours.pop())
 

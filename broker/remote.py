@@ -26,6 +26,7 @@ class RemoteHost:
         parcel = Parcel(job, estimator_files(estimator["kind"], estimator["folder"]))
         self._task = cluster.submit(host_nodes, parcel, workers=[worker])
         self._lifeline: Lifeline | None = None
+        self._lost = False
         self._deadline = time.monotonic() + START_S
 
     def greet(self, context: zmq.Context, address: str) -> None:
@@ -35,7 +36,8 @@ class RemoteHost:
     def trouble(self) -> str | None:
         """Call every LOOK_S. Returns why this host's nodes are lost, if they are."""
         if self._lifeline:
-            if not self._lifeline.is_broken():
+            self._lost = self._lifeline.is_broken()
+            if not self._lost:
                 return None
             if self._lifeline.joined:
                 return f"{self.name} is gone or cut off"
@@ -50,13 +52,11 @@ class RemoteHost:
 
     def close(self) -> None:
         """Call when the broker's socket has closed, which is what ends the host."""
-        ending = self._lifeline is not None and not self._lifeline.is_broken()
-        deadline = time.monotonic() + 5 + 0.02 * len(self.groups)
-        while self._lifeline and ending and time.monotonic() < deadline:
-            time.sleep(0.02)
-            ending = not self._lifeline.is_broken()
         if self._lifeline:
+            deadline = time.monotonic() + (0 if self._lost else 5 + 0.02 * len(self.groups))
             self._lifeline.close()
+            while not self._task.done() and time.monotonic() < deadline:
+                time.sleep(0.02)
 
 
 def check_worker(nodes: int, processes: int, dask_worker: Any) -> None:

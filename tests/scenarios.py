@@ -1,22 +1,65 @@
-"""Scenarios and shortcuts that the tests of the core have in common."""
+"""Random topologies: graphs, sags, frequency changes, link faults and outages."""
 
-import numpy as np
+from hypothesis import strategies as st
 
-from broker.inline import simulate
-from topologies.topology import load
+from nodes.estimators import KINDS
 
-PAPER7 = [[1, 2], [1, 4], [2, 4], [3, 4], [3, 6], [4, 5], [5, 6], [6, 7]]
-PAPER_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, -20]}
-JUMP_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, 20]}
+DURATION = 0.4
+_AT = st.integers(0, 250).map(lambda ms: ms / 1000)
+_LENGTH = st.none() | st.integers(1, 100).map(lambda ms: ms / 1000)
+_QUALITY = st.fixed_dictionaries(
+    {},
+    optional={
+        "delay": st.sampled_from([0, 0.001, 0.004, 0.02]),
+        "jitter": st.sampled_from([0, 0.003]),
+        "loss": st.sampled_from([0, 0.2, 1]),
+        "exchange_every": st.sampled_from([1, 2, 7]),
+    },
+)
+_SAG = st.fixed_dictionaries(
+    {
+        "at": _AT,
+        "duration": _LENGTH,
+        "type": st.sampled_from("ABCDEFG"),
+        "retained": st.sampled_from([0, 0.3, 0.8]),
+        "phase_jump": st.sampled_from([0, -40]),
+    }
+)
 
 
-def run(**keys):
-    return simulate(load(keys))
-
-
-def voltages(samples):
-    return np.stack([samples["va"], samples["vb"], samples["vc"]], -1)
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
+@st.composite
+def topologies(draw):
+    count = draw(st.sampled_from([6, 4, 8, 5, 3, 2]))
+    names = st.integers(1, count)
+    pairs = [(draw(st.integers(1, n - 1)), n) for n in range(2, count + 1)]
+    pairs += draw(st.lists(st.tuples(names, names), max_size=count))
+    pairs = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]})
+    pairs = pairs[len(pairs) > 1 and draw(st.booleans()) :]  # which may disconnect it
+    is_ideal = draw(st.sampled_from([False, True, False]))
+    quality = st.just({}) if is_ideal else _QUALITY
+    kind = draw(st.sampled_from(["nss", *KINDS]))
+    share = draw(st.sampled_from(KINDS[kind].shares))
+    if share == "state" and not is_ideal:
+        kind, share = "nss", "increment"
+    when = {"at": _AT, "duration": _LENGTH}
+    outage = st.one_of(
+        st.fixed_dictionaries({**when, "node": names}),
+        st.fixed_dictionaries({**when, "link": st.sampled_from(pairs).map(list)}),
+        st.fixed_dictionaries({**when, "partition": st.sets(names, min_size=1).map(sorted)}),
+    )
+    return {
+        "duration": DURATION,
+        "seed": draw(st.integers(0, 1000)),
+        "estimator": kind,
+        "frequency": [{"at": draw(_AT), "step_to": draw(st.sampled_from([49, 52]))}],
+        "diffusion": {
+            "kind": draw(st.sampled_from(["bridge", "conventional", "bridge"])),
+            "weights": draw(st.sampled_from([None, "metropolis"])),
+            "share": share,
+        },
+        "failover": draw(st.sampled_from([True, True, False])),
+        "network": draw(quality),
+        "links": [{"between": list(pair), **draw(quality)} for pair in pairs],
+        "nodes": {n: {"sags": draw(st.lists(_SAG, max_size=1))} for n in range(1, count + 1)},
+        "outages": draw(st.lists(outage, max_size=3)),
+    }

@@ -1,0 +1,37 @@
+# Each target makes its own environment in .venv, from Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/has-product
+	$(BIN)/hertzmesh run sag-demo
+	$(BIN)/hertzmesh report
+
+test: .venv/has-tests
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
+
+lint: .venv/has-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/has-benchmarks
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-product: pyproject.toml | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/has-tests: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[test,opendss,pandapower,cluster]"
+	@touch $@
+
+.venv/has-benchmarks: pyproject.toml | $(BIN)/python
+	$(INSTALL) . helics
+	@touch $@
