@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from hertzmesh.compliance import SAMPLE_RATE
 from hertzmesh.terminal import err
 from topologies.errors import InputError
 
@@ -11,7 +12,7 @@ def command(
     estimator: Annotated[
         str,
         typer.Argument(
-            metavar="[ESTIMATOR]",
+            metavar="ESTIMATOR",
             help="As in a topology file: a name, module:Class or {kind: ...}.",
         ),
     ] = "nss",
@@ -20,7 +21,7 @@ def command(
     ] = None,
     sample_rate: Annotated[
         float, typer.Option(metavar="HZ", help="Above 5000, to carry the 50th harmonic.")
-    ] = 6400,
+    ] = SAMPLE_RATE,
     as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
 ) -> None:
     """Hold an estimator against the frequency and ROCOF limits of IEEE C37.118.1."""

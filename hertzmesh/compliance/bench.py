@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from broker.inline import simulate
+from hertzmesh.compliance import SAMPLE_RATE
 from hertzmesh.compliance.classes import HIGHEST_ORDER
 from hertzmesh.compliance.signals import NOMINAL, Signal, ramp
 from topologies.document import Document
@@ -20,7 +21,7 @@ HIGHEST_RATE = 100_000
 
 
 class Bench:
-    def __init__(self, estimator: Any, sample_rate: float) -> None:
+    def __init__(self, estimator: Any, sample_rate: float = SAMPLE_RATE) -> None:
         """`estimator` is what a topology file would have under that key."""
         least = 2 * HIGHEST_ORDER * NOMINAL
         if not least < sample_rate <= HIGHEST_RATE:

@@ -1,0 +1,152 @@
+"""Every built-in estimator on the same signals, and against C37.118.1. Prints Markdown tables.
+
+With --write it also puts them into docs/estimators.md and docs/compliance.md.
+"""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from broker.inline import simulate
+from hertzmesh.compliance.bench import Bench
+from hertzmesh.compliance.verdicts import Verdict, verdicts
+from nodes.estimators import KINDS
+from topologies.topology import load
+
+DOCS = Path(__file__).parents[1] / "docs"
+SEEDS = 60
+ONSET = 1000  # the sample of the event, at 1 kHz
+PAPER_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, -20]}
+JUMP_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, 20]}
+
+Event = dict[str, Any] | None
+
+
+def errors(
+    kind: str,
+    seeds: int,
+    sag: Event = None,
+    frequency: Event = None,
+    harmonics: dict[int, float] | None = None,
+    onsets: int = 20,
+) -> np.ndarray:
+    """f − f_true of one node, by seed and by sample, for a second from the event on.
+
+    From seed to seed the event comes a sample later, so 20 onsets cover the cycle.
+    """
+    runs = []
+    for seed in range(seeds):
+        onset = ONSET + seed % onsets
+        at = {"at": onset / 1000}
+        node = {"sags": [sag | at] if sag else [], "harmonics": harmonics}
+        topology = {"estimator": kind, "diffusion": "none", "seed": seed, "nodes": {1: node}}
+        topology |= {"duration": 2.1, "frequency": [frequency | at] if frequency else []}
+        (log,) = simulate(load(topology)).samples
+        runs.append((log["f"] - log["f_true"])[onset : onset + 1000])
+    return np.array(runs)
+
+
+def rms_mhz(kind: str, seeds: int = SEEDS, until: int = 1000, **events: Any) -> float:
+    return 1000 * math.sqrt(np.mean(errors(kind, seeds, **events)[:, 250:until] ** 2))
+
+
+def false_peak_hz(kind: str, seeds: int = SEEDS) -> float:
+    error = errors(kind, seeds, sag=JUMP_SAG | {"duration": 0.3})
+    return float(np.abs(error[:, :600]).max(axis=1).mean())
+
+
+def settling_ms(kind: str, seeds: int = SEEDS, sag: Event = None) -> float:
+    """With one onset: a mean over the cycle would cancel the ripple that unbalance leaves."""
+    error = errors(kind, seeds, sag, {"step_to": 52}, onsets=1).mean(axis=0)
+    last = np.flatnonzero(np.abs(error) > 0.1).max(initial=-1)
+    return last + 1.0 if last < 900 else math.inf
+
+
+def gain_db(kind: str, seeds: int = SEEDS // 6) -> float:
+    if "increment" not in KINDS[kind].shares:
+        return math.nan
+    squares = np.zeros(2)
+    for seed in range(seeds):
+        changes = {"estimator": kind, "seed": seed, "log.every": 0}
+        figures = simulate(load("paper7", changes)).summary["network"]
+        squares += [figures[column]["rms_hz"] ** 2 for column in ("f_alone", "f")]
+    return 10 * math.log10(squares[0] / squares[1])
+
+
+@cache
+def compliance(kind: str, grade: str) -> list[Verdict]:
+    return list(verdicts(Bench(kind), grade))
+
+
+def limits_met(kind: str, grade: str) -> float:
+    return sum(verdict.passed for verdict in compliance(kind, grade))
+
+
+STEP, SLOW, FAST = {"step_to": 52}, {"ramp_to": 52, "rate": 1}, {"ramp_to": 55, "rate": 10}
+# Each row's figure, and its decimals.
+ROWS: dict[str, tuple[Callable[[str], float], int]] = {
+    "RMS error, balanced, mHz": (rms_mhz, 0),
+    "… in the paper sag at 52 Hz": (partial(rms_mhz, sag=PAPER_SAG, frequency=STEP), 0),
+    "… with 5% fifth and 3% seventh harmonic": (partial(rms_mhz, harmonics={5: 0.05, 7: 0.03}), 0),
+    "… on a 1 Hz/s ramp": (partial(rms_mhz, frequency=SLOW), 0),
+    "… on a 10 Hz/s ramp": (partial(rms_mhz, frequency=FAST, until=500), 0),
+    "False peak in the jump sag, Hz": (false_peak_hz, 2),
+    "Settling after a 2 Hz step, ms": (settling_ms, 0),
+    "… together with the paper sag": (partial(settling_ms, sag=PAPER_SAG), 0),
+    "Gain from the network on `paper7`, dB": (gain_db, 1),
+    "P-class limits met, of 15": (partial(limits_met, grade="P"), 0),
+    "M-class limits met, of 15": (partial(limits_met, grade="M"), 0),
+}
+
+
+def _cell(value: float, decimals: int) -> str:
+    return "never" if math.isinf(value) else "–" if math.isnan(value) else f"{value:.{decimals}f}"
+
+
+def _markdown(headings: list[str], rows: list[list[str]]) -> str:
+    headings = [*headings, *(f"`{kind}`" for kind in KINDS)]
+    rule = ["---", *["--:"] * (len(headings) - 1)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (headings, rule, *rows))
+
+
+def comparison() -> str:
+    rows = [[label, *(_cell(figure(k), n) for k in KINDS)] for label, (figure, n) in ROWS.items()]
+    return _markdown([""], rows)
+
+
+def worst_figures(grade: str) -> str:
+    rows = []
+    for across in zip(*(compliance(kind, grade) for kind in KINDS), strict=True):
+        first = across[0]
+        scale, unit, decimals = (
+            (1, "Hz/s", 2) if first.unit == "Hz/s" else (1000, f"m{first.unit}", 1)
+        )
+        cells = [(_cell(scale * verdict.worst, decimals), verdict.passed) for verdict in across]
+        marked = [text if passed else f"**{text}**" for text, passed in cells]
+        rows.append(
+            [f"{first.test}: {first.quantity}, {unit}", f"{scale * first.limit:g}", *marked]
+        )
+    return _markdown([f"{grade} class", "Limit"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true")
+    write = parser.parse_args().write
+    tables = {"estimators.md": comparison(), "compliance.md": "\n".join(map(worst_figures, "PM"))}
+    for name, table in tables.items():
+        print(table)
+        if write:
+            before, _, after = re.split(r"<!-- /?table -->\n", (DOCS / name).read_text("utf-8"))
+            text = f"{before}<!-- table -->\n{table}<!-- /table -->\n{after}"
+            (DOCS / name).write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
