@@ -1,6 +1,7 @@
 """The command line: finds the subcommands, and turns errors into messages and exit statuses."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -23,6 +24,8 @@ def _modules() -> dict[str, str]:
 
 def main(default: str | None = None) -> None:
     """Run the command line. Arguments that name no subcommand go to `default`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it can't show
+        sys.stdout.reconfigure(errors="backslashreplace")
     modules = _modules()
     arguments = sys.argv[1:]
     if default and arguments and arguments[0] not in (*modules, "--help"):

@@ -27,9 +27,9 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUE,...",
-            help="Give every node its sag from a fault on an OpenDSS model: "
-            "bus=671,type=lg,phases=a,resistance=0.1,at=0.5,duration=0.2. Only bus is needed. "
-            "Types: lg, ll, llg, 3ph.",
+            help="Give every node its sag from a fault on an OpenDSS model, such as "
+            "bus=671,type=lg,resistance=0.1. Keys: bus (required), type (lg, ll, llg, 3ph), "
+            "phases (a, bc, ...), resistance (ohms), at and duration (seconds).",
         ),
     ] = None,
 ) -> None:

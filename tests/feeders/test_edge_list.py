@@ -37,6 +37,10 @@ def test_buses_named_like_columns_are_buses(content):
     assert Imported(write("edges.csv", content)).links == ["bus1-bus2", "bus2-bus3"]
 
 
+def test_a_bus_may_share_a_word_with_the_header():
+    assert Imported(write("edges.csv", "source,target\nsource,1\n")).links == ["1-source"]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -7,8 +7,6 @@ from tests.feeders.helpers import Imported, write
 from topologies.errors import InputError
 from topologies.feeders.fault import Fault, parse_fault
 
-pytest.importorskip("opendssdirect")
-
 LINE = """\
 New Circuit.line basekv=11 bus1=Grid angle=17 r1=0.1 x1=1 r0=0.2 x0=1.5
 New Line.main bus1=Grid bus2=End r1=0.5 x1=1 r0=1.5 x0=3 c1=0 c0=0 length=1
@@ -79,6 +77,17 @@ def test_a_bus_wired_a_c_b():
     result = faulted("bus=End,phases=b", "New Line.x bus1=End bus2=Turned.1.3.2 c1=0 c0=0\n")
     assert phasors(result.sag("Turned")) == pytest.approx(phasors(result.sag("End")), abs=ROUNDING)
     assert "a-c-b: Turned." in result.notes
+
+
+@pytest.mark.parametrize("bus", ["Übach", "İzmir", "ΟΔΟΣ", "Main St"])
+def test_a_fault_at_a_bus_in_any_script(bus):
+    result = faulted(f"bus={bus}", f'New Line.x bus1=End bus2="{bus}"\n')
+    assert result.sag(bus)["magnitudes"][0] < 0.001
+
+
+def test_the_models_own_faults_are_named():
+    more = "New Fault.old bus1=End.2 r=50\nNew Fault.off bus1=End.3 enabled=no\n"
+    assert "stay as they are: Fault.old." in faulted("bus=End", more).notes
 
 
 def test_a_bus_with_no_supply():

@@ -16,7 +16,6 @@ PHASE_A = {"650": 0.999, "632": 0.556, "671": 0.121}
 
 
 def imported(model, fault):
-    pytest.importorskip("opendssdirect")
     if not MODELS.is_dir():
         pytest.skip("the IEEE models are not in ../shared/feeders")
     return Imported(MODELS / model, fault)

@@ -23,12 +23,13 @@ AWKWARD = ["007", "7", "1e3", "1_0", "0x1F", "1.10", "no", "null", "2024-01-01",
 
 
 def test_the_command_line_writes_once_and_never_overwrites():
-    write("in/net.csv", "from,to\n1,2\n2,A/B\n")
+    write("in/net.csv", "from,to\n1,2\n2,Ä/B\n")
     arguments = [sys.executable, ROOT / "launch.py", "import", "in/net.csv"]
-    first = subprocess.run(arguments, capture_output=True, text=True)
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    first = subprocess.run(arguments, capture_output=True, text=True, env=ascii_only)
     assert first.returncode == 0, first.stderr
     assert "Wrote net.yaml: 3 nodes, 2 links." in first.stdout
-    assert '"A/B" is A_B' in first.stdout
+    assert r'"\xc4/B" is \xc4_B' in first.stdout
     write("net.yaml", "my edits")
     again = subprocess.run(arguments, capture_output=True, text=True)
     assert again.returncode == 2

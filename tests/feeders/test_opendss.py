@@ -6,8 +6,6 @@ import pytest
 from tests.feeders.helpers import Imported, write
 from topologies.errors import InputError
 
-pytest.importorskip("opendssdirect")
-
 RING = """\
 Clear
 Set DefaultBaseFrequency=50
@@ -57,11 +55,18 @@ def test_an_open_branch_is_no_link(opening):
         "Open Line.tie term=1 cond=2",
         "/* not today\nOpen Line.tie 1\n*/",
         "// Open Line.tie 1",
+        "New Load.x bus1=Mill kv=11\nSolve mode=yearly number=2000000000",
+        "Solve\nSolve mode=faultstudy",
         "New Line.twin bus1=Mill bus2=Grid\nNew Capacitor.c bus1=Mill kv=11",
     ],
 )
 def test_what_changes_no_link(more):
     assert Imported(model(more)).links == CLOSED
+
+
+def test_a_fault_between_two_buses_is_no_link():
+    more = "Open Line.tie 1\nNew Fault.f phases=3 bus1=Grid bus2=007"
+    assert Imported(model(more)).links == ["007-Mill", "Grid-Mill"]
 
 
 def test_three_windings_and_single_phase_paths():
@@ -70,6 +75,18 @@ def test_three_windings_and_single_phase_paths():
         more += f"New Line.in{n} phases=1 bus1=007.{n} bus2=mid{n}.{n}\n"
         more += f"New Line.out{n} phases=1 bus1=mid{n}.{n} bus2=Far.{n}\n"
     assert set(Imported(model(more)).links) == {*CLOSED, "Low-Mill", "Aux2-Mill", "007-Far"}
+
+
+def test_a_model_pasted_from_documents():
+    more = "New\xa0Line.x bus1=007 bus2=Mühle\nNew Line.y bus1=Mu\u0308hle bus2=Quay ! "
+    path = write("master.dss", (RING + more).encode() + "变电站".encode("gbk"))
+    assert set(Imported(path).links) == {*CLOSED, "007-Mühle", "Mühle-Quay"}
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed():
+    path = write("master.dss", (RING + "New Line.x bus1=007 bus2=变电站").encode("gbk"))
+    with pytest.raises(InputError, match=r"master\.dss:8: .*Save it as UTF-8"):
+        Imported(path)
 
 
 def test_files_are_found_as_on_windows():

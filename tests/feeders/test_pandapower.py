@@ -1,10 +1,9 @@
+import pandapower as pp
 import pytest
 import yaml
 
 from tests.feeders.helpers import ROOT, Imported, write
 from topologies.errors import InputError
-
-pp = pytest.importorskip("pandapower")
 
 
 def test_switches_service_names_and_coordinates():

@@ -11,11 +11,12 @@ of the positive sequence exactly as the circuit gives them.
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from topologies.errors import InputError, suggest
-from topologies.feeders.dss_script import Script
+from topologies.feeders.dss_script import Script, bus_key
 from topologies.feeders.fault import Fault
 from topologies.feeders.feeder import Feeder, Sag
 
@@ -31,10 +32,9 @@ def place_fault(
     engine: Any, script: Script, fault: Fault, names: dict[str, str], feeder: Feeder, place: str
 ) -> None:
     """Give `feeder` the fault and its sags. `names` maps the engine's bus names to the feeder's."""
-    _check_bus(engine, fault, names)
-    feeder.fault = replace(fault, bus=names[fault.bus.lower()])
-    if engine.Solution.Mode() != 0:
-        script.send("set mode=snapshot", place)
+    feeder.fault = fault = replace(fault, bus=_find_bus(fault.bus, names))
+    _check_phases(engine, fault)
+    feeder.note("The model has faults of its own, which stay as they are", _own_faults(engine))
     engine.Solution.MaxIterations(max(_ITERATIONS, engine.Solution.MaxIterations()))
     _solve(engine, script, f"{place}: before the fault")
     healthy = {bus: _voltages(engine, bus) for bus in feeder.buses}
@@ -66,10 +66,22 @@ def place_fault(
     feeder.note("Far from 1 per unit before the fault, so check VoltageBases", unusual)
 
 
-def _check_bus(engine: Any, fault: Fault, names: dict[str, str]) -> None:
-    if fault.bus.lower() not in names:
-        hint = suggest(fault.bus, names.values(), "Its buses")
-        raise InputError(f"--fault: the model has no bus {fault.bus}. {hint}")
+def _find_bus(bus: str, names: dict[str, str]) -> str:
+    if bus_key(bus) not in names:
+        hint = suggest(bus, names.values(), "Its buses")
+        raise InputError(f"--fault: the model has no bus {bus}. {hint}")
+    return names[bus_key(bus)]
+
+
+def _own_faults(engine: Any) -> Iterator[str]:
+    for element in engine.Circuit.AllElementNames():
+        if element.lower().startswith("fault."):
+            engine.Circuit.SetActiveElement(element)
+            if engine.CktElement.Enabled():
+                yield element
+
+
+def _check_phases(engine: Any, fault: Fault) -> None:
     engine.Circuit.SetActiveBus(fault.bus)
     present = "".join(phase for i, phase in enumerate("abc", 1) if i in engine.Bus.Nodes())
     if missing := [phase for phase in fault.phases if phase not in present]:
@@ -89,7 +101,7 @@ def _fault_element(fault: Fault) -> str:
 
 
 def _solve(engine: Any, script: Script, place: str) -> None:
-    script.send("solve", place)
+    script.solve(place)
     if not engine.Solution.Converged() or not all(map(math.isfinite, engine.Circuit.AllBusVMag())):
         raise InputError(
             f"{place}: the power flow does not converge. Look for parts with no ground or no "

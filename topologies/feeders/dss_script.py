@@ -14,6 +14,7 @@ from typing import Any
 
 from topologies.errors import InputError
 from topologies.feeders.feeder import read_bytes
+from topologies.ids import normal
 from topologies.text import decode
 
 _BUILDS_THE_CIRCUIT = re.compile(
@@ -30,6 +31,11 @@ _WORDS = re.compile(r"""[^\s,"'()\[\]{}]+""")
 _CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|(?!//)[^!])*""")  # a line up to its comment
 _CONTROLS_HUNT = 485  # the engine's "Max Control Iterations Exceeded", which is only a warning
 _UNSETTLED = "The model's controls did not settle; taps and capacitors are where they stopped."
+
+
+def bus_key(name: str) -> str:
+    """In lower case as the engine makes it, a letter at a time: `İ` gives `i`, `Σ` always `σ`."""
+    return "".join(letter.lower()[0] for letter in normal(name))
 
 
 class Script:
@@ -62,6 +68,12 @@ class Script:
         self.send("makebuslist", str(path))
         self.send(f"{command} {copy.name}", str(path))
 
+    def solve(self, place: str) -> None:
+        """One power flow, even where the model asks for a year of them."""
+        if self._engine.Solution.Mode() != 0:
+            self.send("set mode=snapshot", place)
+        self.send("solve", place)
+
     def send(self, line: str, place: str) -> None:
         from opendssdirect import DSSException
 
@@ -93,7 +105,8 @@ class Script:
             else:
                 self.notes.append(f"The model's coordinates file {name} is missing.")
         elif command in ("solve", "solveall"):
-            self._build(f"solve {rest}", place)
+            self._build(f"set {rest}", place)
+            self.solve(place)
         elif command in ("doscmd", "rephase", "distribute"):
             self.notes.append(f"Not run, as it acts on files or programs: {line}")
         elif _BUILDS_THE_CIRCUIT.fullmatch(command):
@@ -103,7 +116,7 @@ class Script:
         for value in _BUSES.findall(line):
             for terminal in (*_WORDS.findall(value), value.strip("\"'")):
                 bus = terminal.partition(".")[0]
-                self.spellings.setdefault(bus.lower(), bus)
+                self.spellings.setdefault(bus_key(bus), bus)
         self.send(_DATA_FILE.sub(lambda m: m[1] + self._copy(m[2], place), line), place)
 
     def _include(self, argument: str, place: str, come_back: bool) -> None:
@@ -150,13 +163,19 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
     data = read_bytes(path)
     try:
         text = decode(data, str(path))
-    except InputError:  # an old code page, nearly always in a comment
-        text = data.decode("cp1252", errors="replace")
+    except InputError:  # an old code page, which does no harm in a comment
+        text = data.decode("utf-8-sig", errors="replace")
+    text = normal(text).replace("\xa0", " ")
     in_block = False
     for number, line in enumerate(re.split(r"\r\n?|\n", text.rstrip("\x1a")), 1):
         if in_block or line.lstrip().startswith("/*"):
             in_block = "*/" not in line
         elif code := _CODE.findall(line)[0].strip():
+            if "\ufffd" in code:
+                raise InputError(
+                    f"{path}:{number}: this line is not UTF-8, and the file does not say which "
+                    "code page it is in. Save it as UTF-8."
+                )
             yield number, code
 
 

@@ -87,9 +87,11 @@ def _table(text: str, path: Path) -> tuple[list[str], tuple[int, int], list[Row]
         for _, (_, cells) in zip(range(_TITLE_ROWS), rows, strict=False):
             if ends := _end_columns(cells):
                 below = [row for row in rows if row[1] != cells and not _is_comment(row[1])]
-                others = [*above, *(row for _, row in below)]
+                # A row whose words come again as buses is a branch like any other. But a bus
+                # named `source` may well stand below the header `source,target`.
+                numbered = re.fullmatch("(bus|node)[1a]", plain(cells[ends[0]]))
+                others = [*above, *(row for _, row in below if numbered)]
                 buses = {row[i] for row in others if len(row) > max(ends) for i in ends}
-                # Where its words come again as buses, `bus1,bus2` is a branch like any other.
                 if buses.isdisjoint(cells[i] for i in ends):
                     return cells, ends, below
                 break

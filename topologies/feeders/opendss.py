@@ -11,7 +11,7 @@ import networkx as nx
 
 from topologies.errors import InputError
 from topologies.feeders.dss_fault import place_fault
-from topologies.feeders.dss_script import Script
+from topologies.feeders.dss_script import Script, bus_key
 from topologies.feeders.fault import Fault
 from topologies.feeders.feeder import Feeder, import_extra
 
@@ -27,12 +27,13 @@ def read_opendss(path: Path, fault: Fault | None) -> Feeder:
                 f'{path}: it defines no circuit. Name the master file, which has "New Circuit".'
             )
         if engine.SwtControls.Count():  # a switch control's action waits for a solution
-            script.send("solve mode=snapshot", str(path))
+            script.solve(str(path))
         script.send("makebuslist", str(path))
         feeder = Feeder(path.stem, f"the OpenDSS model {path.name}", notes=script.notes)
         script.send("get basefrequency", str(path))
         feeder.nominal_frequency = float(engine.Text.Result())
-        names = {bus: script.spellings.get(bus, bus) for bus in engine.Circuit.AllBusNames()}
+        keys = map(bus_key, engine.Circuit.AllBusNames())
+        names = {key: script.spellings.get(key, key) for key in keys}
         _read_buses(engine, names, feeder, path)
         _read_positions(engine, names, feeder)
         beside = [file for file in path.parent.iterdir() if _COORDINATES.fullmatch(file.name)]
@@ -103,8 +104,8 @@ def _read_links(engine: Any, names: dict[str, str], feeder: Feeder) -> None:
     element = engine.CktElement
     for branch in engine.PDElements.AllNames():
         engine.Circuit.SetActiveElement(branch)
-        ends = [terminal.partition(".")[0].lower() for terminal in element.BusNames()]
-        if len(set(ends)) < 2 or branch.lower().startswith("fault."):
+        ends = [bus_key(terminal.partition(".")[0]) for terminal in element.BusNames()]
+        if len(set(ends)) < 2:
             continue
         phases = range(1, element.NumPhases() + 1)
         closed = [
