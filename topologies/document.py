@@ -91,6 +91,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if re.match(r" *\t", lines[line]):
         return f"{name}:{line + 1}: this line is indented with a tab. YAML needs spaces."
+    if re.search(r'"[^"]*\\', lines[line]) and re.search("escape|hex", str(error.problem)):
+        return f'{name}:{line + 1}: between double quotes, \\ is an escape. Write paths with "/".'
     begun = error.context_mark.line if error.context_mark else line
     context = f" ({error.context}, from line {begun + 1})" if begun != line else ""
     return (

@@ -225,8 +225,8 @@ def test_absent_and_empty_files(tmp_path):
     assert "x.dat: the file is empty" in refusal(cfg)[1]
     cfg.with_suffix(".dat").unlink()
     assert "x.dat, which is not beside it" in refusal(cfg)[1]
-    assert "no such file" in refusal(tmp_path / "y.cfg")[1]
-    assert "not a file" in refusal(tmp_path)[1]
+    assert 'no such file. Did you mean "x.cfg"?' in refusal(tmp_path / "x1.CFG")[1]
+    assert "not a file. That folder has: x.cfg" in refusal(tmp_path)[1]
 
 
 @pytest.mark.filterwarnings("error")

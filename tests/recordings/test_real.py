@@ -1,6 +1,7 @@
 """Real relay and fault-recorder files, through the engine. `test_runs.py` has stand-ins for them.
 
 Their reference frequencies are least-squares sine fits, made without this project's readers.
+`pytest -rP` shows the figures that docs/recordings.md quotes.
 """
 
 import json
@@ -47,7 +48,9 @@ def test_the_frequency_is_the_reference(name):
     # A short or unsteady window holds the filter's start-up, or no single frequency.
     settled = reference["reliable"] and reference["window_s"][1] > 0.15
     tolerance = 0.01 if settled else 0.02 if reference["reliable"] else 0.2
-    assert rows["f"].mean() == pytest.approx(reference["f_hz"], abs=tolerance)
+    error = rows["f"].mean() - reference["f_hz"]
+    print(f"{name}: {1000 * error:+.1f} mHz")
+    assert abs(error) < tolerance
     assert rows["valid"].all() and np.isfinite(log["f"]).all()
 
 
@@ -60,10 +63,11 @@ def test_the_others_are_refused_with_the_true_cause(name):
 
 def test_strathmore_holds_its_frequency_with_phase_c_collapsed():
     (log,) = simulate(file("strathmore-275kv"))
-    assert between(log, 0.25, 0.95)["f"].mean() == pytest.approx(49.887, abs=0.003)
-    fault = between(log, 2, 6)
-    assert np.abs(fault["vc"]).max() < 0.2
-    assert np.abs(fault["f"] - 49.887).max() < 0.05
+    before, fault = between(log, 0.25, 0.95), between(log, 2, 6)
+    ripple, worst = (np.abs(rows["f"] - 49.887).max() for rows in (before, fault))
+    print(f"{before['f'].mean():.4f} Hz, within {ripple:.4f} before and {worst:.4f} in the fault")
+    assert before["f"].mean() == pytest.approx(49.887, abs=0.003)
+    assert np.abs(fault["vc"]).max() < 0.2 and worst < 0.05
 
 
 def test_two_linked_nodes_replay_the_generators_two_sets():
@@ -80,10 +84,11 @@ def test_two_linked_nodes_replay_the_generators_two_sets():
 def test_after_the_c60_trips_it_follows_its_neighbour(bridge):
     dead, healthy = simulate(file("c60-pole-open"), None, bridges=[bridge])
     assert between(dead, 0, 0.98)["valid"].all() and not between(dead, 1.02)["valid"].any()
-    dead, healthy = between(dead, 1.2), between(healthy, 1.2)
+    dead, pull = between(dead, 1.2), np.abs(healthy["f"] - healthy["f_alone"])
+    print(f"pulled by {pull[900:].max():.2f} Hz at the trip, then {pull[1200:].mean():.4f} Hz")
     assert np.abs(dead["f_alone"] - 50).min() > 1
-    np.testing.assert_allclose(dead["f"], healthy["f"], atol=1e-9, rtol=0)
-    assert np.abs(healthy["f"] - healthy["f_alone"]).mean() < 0.01
+    np.testing.assert_allclose(dead["f"], between(healthy, 1.2)["f"], atol=1e-9, rtol=0)
+    assert pull[1200:].mean() < 0.01
 
 
 def test_two_recorders_seven_seconds_apart_are_aligned_by_the_offset_advised():

@@ -129,6 +129,17 @@ def test_both_engines_and_a_replay_of_the_run_folder_write_the_same_logs(tmp_pat
     assert changes == [("not valid", 0.25), ("valid", 0.275)]
 
 
+def test_a_path_written_on_windows(tmp_path):
+    (tmp_path / "data").mkdir()
+    write_comtrade(tmp_path / "data")
+    site = tmp_path / "site.yaml"
+    site.write_bytes("nodes:\r\n  Süd:\r\n    recording: data\\x.cfg\r\n".encode("utf-16"))
+    assert len(load(site).voltages["Süd"]) == 500
+    site.write_text('nodes:\n  1:\n    recording: "data\\x.cfg"\n')
+    with pytest.raises(InputError, match=r'site\.yaml:3: between double quotes.*with "/"'):
+        load(site)
+
+
 def test_the_template_says_what_to_put_in_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match=r"my-recording\.cfg: no such file\. Name your recording"):

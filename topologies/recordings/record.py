@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topologies.errors import InputError
+from topologies.errors import InputError, suggest
 
 MAX_BYTES = 2_000_000_000
 MAX_HEADER_BYTES = 10_000_000
@@ -58,7 +58,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if not path.is_file():
             cause = "not a file" if path.exists() else "no such file"
-            raise Unusable(f"{path}: {cause}. Name your recording: a .cfg, .cff or CSV file.")
+            raise Unusable(f"{path}: {cause}. {_nearest(path)}")
         size = path.stat().st_size
         if size > limit:
             raise Unusable(
@@ -70,3 +70,11 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise Unusable(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _nearest(path: Path) -> str:
+    folder = path if path.is_dir() else path.parent
+    files = sorted(folder.iterdir()) if folder.is_dir() else []
+    if names := [file.name for file in files if file.suffix.lower() in (".cfg", ".cff", ".csv")]:
+        return suggest(path.name, names, "That folder has")
+    return "Name your recording: a .cfg, .cff or CSV file."
