@@ -14,7 +14,7 @@ File = Annotated[
     str, typer.Argument(metavar="FILE", help="A topology file, or the name of a bundled one.")
 ]
 RunFolder = Annotated[
-    Path | None, typer.Argument(metavar="[RUN]", help="A run folder; the latest under ./runs.")
+    Path | None, typer.Argument(metavar="RUN", help="A run folder; the latest under ./runs.")
 ]
 Sags = Annotated[
     list[str] | None,

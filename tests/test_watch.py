@@ -91,6 +91,18 @@ def test_a_small_terminal_shows_trouble_first_and_a_large_one_every_node(crowd):
     assert set(crowd.nodes) <= set(" ".join(picture(crowd, 120, 40)).split())
 
 
+def test_a_narrow_terminal_gets_short_rows_and_marks_what_it_cuts(tmp_path):
+    folder = Folder(tmp_path)
+    folder.rows("1", range(1001))
+    folder.event("1", 0.5, "sag begins", duration=15)
+    folder.event("1", 0, "role", role="bridge", peers=["2"])
+    folder.set("running", lost=["2"])
+    lines = picture(board_of(tmp_path), width=42)
+    assert line_of(1, lines).split() == ["1*", "50.000", "1.00", "▄▄▄"]
+    assert line_of(2, lines).split() == ["2", "lost", "-"]
+    assert next(line for line in lines if "sag begins" in line).endswith("…")
+
+
 def test_logs_that_are_thinned_off_or_not_there_yet(tmp_path):
     folder = Folder(tmp_path)
     (tmp_path / "nodes/2/samples.csv").unlink()

@@ -55,17 +55,19 @@ def frame(board: Board, width: int, height: int | None) -> list[Text]:
     count = 10 if height is None else height - len(lines)
     events = sorted(board.latest.items(), key=lambda item: item[0][0])
     for (t, text), where in events[-count:] if count > 0 else ():
-        everywhere = len(where) == len(nodes) > 1
-        who = (
-            "all nodes"
-            if everywhere
-            else f"node{'s' * (len(where) > 1)} {plain(listing(where, 4))}"
-        )
+        who = _who(board, set(where))
         lines.append(Text.assemble((f"{t:9.3f} s  ", "dim"), (who, "bold"), f"  {text}"))
     if height is not None:
         for line in lines:
-            line.truncate(width)
+            line.truncate(width, overflow="ellipsis" if _is_unicode() else "crop")
     return lines[:height]
+
+
+def _who(board: Board, names: set[str]) -> str:
+    if len(names) == len(board.nodes) > 1:
+        return "all nodes"
+    in_order = (name for name in board.nodes if name in names)
+    return f"node{'s' * (len(names) > 1)} {plain(listing(in_order, 4))}"
 
 
 def _left_out(nodes: list[Node], shown: list[Node]) -> str:
@@ -86,15 +88,16 @@ def _arrange(
     """The nodes to show, in how many panes side by side, and in which layout."""
 
     def most_panes(layout: tuple[str, int, int]) -> int:
-        return max(1, (width + len(_GAP)) // (names + len(layout[0]) + layout[1] + len(_GAP)))
+        return (width + len(_GAP)) // (names + len(layout[0]) + layout[1] + len(_GAP))
 
     needed = math.ceil(len(nodes) / room)
     for layout in (_FULL, _SHORT):
         if needed <= most_panes(layout):
             return nodes, needed, layout
-    panes, urgency = most_panes(_FULL), list(_STYLES)
+    layout = _FULL if most_panes(_FULL) else _SHORT
+    panes, urgency = max(1, most_panes(layout)), list(_STYLES)
     ranked = sorted(nodes, key=lambda node: urgency.index(node.state))
-    return ranked[: panes * max(1, room - 1)], panes, _FULL
+    return ranked[: panes * max(1, room - 1)], panes, layout
 
 
 def _title(board: Board) -> Text:
@@ -133,9 +136,11 @@ def _panes(
     heading = "node".ljust(names) + headings + " " * length
     lines = [Text(_GAP.join([heading] * math.ceil(len(nodes) / rows)), "bold")]
     lines += [Text(_GAP).join(cells[row::rows]) for row in range(rows)]
-    notes = ["* marks a bridge."] * (layout is _SHORT)
+    notes = []
     if values:
-        notes.append(f"Sparklines: f over {length * CELL_S:g} s, from {low:.2f} to {high:.2f} Hz.")
+        notes.append(f"Last {length * CELL_S:g} s of f, from {low:.2f} to {high:.2f} Hz.")
+    if layout is _SHORT:
+        notes.append("* bridge")
     if not board.logged and (board.t or board.latest):
         notes.append(NO_SAMPLES)
     return [*lines, *[Text(rest)] * bool(rest), Text(" ".join(notes), "dim")]
@@ -147,14 +152,18 @@ def _row(node: Node, names: int, full: bool) -> Text:
         text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {figure(node.v_neg, 2):>5}"
         text += f" {node.peers:5} {node.state:5} "
     else:
-        mark = "*" if node.role == "bridge" else " "
-        text = f"{name}{mark} {node.state if f == '-' and node.state else f:>7} {v_pos:>5} "
+        name = fit(name.rstrip() + "*" * (node.role == "bridge"), names + 1)
+        text = f"{name} {node.state if f == '-' and node.state else f:>7} {v_pos:>5} "
     return Text(text, _STYLES[node.state])
 
 
 def _sparkline(values: list[float], low: float, high: float) -> str:
     """An odd number of heights, so that a steady frequency sits in the middle of one."""
-    bars = "▁▂▃▄▅▆▇" if out.encoding.startswith("utf") else "_.,-=*#"
+    bars = "▁▂▃▄▅▆▇" if _is_unicode() else "_.,-=*#"
     return "".join(
         bars[min(int(7 * (f - low) / (high - low)), 6)] if math.isfinite(f) else " " for f in values
     )
+
+
+def _is_unicode() -> bool:
+    return out.encoding.startswith("utf")
