@@ -82,7 +82,7 @@ def turn_away_a_wrong_key(folder):
             with context.socket(zmq.PUSH) as stranger:
                 stranger.linger = 0
                 stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()
-                stranger.curve_serverkey = stranger.curve_publickey
+                stranger.curve_serverkey = zmq.curve_keypair()[0]
                 with stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) as events:
                     stranger.connect(address)
                     stranger.send(b"let me in")

@@ -1,0 +1,63 @@
+"""One run through the command line, with its time and memory, and a check of its result."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+LAUNCH = Path(__file__).parents[1] / "launch.py"
+
+
+@dataclass(frozen=True)
+class Timed:
+    start_s: float  # from the command to the first sample
+    stepping_s: float
+    samples: int
+    nodes: int
+    memory_mb: float  # the peak PSS of the launcher and all below it, if it was weighed
+    timing: dict[str, float]
+
+    @property
+    def rate(self) -> float:
+        return self.samples / self.stepping_s
+
+    @property
+    def node_sample_us(self) -> float:
+        return 1e6 / self.rate / self.nodes
+
+
+def timed(topology: str | dict[str, Any], *flags: str, weigh: bool = False) -> Timed:
+    """Weighing takes time from the run, so it is done only when asked for."""
+    with tempfile.TemporaryDirectory() as folder:
+        out, file = Path(folder, "run"), Path(folder, "topology.yaml")
+        file.write_text(json.dumps(topology))
+        source = topology if isinstance(topology, str) else file
+        command = [sys.executable, LAUNCH, source, "--out", out, *flags]
+        began, peak = time.monotonic(), 0.0
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+            while launcher.poll() is None and not (out / "run.json").exists():
+                time.sleep(0.01)
+            start_s = time.monotonic() - began
+            while weigh and launcher.poll() is None:
+                peak = max(peak, _pss_mb(launcher.pid))
+                time.sleep(0.2)
+        assert launcher.returncode == 0, f"{command} ended with status {launcher.returncode}"
+        timing = json.loads((out / "run.json").read_text())["timing"]
+        summary = json.loads((out / "summary.json").read_text())
+    (samples,) = {node["samples"] for node in summary["nodes"].values()}
+    assert summary["network"]["gain_db"] > 4, "the nodes did not cooperate"
+    return Timed(start_s, timing["stepping_s"], samples, len(summary["nodes"]), peak, timing)
+
+
+def _pss_mb(pid: int) -> float:
+    with contextlib.suppress(psutil.Error):
+        family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+        return float(sum(process.memory_full_info().pss for process in family) / 1e6)
+    return 0.0
