@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 import hertzmesh
 from benchmarks.estimators import JUMP_SAG, errors, gain_db, rms_mhz
 from broker.inline import simulate
-from tests.scenarios import PAPER7, run, voltages
+from tests.simulating import PAPER7, run, voltages
 from topologies.topology import load
 
 A = np.exp(2j * np.pi / 3)

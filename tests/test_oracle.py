@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import hertzmesh
 from broker.inline import simulate
 from tests import oracle
-from tests.scenarios import PAPER7, PAPER_SAG, voltages
+from tests.simulating import PAPER7, PAPER_SAG, voltages
 from topologies.topology import load
 
 TOLERANCE_HZ = 1e-9  # the two forms differ only by rounding, which comes to about 1e-12 Hz

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from topologies.document import parse
+from topologies.document import Unquoted, parse
 from topologies.errors import InputError
 
 
@@ -12,10 +12,16 @@ def parse_value(text: str, place: str) -> Any:
     """A value as it would be written in the file."""
     if text.strip() == "*":
         return "*"
+    if not text.strip():  # most often a shell variable that was not set
+        raise InputError(f"{place}: a value is empty. Give one, or write null.")
     try:
-        return parse(text, place).data
+        document = parse(text, place)
     except InputError:
         raise InputError(f"{place}: cannot read {text!r}. Check its brackets and quotes.") from None
+    if document.problems:
+        raise InputError(f"{place}: {text!r} gives a key twice. Keep one.")
+    # On a command line, " #" begins no comment.
+    return Unquoted(text.strip()) if isinstance(document.data, Unquoted) else document.data
 
 
 def split_list(text: str) -> list[str]:
@@ -33,11 +39,18 @@ def split_list(text: str) -> list[str]:
 def parse_pairs(text: str, place: str) -> dict[str, Any]:
     """`key=value,key=[a,b]` as a mapping. Scalars stay text, as in `document.py`."""
     pairs: dict[str, Any] = {}
-    for part in split_list(text):
+    for part in split_list(text.rstrip(", ")):
         key, equals, value = (piece.strip() for piece in part.partition("="))
         if not (key and equals):
             raise InputError(
-                f'{place}: "{part}" is not key=value. Put a list in brackets: key=[1,2,3].'
+                f'{place}: "{part}" is not key=value. Write decimals with a point, and a list in '
+                "brackets: key=[0.5,1,1]."
+            )
+        if re.fullmatch(r"[\w.]+([ ;]+\w+=.*)", value):
+            raise InputError(f'{place}: "{part}" needs commas between its key=value pairs.')
+        if not value:
+            raise InputError(
+                f'{place}: there is no {key} after "{key}=". Give one, or leave it out.'
             )
         if key in pairs:
             raise InputError(f'{place}: "{key}" is given twice.')

@@ -8,9 +8,10 @@ import networkx as nx
 
 from nodes.estimators import KALMAN, KINDS, custom
 from topologies import bridges
+from topologies.document import MAX_MESSAGES
 from topologies.errors import KeyPath, Problem, listing, suggest
 from topologies.schema import Settings
-from topologies.timing import sample_at, span
+from topologies.timing import sample_at
 
 MAX_NODES = 200_000
 MAX_SAMPLES = 10**9
@@ -32,30 +33,6 @@ def errors(settings: Settings, graph: nx.Graph, broken: set[str]) -> Iterator[Pr
             if node.recording and getattr(node, key):
                 message = "cannot be added to a recording. Remove one of the two."
                 yield Problem(("nodes", name, key), message)
-
-
-def warnings(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
-    kind = settings.diffusion.kind
-    if settings.bridges is not None and kind != "bridge":
-        yield Problem(("bridges",), f'has no effect under "diffusion: {kind}".')
-    elif settings.bridges is not None and (parts := bridges.islands(graph, set(settings.bridges))):
-        named = listing(f"[{listing(part)}]" for part in parts)
-        message = f'they cut the network into islands that share nothing: {named}. "auto" does not.'
-        yield Problem(("bridges",), message)
-    recorded = [name for name, node in settings.nodes.items() if node.recording]
-    if settings.frequency and recorded:
-        yield Problem(("frequency",), f"does not change the recordings at {listing(recorded)}.")
-    timed: list[tuple[KeyPath, list]] = [
-        (("frequency",), settings.frequency),
-        (("outages",), settings.outages),
-        *((("nodes", name, "sags"), node.sags) for name, node in settings.nodes.items()),
-    ]
-    for path, events in timed:
-        for n, event in enumerate(events):
-            if settings.duration and event.at >= settings.duration:
-                yield Problem((*path, n), f"begins after the run's {settings.duration:g} s.")
-            elif path != ("frequency",) and len(set(span(event, settings.sample_rate))) == 1:
-                yield Problem((*path, n), "falls between two samples, and has no effect.")
 
 
 def _names(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
@@ -81,11 +58,12 @@ def _references(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
         yield Problem((), 'there are no nodes. Add "links: [[1, 2]]" or "nodes: [1]".')
         return
 
+    choices = list(graph)[:1000]  # to keep a search for the nearest quick
+
     def unknown(path: KeyPath, names: list[str]) -> list[Problem]:
         return [
-            Problem(path, f'there is no node "{name}". {suggest(name, graph, "Nodes")}')
-            for name in names
-            if name not in graph
+            Problem(path, f'there is no node "{name}". {suggest(name, choices, "Nodes")}')
+            for name in [name for name in names if name not in graph][:MAX_MESSAGES]
         ]
 
     if settings.bridges is not None:

@@ -21,6 +21,14 @@ MAX_DEPTH = 32
 MAX_MESSAGES = 100
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# Slips of typing and pasting, looked for only where the YAML library has stumbled.
+_SLIPS = {
+    r"^ *\t": "this line is indented with a tab. YAML needs spaces.",
+    r"^[^#]*[\xa0\u3000]": "this line holds a space that is not a plain one. Type it again.",
+    r"^[^#]*[：，]": "this line holds a full-width colon or comma. Use : and , instead.",
+    r"^ *[–—•]": "a list entry begins with a plain hyphen and a space.",
+    r"^ *\w+(:[^\s]| *=)": 'write "key: value", with a colon and a space.',
+}
 
 
 class Unquoted(str):
@@ -44,17 +52,20 @@ class Document:
 
     def describe(self, problems: list[Problem]) -> list[str]:
         """Each as `file:line: key: message`, in the order of the file."""
-        lines = []
-        for path, message in dict.fromkeys(problems):
+        lines: dict[Any, tuple[int, str]] = {}
+        for path, message in problems:
             known = (path[:n] for n in range(len(path), -1, -1) if path[:n] in self.places)
             place = self.places.get(next(known, ()), self.name)
             key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
             where = f"{self.name}:{place}" if isinstance(place, int) else place
-            text = ": ".join(part for part in (where, key, message) if part)
-            lines.append((place if isinstance(place, int) else 2**31, _printable(text)))
-        texts = [text for _, text in sorted(lines, key=lambda line: line[0])]
-        if len(texts) > MAX_MESSAGES:
-            texts[MAX_MESSAGES:] = [f"{self.name}: and {len(texts) - MAX_MESSAGES} more."]
+            text = ": ".join(filter(None, (where, "" if where == f"--set {key}" else key, message)))
+            # One --sag can go to many nodes. Its mistake is told once.
+            same = (where, path[4:], message) if where == "--sag" else text
+            lines.setdefault(same, (place if isinstance(place, int) else 2**31, text))
+        in_order = sorted(lines.values(), key=lambda line: line[0])
+        texts = [_printable(text) for _, text in in_order[:MAX_MESSAGES]]
+        if len(lines) > MAX_MESSAGES:
+            texts.append(f"{self.name}: and {len(lines) - MAX_MESSAGES:,} more.")
         return texts
 
 
@@ -89,11 +100,13 @@ def _printable(text: str) -> str:
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     lines = text.split("\n")
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
-    if re.match(r" *\t", lines[line]):
-        return f"{name}:{line + 1}: this line is indented with a tab. YAML needs spaces."
     if re.search(r'"[^"]*\\', lines[line]) and re.search("escape|hex", str(error.problem)):
         return f'{name}:{line + 1}: between double quotes, \\ is an escape. Write paths with "/".'
-    begun = error.context_mark.line if error.context_mark else line
+    begun = min(error.context_mark.line, line) if error.context_mark else line
+    for suspect in (line, begun, max(line - 1, 0)):
+        for pattern, message in _SLIPS.items():
+            if re.search(pattern, lines[suspect][:1000]):
+                return f"{name}:{suspect + 1}: {message}"
     context = f" ({error.context}, from line {begun + 1})" if begun != line else ""
     return (
         f"{name}:{line + 1}: not valid YAML: {error.problem}{context}. "
@@ -105,8 +118,8 @@ class _Builder:
     def __init__(self, document: Document, text: str) -> None:
         self.document = document
         self.events: Any = yaml.parse(text, _LOADER)
-        self.anchors: dict[str | None, tuple[Any, int]] = {}
-        self.count = 0
+        self.anchors: dict[str | None, tuple[Any, int, int]] = {}  # value, size, depth
+        self.count = self.deepest = 0
 
     def build(self) -> None:
         for event in self.events:
@@ -121,18 +134,16 @@ class _Builder:
         raise InputError(f"{self.document.name}:{event.start_mark.line + 1}: {message}")
 
     def value(self, event: Any, path: KeyPath) -> Any:
-        if len(path) > MAX_DEPTH:
-            self.refuse(event, f"nested more than {MAX_DEPTH} levels deep.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 self.refuse(event, f"*{event.anchor} refers to no finished &{event.anchor} above.")
-            value, size = self.anchors[event.anchor]
-            self.grow(event, size)
+            value, size, depth = self.anchors[event.anchor]
+            self.grow(event, size, len(path) + depth)
             return value
         if event.tag and not event.tag.endswith((":str", ":int", ":float")):
-            self.refuse(event, f"the tag {event.tag} is not supported. Write a plain value.")
-        before = self.count
-        self.grow(event, 1)
+            self.refuse(event, "tags, which begin with !, are not supported. Write a plain value.")
+        before, deepest, self.deepest = self.count, self.deepest, 0
+        self.grow(event, 1, len(path))
         if isinstance(event, yaml.ScalarEvent):
             value = Unquoted(event.value) if event.implicit[0] else event.value
             if event.implicit[0] and value in ("", "~", "null", "Null", "NULL"):
@@ -142,11 +153,15 @@ class _Builder:
         else:
             value = self.mapping(path)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.count - before
+            self.anchors[event.anchor] = value, self.count - before, self.deepest - len(path)
+        self.deepest = max(self.deepest, deepest)
         return value
 
-    def grow(self, event: Any, size: int) -> None:
+    def grow(self, event: Any, size: int, depth: int) -> None:
         self.count += size
+        self.deepest = max(self.deepest, depth)
+        if depth > MAX_DEPTH:
+            self.refuse(event, f"nested more than {MAX_DEPTH} levels deep.")
         if self.count > MAX_VALUES:
             self.refuse(event, f"with its aliases expanded, the file passes {MAX_VALUES:,} values.")
 

@@ -11,7 +11,7 @@ from topologies.document import Document
 from topologies.errors import InputError, KeyPath, Problem, suggest
 from topologies.schema import SHORTHAND
 
-_PART = re.compile(r'\.?"([^"]+)"|\[(\d+)\]|\.?([^.\["]+)')
+_PART = re.compile(r'\.?"([^"]+)"|\[([0-9]{1,9})\]|\.?([^.\["]+)')
 _LISTS = ("links", "frequency", "outages", "sags", "bridges")
 
 
@@ -32,7 +32,7 @@ def tidy_nodes(document: Document) -> None:
 
 def change(document: Document, key: str, value: Any) -> None:
     place = f"--set {key}"
-    if _PART.sub("", key):
+    if not key or _PART.sub("", key):
         raise InputError(f"{place}: write the key as a path, such as nodes.3.sags[0].at.")
     path: list[str | int] = [int(n) if n else a or b for a, n, b in _PART.findall(key)]
     if path[0] == "nodes" and len(path) > 2:
@@ -40,8 +40,11 @@ def change(document: Document, key: str, value: Any) -> None:
     parent: Any = document.data
     for depth, part in enumerate(path):
         if isinstance(parent, list):
-            if not str(part).isdigit() or int(part) > len(parent):
-                raise InputError(f"{place}: that list has {len(parent)} entries, counted from 0.")
+            if not re.fullmatch("[0-9]{1,9}", str(part)) or int(part) > len(parent):
+                raise InputError(
+                    f"{place}: {path[depth - 1]} is a list of {len(parent)}. Name an entry from "
+                    f"[0], or add one as [{len(parent)}]."
+                )
             part = path[depth] = int(part)
             parent.extend([None] * (part + 1 - len(parent)))
         else:
@@ -60,14 +63,13 @@ def add_sag(document: Document, sag: Mapping[str, Any], place: str = "--sag") ->
     """Give a sag to the node or nodes that its `node` key names. Returns their ids."""
     sag = plain(sag)
     named = sag.pop("node", None)
-    if named is None:
+    if named in (None, []):
         raise InputError(f"{place}: say where, as in node=3, node=[1,2] or node=*.")
     if named == "*":
         named = _all_ids(document.data)
     known = set(_all_ids(document.data))
-    targets = [
-        _known(document, n, place, known) for n in (named if isinstance(named, list) else [named])
-    ]
+    named = named if isinstance(named, list) else [named]
+    targets = list(dict.fromkeys(_known(document, name, place, known) for name in named))
     nodes = document.data["nodes"]
     for name in targets if isinstance(nodes, dict) else ():
         node = nodes.setdefault(name, {})
@@ -82,10 +84,11 @@ def _container(value: Any, path: list[str | int], place: str) -> Any:
     owner = "links" if path[0] == "links" and len(path) == 3 else path[-2]
     if value is None:
         return [] if path[-2] in _LISTS else {}
-    if owner in SHORTHAND and path[-2] != "links" and not isinstance(value, dict):
+    inside_pair = owner == "links" and isinstance(path[-1], int)
+    if owner in SHORTHAND and path[-2] != "links" and not (isinstance(value, dict) or inside_pair):
         return {SHORTHAND[str(owner)]: value}
     if not isinstance(value, dict | list):
-        raise InputError(f"{place}: {path[-2]} is a single value, with nothing inside it.")
+        raise InputError(f"{place}: {path[-2]} is a single value. Set it as a whole.")
     return value
 
 
@@ -107,6 +110,6 @@ def _all_ids(data: dict[str, Any]) -> list[str]:
 def _known(document: Document, name: Any, place: str, known: set[str] | None = None) -> str:
     known, name = known or set(_all_ids(document.data)), ids.normal(str(name))
     if name not in known:
-        choices = sorted(known, key=ids.order)
+        choices = sorted((n for n in known if not ids.problem(n)), key=ids.order)
         raise InputError(f'{place}: there is no node "{name}". {suggest(name, choices, "Nodes")}')
     return name

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -30,14 +31,30 @@ class Model(BaseModel):
 
 def _node_id(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-        raise ValueError("must be a node id: a name or a number.")
+        quotes = " For a node named null, add quotes." if value is None else ""
+        raise ValueError(f"must be one node's id: a name or a whole number.{quotes}")
     node_id = ids.normal(str(value))
     if problem := ids.problem(node_id):
         raise ValueError(
             f"the id {node_id[:70]!r} {problem}, so it cannot name the node's folder. "
-            "Use letters, digits and _ - . inside."
+            "Rename it, with letters and digits, and _ - . between them."
         )
     return node_id
+
+
+def _number(value: Any) -> Any:
+    """Python's True would pass for 1."""
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {value}.")
+    return value
+
+
+def _channel(value: Any) -> Any:
+    """Digits without quotes are a channel's number. All else is a name."""
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError("must be a channel's name, or its number from 1.")
+    numbered = isinstance(value, Unquoted) and re.fullmatch("[+-]?[0-9]{1,9}", value)
+    return int(value) if numbered else value
 
 
 def _cased(change: Callable[[str], str]) -> BeforeValidator:
@@ -83,21 +100,24 @@ def _exactly(count: int) -> Any:
     return Field(min_length=count, max_length=count)
 
 
-def _key(default: Any, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, **limits)
+def _key(default: Any, description: str, **more: Any) -> Any:
+    """Editors show the description, and so does an error at this key."""
+    return Field(default, description=description, **more)
 
 
+NUMBER = BeforeValidator(_number)
 Id = Annotated[str, BeforeValidator(_node_id, json_schema_input_type=str | int)]
 Pair = Annotated[list[Id], _exactly(2), AfterValidator(_two_nodes)]
 File = Annotated[str, BeforeValidator(_file), Field(min_length=1)]
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-Seconds = Annotated[float, Field(ge=0, le=1e9)]
-Length = Annotated[float, Field(gt=0, le=1e9)]
-PerUnit = Annotated[float, Field(ge=0, le=10)]
-Degrees = Annotated[float, Field(ge=-360, le=360)]
-Decibels = Annotated[float, Field(ge=-40, le=400)]
-Weight = Annotated[float, Field(ge=1e-9, le=1e9)]
-Variance = Annotated[float, Field(ge=0, le=1e6)]
+Channel = Annotated[str | int, BeforeValidator(_channel)]
+Positive = Annotated[float, Field(gt=0, le=1e12), NUMBER]
+Seconds = Annotated[float, Field(ge=0, le=1e9), NUMBER]
+Length = Annotated[float, Field(gt=0, le=1e9), NUMBER]
+PerUnit = Annotated[float, Field(ge=0, le=10), NUMBER]
+Degrees = Annotated[float, Field(ge=-360, le=360), NUMBER]
+Decibels = Annotated[float, Field(ge=-40, le=400), NUMBER]
+Weight = Annotated[float, Field(ge=1e-9, le=1e9), NUMBER]
+Variance = Annotated[float, Field(ge=0, le=1e6), NUMBER]
 
 
 class Sag(Model):
@@ -108,7 +128,7 @@ class Sag(Model):
     magnitudes: Annotated[list[PerUnit], _exactly(3)] | None = _key(None, "a, b, c, per unit.")
     phase_shifts: Annotated[list[Degrees], _exactly(3)] | None = _key(None, "a, b, c, degrees.")
     type: Annotated[Literal["A", "B", "C", "D", "E", "F", "G"], _cased(str.upper)] | None = None
-    retained: PerUnit | None = _key(None, "The characteristic voltage, per unit.")
+    retained: PerUnit | None = _key(None, "The characteristic voltage, per unit: 0.5 for half.")
     phase_jump: Degrees | None = _key(None, "The angle of the characteristic voltage, degrees.")
 
     @model_validator(mode="after")
@@ -125,30 +145,33 @@ class Sag(Model):
 class Recording(Model):
     """A COMTRADE or CSV file that the node replays."""
 
-    file: File
-    channels: (
-        Annotated[list[str | int], BeforeValidator(_typed), Field(min_length=2, max_length=3)]
-        | None
-    ) = _key(None, "Three phase voltages or two line-to-line, by name or by number from 1.")
-    offset: float = _key(0.0, "Seconds to add to this recorder's clock.", ge=-1e10, le=1e10)
+    file: File = _key(..., "Its path, from the folder of this file.")
+    channels: Annotated[list[Channel], Field(min_length=2, max_length=3)] | None = _key(
+        None, "Three phase voltages or two line-to-line, by name or by number from 1."
+    )
+    offset: Annotated[float, Field(ge=-1e10, le=1e10), NUMBER] = _key(
+        0.0, "Seconds to add to this recorder's clock."
+    )
     sample_rate: Positive | None = _key(None, "Hz of the file, if it states none or a wrong one.")
     base: Positive | None = _key(None, "The nominal phase peak, in the file's units.")
 
 
 class Node(Model):
-    snr_db: Decibels | None = _key(None, "This node's own noise; null for none.")
+    snr_db: Decibels | None = _key(None, "This node's own noise, in dB; null for none.")
     sags: Annotated[list[Sag], _or_empty([])] = []
-    harmonics: Annotated[dict[Annotated[int, Field(ge=2, le=10**6)], PerUnit], _or_empty({})] = (
-        _key({}, "Amplitude per unit, by order.")
-    )
+    harmonics: Annotated[
+        dict[Annotated[int, Field(ge=2, le=10**6), NUMBER], PerUnit], _or_empty({})
+    ] = _key({}, "Amplitude per unit, by order: {5: 0.05}.")
     recording: Annotated[Recording, _short("recording", Recording | str)] | None = None
-    position: Annotated[list[float], _exactly(2)] | None = _key(None, "x and y, for drawing.")
+    position: Annotated[list[Annotated[float, NUMBER]], _exactly(2)] | None = _key(
+        None, "x and y, for drawing."
+    )
 
 
 class FrequencyChange(Model):
-    at: Seconds
-    step_to: Positive | None = _key(None, "Hz.")
-    ramp_to: Positive | None = _key(None, "Hz.")
+    at: Seconds = _key(..., "Start, in seconds.")
+    step_to: Positive | None = _key(None, "The new frequency, in Hz.")
+    ramp_to: Positive | None = _key(None, "The new frequency, in Hz.")
     rate: Positive | None = _key(None, "Hz/s, positive whichever way the ramp goes.")
 
     @model_validator(mode="after")
@@ -169,9 +192,11 @@ class Estimator(Model):
     kind: Annotated[str, AfterValidator(_estimator_kind)] = _key(
         "nss", "A built-in estimator, or your own as module:Class.", examples=list(KINDS)
     )
-    q_increment: Variance | None = None
-    q_voltage: Variance | None = None
-    r: Annotated[float, Field(ge=1e-15, le=1e6)] | None = None
+    q_increment: Variance | None = _key(None, "The variance of the increment's process noise.")
+    q_voltage: Variance | None = _key(None, "The variance of each voltage's process noise.")
+    r: Annotated[float, Field(ge=1e-15, le=1e6), NUMBER] | None = _key(
+        None, "The variance of the measurement noise."
+    )
     folder: File | None = _key(None, "Where to find your module; the file's folder by default.")
     options: Annotated[dict[str, JsonValue], BeforeValidator(_typed)] | None = _key(
         None, "Keyword arguments for your class."
@@ -187,14 +212,20 @@ class Diffusion(Model):
 
 
 class Network(Model):
-    delay: float = _key(0.0, "Seconds, one way.", ge=0, le=10)
-    jitter: float = _key(0.0, "Up to this many seconds more, drawn per message.", ge=0, le=10)
-    loss: float = _key(0.0, "The fraction of messages lost.", ge=0, le=1)
-    exchange_every: int = _key(1, "Samples between messages.", ge=1, le=100_000)
+    delay: Annotated[float, Field(ge=0, le=10), NUMBER] = _key(0.0, "Seconds, one way.")
+    jitter: Annotated[float, Field(ge=0, le=10), NUMBER] = _key(
+        0.0, "Up to this many seconds more, drawn per message."
+    )
+    loss: Annotated[float, Field(ge=0, le=1), NUMBER] = _key(
+        0.0, "The fraction of messages lost: 0.1 for 10%."
+    )
+    exchange_every: Annotated[int, Field(ge=1, le=100_000), NUMBER] = _key(
+        1, "Samples between messages."
+    )
 
 
 class Link(Network):
-    between: Pair
+    between: Pair = _key(..., "Its two nodes, as in between: [1, 2].")
     weight: Annotated[
         list[Weight],
         _exactly(2),
@@ -206,7 +237,7 @@ class Link(Network):
 
 
 class Outage(Model):
-    at: Seconds
+    at: Seconds = _key(..., "Start, in seconds.")
     duration: Length | None = _key(None, "Seconds. Without it the outage is for good.")
     link: Pair | None = None
     node: Id | None = None
@@ -222,18 +253,20 @@ class Outage(Model):
 
 class Relay(Model):
     deviation: Positive = _key(0.5, "Hz from nominal.")
-    deviation_for: Seconds = 0.05
+    deviation_for: Seconds = _key(0.05, "Seconds that it must last.")
     rocof: Positive = _key(1.0, "Hz/s.")
-    rocof_for: Seconds = 0.5
+    rocof_for: Seconds = _key(0.5, "Seconds that it must last.")
 
 
 class Log(Model):
-    every: int = _key(1, "Log one sample in this many; 0 for none.", ge=0, le=10**9)
+    every: Annotated[int, Field(ge=0, le=10**9), NUMBER] = _key(
+        1, "Log one sample in this many; 0 for none."
+    )
 
 
 def _auto(value: Any) -> Any:
     if isinstance(value, str) and value.lower() != "auto":
-        raise ValueError(f'must be "auto" or a list, such as [{value}].')
+        raise ValueError('must be "auto", or ids in brackets such as [4, 6].')
     return None if isinstance(value, str) else value
 
 
@@ -242,10 +275,12 @@ class Settings(Model):
 
     name: Annotated[str, Field(max_length=200)] | None = None
     duration: Length | None = _key(2.0, "Seconds; null runs until stopped, with --realtime.")
-    sample_rate: float = _key(1000.0, "Hz.", gt=0, le=1e6)
-    nominal_frequency: float = _key(50.0, "Hz.", ge=1, le=1e5)
-    seed: int = _key(1, "Decides all noise, jitter and loss.", ge=0, lt=2**63)
-    snr_db: Decibels | None = _key(30.0, "Per phase, against the healthy voltage; null for none.")
+    sample_rate: Annotated[float, Field(gt=0, le=1e6), NUMBER] = _key(1000.0, "Hz.")
+    nominal_frequency: Annotated[float, Field(ge=1, le=1e5), NUMBER] = _key(50.0, "Hz.")
+    seed: Annotated[int, Field(ge=0, lt=2**63), NUMBER] = _key(
+        1, "Decides all noise, jitter and loss."
+    )
+    snr_db: Decibels | None = _key(30.0, "In dB per phase; null for no noise.")
     frequency: Annotated[list[FrequencyChange], _or_empty([])] = []
     estimator: Annotated[Estimator, _short("estimator", Estimator | str)] = Field(
         default_factory=Estimator

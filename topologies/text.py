@@ -21,6 +21,8 @@ def decode(data: bytes, place: str) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
+        if encoding != "utf-8-sig":
+            raise InputError(f"{place}: is not text, or is cut short. Save it as UTF-8.") from None
         raise InputError(
             f"{place}:{line}: byte 0x{error.object[error.start]:02X} is not UTF-8, and the file "
             "does not say which code page it is in. Save it as UTF-8."

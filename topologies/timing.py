@@ -6,6 +6,7 @@ from nodes.plan import NEVER
 from topologies.schema import Outage, Sag, Settings
 
 TRANSIENT_S = 0.25  # after each event, left out of the steady-state figures
+_FOR_EVER_S = 1e10
 
 
 def sample_at(seconds: float, sample_rate: float) -> int:
@@ -40,7 +41,7 @@ def frequency_pieces(settings: Settings) -> list[list[float]]:
         if change.ramp_to and change.rate:
             gap = change.ramp_to - pieces[-1][1]
             pieces[-1][2] = math.copysign(change.rate, gap)
-            turn(change.at + abs(gap) / change.rate, 0.0, change.ramp_to)
+            turn(change.at + min(abs(gap) / change.rate, _FOR_EVER_S), 0.0, change.ramp_to)
     return pieces
 
 
@@ -52,7 +53,7 @@ def unsteady(settings: Settings) -> list[list[int]]:
     spans = {(edge, edge) for event in events for edge in span(event, rate) if edge != NEVER}
     for n, (start, _, slope, _) in enumerate(pieces[1:], 1):
         end = pieces[n + 1][0] if slope else start
-        spans.add((sample_at(start, rate), sample_at(min(end, 1e9), rate)))
+        spans.add((sample_at(start, rate), sample_at(end, rate)))
     merged: list[list[int]] = []
     for first, last in sorted(spans):
         if not merged or first > merged[-1][1]:

@@ -13,6 +13,7 @@ from nodes.estimators import KINDS, kalman_tuning
 from topologies import bridges, checks, ids, overrides, writer
 from topologies.arguments import plain
 from topologies.bundled import locate
+from topologies.cautions import cautions
 from topologies.document import Document, read
 from topologies.errors import InputError, Problem
 from topologies.schema import Network, Settings
@@ -99,9 +100,12 @@ def load(
         if path != Path(source).expanduser():  # bundled: a path given by --set is the user's own
             folder = Path()
     if not isinstance(document.data, Mapping):
-        found = "is empty" if document.data is None else "does not hold keys with values"
+        found = "is empty" if document.data is None else 'holds no "key: value" lines'
         raise InputError(f'{document.name}: {found}. The least it needs is "links: [[1, 2]]".')
-    document.data = plain(document.data)
+    written, document.data = document.data.get("nodes"), plain(document.data)
+    if isinstance(written, Mapping) and len(written) > len(document.data["nodes"]):
+        message = 'an id stands twice, once as a number: 1 and "1" are one node. Keep one.'
+        document.problems.append(Problem(("nodes",), message))
     if document.data.get("name") is None:
         document.data["name"] = name
     overrides.tidy_nodes(document)
@@ -130,7 +134,7 @@ def resolve(document: Document, folder: Path, voltages: dict[str, Any] | None = 
     chosen: set[str] = set()
     if settings.diffusion.kind == "bridge":
         chosen = bridges.choose(graph) if settings.bridges is None else set(settings.bridges)
-    warnings = document.describe([*notes, *checks.warnings(settings, graph)])
+    warnings = document.describe([*notes, *cautions(settings, graph, chosen)])
     return Resolved(settings, graph, chosen, warnings, voltages or {})
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_-]*|0|[1-9][0-9]{0,14}")
 _RESERVED = {"null", "true", "false", "yes", "no", "on", "off", "y", "n", "nan", "inf", "infinity"}
+_TYPED = ("options", "channels")  # under these keys, only quotes tell "1" from 1
 
 
 def dump(data: Mapping[str, Any]) -> str:
@@ -22,9 +23,9 @@ def dump(data: Mapping[str, Any]) -> str:
 
 
 def flow(value: Any, quote: bool = False) -> str:
-    """On one line. `quote` is for a user's own options, where only quotes tell "1" from 1."""
+    """On one line. With `quote`, all text is quoted."""
     if isinstance(value, Mapping):
-        pairs = (f"{flow(k)}: {flow(v, quote or k == 'options')}" for k, v in value.items())
+        pairs = (f"{flow(k)}: {flow(v, quote or k in _TYPED)}" for k, v in value.items())
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(flow(item, quote) for item in value) + "]"

@@ -1,0 +1,171 @@
+"""What the schema refused, in our own words and with a way to put it right."""
+
+import functools
+import re
+import typing
+from typing import Any
+
+from pydantic import BaseModel
+
+from topologies import schema
+from topologies.errors import KeyPath, Problem, suggest
+
+_PHRASES = {
+    "missing": "is missing.",
+    "finite_number": "must be a finite number, not {value}.",
+    "greater_than": "must be above {gt}, not {value}.",
+    "greater_than_equal": "must be at least {ge}, not {value}.",
+    "less_than": "must be below {lt}, not {value}.",
+    "less_than_equal": "must be at most {le}, not {value}.",
+    "too_short": "needs {min_length} entries, and has {actual_length}.",
+    "too_long": "takes {max_length} entries at most, and has {actual_length}.",
+    "string_too_short": "is empty.",
+    "string_too_long": "is longer than {max_length} characters.",
+    "list_type": "must be a list, not {value}.",
+    "string_type": "must be text, not {value}.",
+    **dict.fromkeys(("dict_type", "model_type"), "must be keys with values, not {value}."),
+    **dict.fromkeys(("bool_parsing", "bool_type"), "must be true or false, not {value}."),
+    **dict.fromkeys(("float_parsing", "float_type"), "must be a number, not {value}."),
+    **dict.fromkeys(
+        ("int_parsing", "int_type", "int_from_float"), "must be a whole number, not {value}."
+    ),
+}
+_LIMITS = ("gt", "ge", "lt", "le")
+_WRONG_SHAPE = {"too_short", "too_long", "list_type", "dict_type", "model_type"}
+
+EXAMPLES = {
+    "links": "[[1, 2], [2, 3]]",
+    "nodes": "{1: {snr_db: 20}, 2: {}}",
+    "frequency": "[{at: 1, step_to: 50.5}]",
+    "outages": "[{at: 1, duration: 0.5, node: 2}]",
+    "sags": "[{at: 1, duration: 0.2, type: C, retained: 0.5}]",
+    "magnitudes": "[0.2, 1, 1]",
+    "phase_shifts": "[0, 20, -20]",
+    "harmonics": "{5: 0.05, 7: 0.03}",
+    "channels": "[VA, VB, VC]",
+    "position": "[0, 1.5]",
+    "between": "[1, 2]",
+    "link": "[1, 2]",
+    "partition": "[1, 2]",
+    "bridges": "[2]",
+    "weight": "[1, 2]",
+    "estimator": "nss",
+    "diffusion": "none",
+    "network": "{loss: 0.1}",
+    "relay": "{deviation: 0.5}",
+    "log": "{every: 10}",
+}
+_OTHER_NAMES = {
+    "edges": "links",
+    "lines": "links",
+    "buses": "nodes",
+    "fs": "sample_rate",
+    "latency": "delay",
+    "start": "at",
+    "time": "at",
+    "end": "duration",
+    "depth": "retained",
+    "from": "between",
+    "to": "between",
+}
+_HOMES: dict[type[BaseModel], str] = {
+    schema.Settings: "at the top level, with no indent",
+    schema.Node: "under a node's id, in nodes",
+    schema.Network: "under network",
+    schema.Diffusion: "under diffusion",
+    schema.Estimator: "under estimator",
+    schema.Recording: "under a node's recording",
+}
+
+
+def explain(details: Any, data: dict[str, Any]) -> Problem:
+    """One of pydantic's errors about `data`."""
+    full: KeyPath = tuple(part for part in details["loc"] if part != "[key]")
+    kind, value, context = details["type"], details["input"], details.get("ctx", {})
+    path = _as_written(full, data) if kind != "missing" else full
+    if kind == "extra_forbidden":
+        return Problem(path, f"unknown key. {_instead(str(full[-1]), _owner(full)[0], value)}")
+    if kind == "value_error":
+        return Problem(path, str(context["error"]))
+    if kind == "literal_error":
+        choices = re.findall(r"'(.*?)'", context["expected"])
+        return Problem(path, f"{_shown(value)} is not a choice. {suggest(str(value), choices)}")
+    if kind not in _PHRASES:
+        return Problem(path, f"{details['msg']}.")
+    if isinstance(value, str) and re.fullmatch(r"[+-]?\.(inf|nan)", value, re.IGNORECASE):
+        kind = "finite_number" if kind == "float_parsing" else kind
+    limits = {name: f"{x:,.0f}" for name, x in context.items() if name in _LIMITS and x % 1 == 0}
+    said = _PHRASES[kind].format(value=_shown(value), **context | limits)
+    model, key = _owner(path)
+    if kind in _WRONG_SHAPE:
+        return Problem(path, f"{said} {_shape(key, value, path)}".strip())
+    if (known := model.model_fields.get(key)) and (about := known.description):
+        said = f"{said[:-1]} ({about[0] if about[:2] == 'Hz' else about[0].lower()}{about[1:-1]})."
+    if kind in ("int_parsing", "float_parsing") and re.search(r"\d[^\d.e]", value):
+        said += " Write the bare number, with no unit, comma or space."
+    return Problem(path, said)
+
+
+def _shape(key: str, value: Any, path: KeyPath) -> str:
+    if key == "nodes" and path[-1] in schema.Node.model_fields:
+        return "If it is a node's key, indent it further than the node's id."
+    if path == ("frequency",) and not isinstance(value, dict):
+        return "For the system's own frequency, use nominal_frequency."
+    return f'For example, "{key}: {EXAMPLES[key]}".' if key in EXAMPLES else ""
+
+
+def _instead(key: str, model: type[BaseModel], value: Any) -> str:
+    if re.search(r"\w[:=]\S", key):
+        return 'Write "key: value", with a colon and a space.'
+    if key.isdigit() and value is None and model is not schema.Settings:
+        return "Write decimals with a point, not a comma."
+    if key.isdigit() and model is schema.Settings:
+        return "If it is a node, indent it under nodes."
+    if _OTHER_NAMES.get(key) in model.model_fields:
+        return f'Did you mean "{_OTHER_NAMES[key]}"?'
+    homes = (home for other, home in _HOMES.items() if key in other.model_fields)
+    if (home := next(homes, None)) and f"{key}s" not in model.model_fields:
+        return f"It belongs {home}."
+    return _nearest(key, model)
+
+
+@functools.lru_cache  # a generated file makes the same mistake thousands of times
+def _nearest(key: str, model: type[BaseModel]) -> str:
+    return suggest(key, model.model_fields, "The keys here are")
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "empty"
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "keys with values"
+    return f'"{str(value)[:60]}"'
+
+
+def _as_written(path: KeyPath, data: Any) -> KeyPath:
+    """Without the parts that only spelling out a short form has added."""
+    written = []
+    for part in path:
+        if part in (range(len(data)) if isinstance(data, list) else ()) or (
+            isinstance(data, dict) and part in data
+        ):
+            written.append(part)
+            data = data[part]
+    return tuple(written)
+
+
+def _owner(path: KeyPath) -> tuple[type[BaseModel], str]:
+    """The last key in `path` that is not a node's id, and the model that it stands in."""
+    owner: tuple[type[BaseModel], str] = schema.Settings, ""
+    model: Any = schema.Settings
+    for part in (path[0], *path[2:]) if path[0] == "nodes" else path:
+        if model and isinstance(part, str):
+            owner, known = (model, part), model.model_fields.get(part)
+            model = _model_in(known.annotation) if known else None
+    return owner
+
+
+def _model_in(annotation: Any) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)
