@@ -82,8 +82,18 @@ def test_the_first_screen_tells_the_run(run):
     alone, net = (f"{1000 * network[column]['rms_hz']:.1f} mHz" for column in ("f_alone", "f"))
     assert report["headline"] == f"Cooperation cut the frequency error from {alone} to {net}."
     assert dict(report["setup"])["Network"] == "4 nodes, 4 links, 1 bridge"
-    assert happened(report) == ["0.4–0.6 s: sag at node a; the lowest phase keeps 20%."]
+    trip = run.summary["nodes"]["a"]["f_alone"]["relay"]["trip_s"]
+    assert happened(report) == [
+        "0.4–0.6 s: sag at node a, down to 20%.",
+        f"{trip:g} s: alone, node a would trip falsely.",
+    ]
     assert report["alerts"] == []
+
+
+def test_errors_of_next_to_nothing_are_not_compared(tmp_path):
+    report = told(make(tmp_path / "run", snr_db=None, nodes={}))
+    assert report["headline"] == "Cooperation left the frequency error at 0.0 mHz."
+    assert not any("gain_db" in node["figures"] for node in report["nodes"])
 
 
 def test_a_small_run_is_kept_whole(run):
@@ -118,7 +128,7 @@ def test_outages_and_changes_of_role_are_marked(tmp_path):
     ]
     report = told(make(tmp_path / "run", outages=outages, nodes={}))
     a, _, c, _ = report["nodes"]
-    assert c["spans"] == [["cut", 0.7, 0.8], ["outage", 0.3, 0.5]]
+    assert c["spans"] == [["cut", 0.7, 0.8], ["outage", 0.3, 0.5], ["warm", 0.5, 0.6]]
     assert a["roles"] == [(0, False), (0.34, True), (0.54, False)]
     assert [cut for *_, cut in report["links"]] == [[], [], [], [["cut", 0.7, 0.8]]]
     assert happened(report)[0] == "0.3–0.5 s: outage of node c."
@@ -132,13 +142,18 @@ def test_a_lost_node_is_marked_from_the_end_of_its_log(copy):
     assert report["alerts"] == ["Lost with no outage scheduled: node d (killed by SIGKILL)."]
 
 
-def test_without_a_summary_the_logs_give_the_same_figures(run, copy):
-    report = told(killed(copy))
+def test_without_a_summary_the_logs_give_the_same_figures(tmp_path):
+    dead = {"at": 0.3, "duration": 0.1, "magnitudes": [0, 0, 0]}
+    outage = {"at": 0.4, "duration": 0.1, "node": "d"}
+    run = make(tmp_path / "run", nodes={"a": {"sags": [dead]}}, outages=[outage])
+    network = run.summary["network"]
+    report = told(killed(run))
     assert report["status"] == "interrupted"
     assert report["relay"] is None
     for column, key in itertools.product(("f_alone", "f"), ("rms_hz", "peak_hz")):
-        expected = run.summary["network"][column][key]
-        assert report["network"][column][key] == pytest.approx(expected)
+        assert report["network"][column][key] == pytest.approx(network[column][key])
+    cells = unpacked(report["overview"]["maps"]["f"])
+    assert np.nanmax(cells) == pytest.approx(network["f"]["peak_hz"], abs=1e-4)
 
 
 def test_a_run_under_way_with_ragged_logs(copy):
@@ -169,12 +184,26 @@ def test_thinned_logs_keep_their_times(tmp_path):
 
 
 def test_a_recording_that_is_gone(tmp_path):
-    report = told(recorded(tmp_path))
+    run = recorded(tmp_path)
+    report = told(run)
     ((kind, start, stop),) = report["nodes"][0]["spans"]
     assert (kind, start, stop) == ("sag", pytest.approx(0.4, abs=0.02), pytest.approx(0.6, abs=0.1))
     assert report["network"]["f"]["mean_hz"] == pytest.approx(49.9, abs=0.02)
     assert report["network"]["f"]["rms_hz"] is None
+    assert report["network"]["f"]["lowest_hz"] == run.samples("relay")["f"][250:].min()
     assert str(tmp_path) not in json.dumps(report)
+
+
+def test_no_voltage_is_shown_where_there_were_no_samples(copy):
+    log = copy.path / "nodes" / "a" / "samples.csv"
+    rows = [line.split(",") for line in log.read_text().splitlines()]
+    for row in rows[701:711]:
+        row[2:5], row[-1] = ["", "", ""], "0"
+    log.write_text("".join(",".join(row) + "\n" for row in rows))
+    node = told(copy)["nodes"][0]
+    v_pos = unpacked(node["series"]["lines"]["v_pos"]["values"])
+    assert np.flatnonzero(np.isnan(v_pos)).tolist() == list(range(700, 710))
+    assert [kind for kind, *_ in node["spans"]] == ["sag"]  # too brief a gap for a warm-up
 
 
 def test_an_estimator_that_is_gone(copy):
@@ -189,6 +218,7 @@ def test_a_comparison_names_what_differs(run, tmp_path):
     assert (first["label"], second["label"]) == ("run", "other")
     assert first["differences"] == ["snr_db: 30", "nodes: variant 1"]
     assert second["differences"] == ["snr_db: none", "nodes: variant 2"]
+    assert second["tag"] == "snr_db: none, nodes: variant 2"
 
 
 @pytest.mark.parametrize(
@@ -212,6 +242,12 @@ def test_given_positions_are_kept_and_the_rest_go_near():
     places = positions(nx.path_graph("abcd"), {"a": [0, 0], "b": [100, 0], "d": [300, 0]})
     assert places["b"].tolist() == [100, 0]
     assert math.dist(places["c"], [200, 0]) < 20
+
+
+def test_buses_in_one_place_are_drawn_apart():
+    places = positions(nx.path_graph("abc"), {"a": [0, 0], "b": [100, 0], "c": [100, 0]})
+    assert places["b"].tolist() == [100, 0]
+    assert 10 < math.dist(places["b"], places["c"]) < 50
 
 
 def report_command(monkeypatch, capsys, *arguments):

@@ -89,7 +89,8 @@ def test_the_network_shows_roles_links_and_sags(page):
 def test_relay_verdicts_are_shown_for_each_node(page, run):
     trip = run.summary["nodes"]["a"]["f_alone"]["relay"]["trip_s"]
     cells = page.locator("#node-table tr").nth(1).locator("td").all_text_contents()
-    assert (cells[0], *cells[-2:]) == ("a", f"false trip, {trip:.3f} s", "holds")
+    assert (cells[0], *cells[-2:]) == ("a", f"✗ false trip, {trip:.3f} s", "✓ no trip")
+    assert "more than 0.6 Hz from 50 Hz for 10 ms" in page.text_content("#relay-rule")
     assert "1 false" in page.text_content("#bought")
 
 
@@ -144,15 +145,18 @@ def test_a_map_narrower_than_its_cells_keeps_the_peak(page, run):
 
 
 def test_figures_export(page):
-    def saved(label):
+    def saved(figure, label):
         with page.expect_download() as download:
-            page.click(f"#sequences button:text-is('{label}')")
+            page.click(f"#{figure} button:text-is('{label}')")
         return download.value.path().read_bytes()
 
-    png = saved("PNG")
+    png = saved("sequences", "PNG")
     assert png.startswith(b"\x89PNG")
     assert struct.unpack(">I", png[16:20])[0] > 2000
-    assert "Voltage (pu)" in ElementTree.fromstring(saved("SVG")).itertext()
+    words = set(ElementTree.fromstring(saved("map-f", "SVG")).itertext())
+    assert words >= {"Time (s)", "mHz", "a", "d"}
+    assert "▶" in page.text_content("#map-f")  # it points at the chosen node
+    assert "▶" not in words
 
 
 def test_odd_runs_are_compared_and_their_names_stay_text(browser, tmp_path):
@@ -181,6 +185,6 @@ def test_odd_runs_are_compared_and_their_names_stay_text(browser, tmp_path):
         assert "channels <i>VA, =1+1, VC" in page.text_content("#about")
         assert "true" not in page.locator("#frequency .legendtext").all_text_contents()
         switch_to(3)
-        alerts = page.locator("#alerts p").all_text_contents()
-        assert alerts == ["This run failed at 0 s of 0.8 s: <i>e", "Warning: <i>w"]
+        alerts = page.locator("#alerts p, #warnings li").all_text_contents()
+        assert alerts == ["This run failed at 0 s of 0.8 s: <i>e", "<i>w"]
         assert page.locator("main b, main i").count() == 0

@@ -7,19 +7,26 @@ from typing import Any
 from hertzmesh.report import words
 from hertzmesh.report.course import Course, Span, depth, merged, read
 from hertzmesh.report.layout import positions
-from hertzmesh.report.scores import COLUMNS, pool
+from hertzmesh.report.scores import COLUMNS, pool, without_idle_gains
 from hertzmesh.report.series import Series
 from hertzmesh.runs import Run
 
 EVENTS, EVENTS_PER_NODE = 200_000, 300
+TAG_LENGTH = 36
 FINEST_MARK = 1 / 300  # of a run's length: spans closer than this are shaded as one
 
 
 def content(runs: list[Run]) -> dict[str, Any]:
     courses = [read(run) for run in runs]
     told = [_run(course, len(runs)) for course in courses]
-    for run, label, own in zip(told, _labels(courses), _differences(courses), strict=True):
-        run |= {"label": label, "differences": own}
+    labels, differences = _labels(courses), _differences(courses)
+    # In a legend, "snr_db: 20" says more than a folder's name with its date and time.
+    tags = [", ".join(own) for own in differences]
+    alike = len({course.settings.name for course in courses}) == 1
+    if not (alike and len(set(tags)) == len(tags) and all(0 < len(t) <= TAG_LENGTH for t in tags)):
+        tags = labels
+    for run, label, tag, own in zip(told, labels, tags, differences, strict=True):
+        run |= {"label": label, "tag": tag, "differences": own}
     return {"runs": told}
 
 
@@ -28,7 +35,9 @@ def _run(course: Course, runs: int) -> dict[str, Any]:
     series = Series(course, runs)
     unscored: dict[str, Any] = {column: {} for column in COLUMNS}
     figures = summary["nodes"] if summary else dict.fromkeys(graph, unscored) | series.scores
-    network = pool(list(figures.values()), summary and summary["network"])
+    for name, ranges in series.ranges.items():
+        figures[name] = figures[name] | {key: figures[name][key] | ranges[key] for key in COLUMNS}
+    network = without_idle_gains(pool(list(figures.values()), summary and summary["network"]))
     given = {name: xy for name in graph if (xy := course.node(name).position)}
     places, index = positions(graph, given), {name: n for n, name in enumerate(graph)}
     most_events = min(EVENTS_PER_NODE, max(10, EVENTS // (runs * len(graph))))
@@ -45,7 +54,7 @@ def _run(course: Course, runs: int) -> dict[str, Any]:
             "roles": words.roles(course, name),
             "spans": marks(course.spans[name]),
             "depth": round(max(map(depth, course.node(name).sags), default=1), 2),
-            "figures": _brief(figures[name]),
+            "figures": _brief(without_idle_gains(figures[name])),
             "events": [
                 (event["t"], event["event"], words.details(event))
                 for event in course.events[name][:most_events]
@@ -60,6 +69,7 @@ def _run(course: Course, runs: int) -> dict[str, Any]:
         "provenance": _provenance(course),
         "headline": words.headline(course, network),
         "alerts": words.alerts(course, series),
+        "warnings": course.info.get("warnings", []),
         "setup": words.setup(course),
         "happened": words.happened(course),
         "thinned": words.thinned(course, series),

@@ -22,7 +22,7 @@ Event = dict[str, Any]
 
 
 class Span(NamedTuple):
-    kind: str  # sag, outage, cut (a link), dead (no usable voltage) or lost
+    kind: str  # sag, outage, cut (a link), dead (no usable voltage), warm (up) or lost
     start: float
     stop: float
 

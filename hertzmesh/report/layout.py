@@ -1,6 +1,7 @@
 """Where to draw each node."""
 
 import math
+from collections import Counter
 
 import networkx as nx
 import numpy as np
@@ -17,6 +18,7 @@ def positions(graph: nx.Graph, given: dict[str, list[float]]) -> Positions:
     if len({tuple(xy) for xy in given.values()}) < 2:  # they tell nothing
         placed = {}
     unit = _link_length(graph, placed)
+    _separate(placed, unit)
     _attach(graph, placed, unit)
     rank = {name: n for n, name in enumerate(graph)}
     parts = [sorted(part, key=rank.__getitem__) for part in nx.connected_components(graph)]
@@ -44,14 +46,27 @@ def _link_length(graph: nx.Graph, placed: Positions) -> float:
     return float(np.median([x for x in lengths if x] or [extent / math.sqrt(len(graph))]))
 
 
+def _separate(placed: Positions, unit: float) -> None:
+    """A switch's or a transformer's two buses often share a place, and one would hide the other."""
+    taken: Counter[tuple[float, ...]] = Counter()
+    for name, point in placed.items():
+        n = taken[tuple(point)]
+        taken[tuple(point)] += 1
+        placed[name] = point + 0.4 * unit * math.sqrt(n) * _direction(n)
+
+
+def _direction(n: int) -> np.ndarray:
+    """Turns by the golden angle, so that no two go the same way."""
+    return np.array([math.cos(2.4 * n), math.sin(2.4 * n)])
+
+
 def _attach(graph: nx.Graph, placed: Positions, unit: float) -> None:
     """Put nodes with no position between, or beside, their neighbours that have one."""
     layers = list(nx.bfs_layers(graph, list(placed)))[1:] if placed else []
     for n, name in enumerate(name for layer in layers for name in sorted(layer)):
         near = [placed[peer] for peer in graph[name] if peer in placed]
         reach = unit * (0.7 if len(near) == 1 else 0.1)
-        angle = 2.4 * n  # the golden angle: no two go the same way
-        placed[name] = np.mean(near, axis=0) + reach * np.array([math.cos(angle), math.sin(angle)])
+        placed[name] = np.mean(near, axis=0) + reach * _direction(n)
 
 
 def _draw(graph: nx.Graph, relax: bool) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 Figures = dict[str, Any]
 COLUMNS = ("f_alone", "f")
+NEGLIGIBLE_HZ = 5e-5  # shown as 0.0 mHz
 
 
 def score(errors: dict[str, np.ndarray], nominal: float) -> Figures:
@@ -24,21 +25,37 @@ def score(errors: dict[str, np.ndarray], nominal: float) -> Figures:
     return figures | {"gain_db": _gain(figures)}
 
 
+def extremes(estimates: np.ndarray) -> Figures:
+    known = estimates[np.isfinite(estimates)]
+    return {"lowest_hz": float(known.min()), "highest_hz": float(known.max())} if known.size else {}
+
+
 def pool(nodes: list[Figures], network: Figures | None) -> Figures:
     """The whole network's figures: `network`, the summary's own, with what it lacks."""
     figures: Figures = dict(network or {})
     for column in COLUMNS:
-        rms, spread, peak, mean = (
+        rms, spread, peak, mean, lowest, highest = (
             [value for node in nodes if (value := node[column].get(key)) is not None]
-            for key in ("rms_hz", "spread_hz", "peak_hz", "mean_hz")
+            for key in ("rms_hz", "spread_hz", "peak_hz", "mean_hz", "lowest_hz", "highest_hz")
         )
         figures[column] = {
             "rms_hz": _rms(rms),
             "spread_hz": _rms(spread),
             "peak_hz": max(peak, default=None),
             "mean_hz": sum(mean) / len(mean) if mean else None,
+            "lowest_hz": min(lowest, default=None),
+            "highest_hz": max(highest, default=None),
         } | figures.get(column, {})
     return {"gain_db": _gain(figures)} | figures
+
+
+def without_idle_gains(figures: Figures) -> Figures:
+    """With no noise, errors are next to nothing, and their ratio would only alarm."""
+    return figures | {
+        gain: None
+        for gain, key in (("gain_db", "rms_hz"), ("steady_gain_db", "steady_rms_hz"))
+        if all((figures[column].get(key) or 0) < NEGLIGIBLE_HZ for column in COLUMNS)
+    }
 
 
 def _rms(values: list[float]) -> float | None:
@@ -47,4 +64,4 @@ def _rms(values: list[float]) -> float | None:
 
 def _gain(figures: Figures) -> float | None:
     alone, net = (figures[column].get("rms_hz") for column in COLUMNS)
-    return 20 * math.log10(alone / net) if alone and net and max(alone, net) > 1e-9 else None
+    return 20 * math.log10(alone / net) if alone and net else None

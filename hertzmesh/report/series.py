@@ -6,8 +6,9 @@ import numpy as np
 
 from hertzmesh.report.course import Course, Span, merged
 from hertzmesh.report.packing import pack
-from hertzmesh.report.scores import score
+from hertzmesh.report.scores import extremes, score
 from hertzmesh.report.thinning import binned, peaks, stretches
+from nodes.measure import LONG_GAP_S, WARM_UP_S
 from topologies.errors import InputError
 
 # What one page holds, shared among its runs and nodes. Together they come to about 7 MB.
@@ -26,7 +27,7 @@ Log = dict[str, np.ndarray]
 
 
 class Series:
-    """Reads every log. Sags that show in a recording are added to the course's spans."""
+    """Reads every log. Warm-ups, and sags that show in a recording, join the course's spans."""
 
     def __init__(self, course: Course, runs: int) -> None:
         self.course, settings, count = course, course.settings, len(course.graph)
@@ -50,6 +51,7 @@ class Series:
         self._squares, self._scored = np.zeros(self.rows), np.zeros(self.rows)
         self.nodes: dict[str, dict[str, Any]] = {}  # the detailed ones' lines and waveforms
         self.scores: dict[str, dict[str, Any]] = {}  # only where there is no summary
+        self.ranges: dict[str, dict[str, Any]] = {}  # of the recorded nodes' estimates
         self.logged = False
         for index, name in enumerate(course.graph):
             if log := self._read(name):
@@ -95,12 +97,16 @@ class Series:
         course, row = self.course, index // self.group
         self.logged = True
         recorded = course.node(name).recording is not None
-        scored = log["valid"] == 1
+        warming = self._warming(log)
+        course.spans[name] += self._spans("warm", warming)
+        scored = (log["valid"] == 1) & ~warming
         scored[: -(-course.start_up // self.every)] = False
         truth = course.settings.nominal_frequency if recorded else log["f_true"]
         errors = {key: np.where(scored, log[key] - truth, np.nan) for key in ("f_alone", "f")}
+        for key in ("v_pos", "v_neg"):  # with no samples, they are the filter's guess
+            log[key][np.isnan(log["va"])] = np.nan
         # The filters need a cycle or two to find the voltage.
-        settled = np.where(np.arange(self.rows) < 2 * self.cycle, np.nan, 1)
+        settled = np.where(warming | (np.arange(self.rows) < 2 * self.cycle), np.nan, 1)
         v_pos, v_neg = log["v_pos"] * settled, log["v_neg"] * settled
         highest = {key: abs(error) for key, error in errors.items()}
         for key, values in (highest | {"v_high": v_pos, "v_neg": v_neg}).items():
@@ -111,7 +117,8 @@ class Series:
             np.fmax(self._high[key], log[key], out=self._high[key])
         np.fmax(self._truth, log["f_true"], out=self._truth)
         if recorded:
-            self._find_sags(name, v_pos, v_neg)
+            self._find_sags(name, np.where(log["valid"] == 1, v_pos, np.nan), v_neg)
+            self.ranges[name] = {key: extremes(log[key][scored]) for key in errors}
         else:
             self._squares += np.nan_to_num(errors["f"] ** 2)
             self._scored += np.isfinite(errors["f"])
@@ -120,23 +127,30 @@ class Series:
         if name in self.detailed:
             self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
 
+    def _warming(self, log: Log) -> np.ndarray:
+        """The rows after a voltage comes back, which the summary leaves out: see nodes.measure."""
+        warming = np.zeros(self.rows, bool)
+        for start, stop in _runs(log["valid"] == 0):
+            is_brief = (stop - start) * self.step <= LONG_GAP_S
+            if not (is_brief and np.isnan(log["va"][start:stop]).all()):
+                warming[stop : stop + round(WARM_UP_S / self.step)] = True
+        return warming & (log["valid"] == 1)
+
+    def _spans(self, kind: str, where: np.ndarray, least: float = 0) -> list[Span]:
+        return [Span(kind, a * self.step, b * self.step) for a, b in _runs(where) if b - a > least]
+
     def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:
         """Where the short axis of the Clarke ellipse stays low for half a cycle or more."""
-        low = v_pos - v_neg < SAG_BELOW
-        edges = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2).tolist()
-        found = [
-            Span("sag", a * self.step, b * self.step) for a, b in edges if b - a > self.cycle / 2
-        ]
-        if found:
-            self.course.spans[name] += merged(found, 2 * self.cycle * self.step)
+        found = self._spans("sag", v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
+        self.course.spans[name] += merged(found, 2 * self.cycle * self.step)
 
     def _detail(self, name: str, log: Log, sequences: np.ndarray) -> dict[str, Any]:
         unrest = np.nan_to_num(abs(np.diff(sequences, prepend=np.nan)))
         spans = sorted(self.course.spans[name], key=lambda span: (span.kind != "sag", span.start))
-        edges = [t for s in spans if s.kind != "cut" for t in (s.start, s.stop)]
+        edges = [t for s in spans if s.kind not in ("cut", "warm") for t in (s.start, s.stop)]
         last = int(np.flatnonzero(np.isfinite(log["k"]))[-1])
         marks = [row for t in edges if self.cycle < (row := round(t / self.step)) <= last + 1]
-        marks = marks or [last // 2]
+        marks = marks or [(last + 1) // 2]
         kept = stretches(unrest[: last + 1], marks, BLOCK_CYCLES * self.cycle, self.wave_samples)
         return {
             "moment": marks[0] * self.step,  # the one most worth a look
@@ -152,6 +166,11 @@ class Series:
 
     def _most(self, values: np.ndarray) -> np.ndarray:
         return np.fmax.reduce(self._bins(values), axis=1)
+
+
+def _runs(where: np.ndarray) -> list[list[int]]:
+    """The start and the stop of each stretch that is true."""
+    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def _line(values: np.ndarray, unit: float, most: int) -> dict[str, Any]:

@@ -10,9 +10,23 @@ from topologies.errors import listing
 from topologies.sags import phasors
 from topologies.schema import Network
 
-MOST_LINES = 5  # of what happened, on the first screen
+MOST_LINES = 6  # of what happened, on the first screen
 MOST_ALERTS = 8
-ESTIMATORS = {"nss": "N-SS", "lss": "L-SS", "wlss": "WL-SS"}
+ESTIMATORS = {
+    "nss": "N-SS",
+    "lss": "L-SS",
+    "wlss": "WL-SS",
+    "pclass": "P-class reference",
+    "dsogi": "DSOGI-FLL",
+}
+DETAILS = dict.fromkeys(("role", "reason", "peer", "what"), "{}") | {
+    "duration": "for {} s",
+    "phase_jump": "phase jump {}°",
+    "phase_shifts": "phase shifts {}°",
+    "step_to": "to {} Hz",
+    "ramp_to": "to {} Hz",
+    "rate": "at {} Hz/s",
+}
 
 
 def count(number: int, noun: str) -> str:
@@ -35,7 +49,7 @@ def headline(course: Course, network: dict[str, Any]) -> str:
     before, after = _hertz(alone["rms_hz"]), _hertz(net["rms_hz"])
     if not course.cooperates:
         return f"With no cooperation, the frequency error is {after}."
-    if gain is None or abs(gain) < 0.05:
+    if gain is None or before == after:
         return f"Cooperation left the frequency error at {after}."
     verb = "cut" if gain > 0 else "raised"
     return f"Cooperation {verb} the frequency error from {before} to {after}."
@@ -48,6 +62,8 @@ def setup(course: Course) -> list[tuple[str, str]]:
     if course.cooperates:
         method += f", {settings.diffusion.kind} diffusion"
         method += " of the whole state" * (settings.diffusion.share == "state")
+        if settings.diffusion.weights not in (None, "uniform"):
+            method += f", {settings.diffusion.weights} weights"
         parts += [count(len(settings.bridges), "bridge")] if settings.bridges else []
     signal = f"{settings.nominal_frequency:g} Hz, {course.end:g} s at {settings.sample_rate:,g} Hz"
     lines = [("Network", ", ".join(parts)), ("Method", method), ("Signal", signal)]
@@ -56,7 +72,7 @@ def setup(course: Course) -> list[tuple[str, str]]:
         lines.append(("Recorded", listing(files, 2)))
     if made := [node for node in nodes if not node.recording]:
         own = sum("snr_db" in n.model_fields_set and n.snr_db != settings.snr_db for n in made)
-        noise = _noise(settings.snr_db) + f" (but for {count(own, 'node')})" * bool(own)
+        noise = _noise(settings.snr_db) + f" (except {count(own, 'node')})" * bool(own)
         lines.append(("Noise", f"{noise}, seed {settings.seed}"))
     if course.cooperates:
         lines.append(("Links", _links(course)))
@@ -65,7 +81,7 @@ def setup(course: Course) -> list[tuple[str, str]]:
 
 def happened(course: Course) -> list[tuple[str, str]]:
     """In time order, each with its kind."""
-    items = [*_at_nodes(course), *_scheduled(course), *_new_bridges(course)]
+    items = [*_at_nodes(course), *_scheduled(course), *_new_bridges(course), *_trips(course)]
     items.sort(key=lambda item: (item[1] != "lost", item[0]))  # a loss is never left off
     shown = items if len(items) <= MOST_LINES else items[: MOST_LINES - 1]
     lines = [(kind, text) for _, kind, text in sorted(shown)]
@@ -92,7 +108,6 @@ def alerts(course: Course, series: Series) -> list[str]:
     if not course.settings.log.every:
         lines.append("Logging was off (log.every: 0), so there is nothing to plot against time.")
     lines += [text.removeprefix(str(course.run.path)).lstrip("/\\") for text in course.damage]
-    lines += [f"Warning: {text}" for text in info.get("warnings", ())]
     if len(lines) > MOST_ALERTS:
         lines[MOST_ALERTS:] = [f"And {len(lines) - MOST_ALERTS:,} more."]
     return lines
@@ -141,12 +156,12 @@ def details(event: Event) -> str:
             return listing(map(shown, value)) or "none"
         return f"{value:g}" if isinstance(value, float) else str(value)
 
-    keys = [key for key in event if key not in ("node", "t", "k", "event")]
     return "; ".join(
-        shown(event[key])
-        if key in ("role", "reason", "peer", "what")
-        else f"{key.replace('_', ' ')} {shown(event[key])}"
-        for key in keys
+        DETAILS[key].format(shown(value))
+        if key in DETAILS
+        else f"{key.replace('_', ' ')} {shown(value)}"
+        for key, value in event.items()
+        if key not in ("node", "t", "k", "event")
     )
 
 
@@ -162,7 +177,7 @@ def _at_nodes(course: Course) -> list[tuple[float, str, str]]:
             text = f"{_when(span)}: sag at {where}{_depth(course, span, names)}."
         elif span.kind == "lost":
             text = f"{span.start:.6g} s: lost {where}."
-        elif span.kind == "cut":
+        elif span.kind in ("cut", "warm"):
             continue
         else:
             what = "outage of" if span.kind == "outage" else "no usable voltage at"
@@ -176,7 +191,7 @@ def _depth(course: Course, span: Span, names: list[str]) -> str:
     if not sags:
         return ", seen in the recording"
     lowest = min(abs(phasor) for sag in sags for phasor in phasors(sag))
-    return f"; the lowest phase keeps {lowest:.0%}" if lowest < 0.995 else ""
+    return f", down to {lowest:.0%}" if lowest < 0.995 else ""
 
 
 def _scheduled(course: Course) -> list[tuple[float, str, str]]:
@@ -206,6 +221,23 @@ def _new_bridges(course: Course) -> list[tuple[float, str, str]]:
     ]
 
 
+def _trips(course: Course) -> list[tuple[float, str, str]]:
+    """False trips apart from the others, each group at the time of its first."""
+    sides = {"f_alone": "alone, ", "f": "in the network, "} if course.cooperates else {"f": ""}
+    verdicts = {True: ", rightly", False: " falsely", None: ""}
+    groups: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for name, node in course.summary["nodes"].items() if course.summary else ():
+        for column, side in sides.items():
+            if (relay := node[column]["relay"])["trip_s"]:
+                groups[side, verdicts[relay["right"]]][name] = relay["trip_s"]
+    items = []
+    for (side, verdict), times in groups.items():
+        first, on = min(times.values()), " on" * (len(set(times.values())) > 1)
+        text = f"{first:g} s{on}: {side}{_nodes(list(times))} would trip{verdict}."
+        items.append((first, "trip", text))
+    return items
+
+
 def roles(course: Course, name: str) -> list[tuple[float, bool]]:
     """From when on the node is a bridge, or is not."""
     changes = [(0.0, course.info["nodes"][name]["role"] == "bridge")]
@@ -227,7 +259,7 @@ def _links(course: Course) -> str:
     own = sum(
         bool(link.model_fields_set & {*Network.model_fields}) for link in course.settings.links
     )
-    text += f" (but for {count(own, 'link')})" * bool(own)
+    text += f" (except {count(own, 'link')})" * bool(own)
     if course.summary:
         text += f"; {count(course.summary['network']['messages'], 'message')}"
     return text

@@ -3,7 +3,7 @@
 const RUN_COLOURS = ["#1659c7", "#e0701a", "#1b9e77", "#c2399b", "#7a5c3a", "#56b4e9", "#d6353f", "#7b61d9", "#8a9a1b", "#5d6878"];
 
 const comparing = () => state.runs.length > 1;
-const runName = (run) => literal(shortened(run.label, 36));
+const runName = (run) => literal(shortened(run.tag, 36));
 const namesake = (run) => run.nodes.find((node) => node.id === state.node.id);
 const firstOnTop = (traces) => traces.map((trace, legendrank) => ({ ...trace, legendrank })).reverse();
 
@@ -11,26 +11,33 @@ function verdict() {
   const scored = state.runs.filter((run) => known(run.network.f.rms_hz)).sort((a, b) => a.network.f.rms_hz - b.network.f.rms_hz);
   if (scored.length < 2) return `${state.runs.length} runs, side by side.`;
   const [best, next] = scored.map((run) => hertz(run.network.f.rms_hz));
-  const [first, second] = scored.map((run) => `“${run.label}”`);
+  const [first, second] = scored.map((run) => `“${run.tag}”`);
   if (best === next) return `${first} and ${second} share the lowest frequency error: ${best}.`;
-  return `${first} has the lowest frequency error: ${best}, against ${next} for ${second}.`;
+  return `${first} has the lowest frequency error: ${best}. The next is ${next}.`;
 }
 
 function showComparison() {
   const { runs } = state;
   byId("comparison").hidden = byId("to-comparison").hidden = !comparing();
   if (!comparing()) return;
-  const recorded = runs.some((run) => known(run.network.f.spread_hz));
-  const headings = ["RMS alone", "RMS in network", "Gain", "Peak", ...(recorded ? ["Spread"] : []), "Relay trips", "Messages"];
+  const measures = [
+    ["RMS alone", (all) => all.f_alone.rms_hz, hertz],
+    ["RMS in network", (all) => all.f.rms_hz, hertz, "network"],
+    ["Gain", (all) => all.gain_db, decibels],
+    ["Peak", (all) => all.f.peak_hz, hertz],
+    ["Spread", (all) => all.f.spread_hz, hertz],
+    ["Lowest", (all) => all.f.lowest_hz, frequency],
+    ["Highest", (all) => all.f.highest_hz, frequency],
+    ["Messages", (all) => all.messages, (count) => (known(count) ? grouped(count) : "–")],
+  ].filter(([, pick]) => runs.some((run) => pick(run.network)));
+  const headings = [...measures.map(([name]) => name), "Relay trips"];
   const rows = runs.map((run) => {
-    const { f, f_alone: alone, gain_db: gain, messages } = run.network;
     return row([
       marked(cell(run.label, "swatch wraps"), run.colour),
       cell(run.differences.join(", ") || "nothing", "wraps quiet"),
       cell(run.status, run.status === "complete" ? "words quiet" : "words bad"),
-      cell(hertz(alone.rms_hz)), cell(hertz(f.rms_hz), "network"), cell(decibels(gain)), cell(hertz(f.peak_hz)),
-      ...(recorded ? [cell(hertz(f.spread_hz))] : []),
-      tripsCell(run, "f"), cell(known(messages) ? grouped(messages) : "–"),
+      ...measures.map(([, pick, format, style]) => cell(format(pick(run.network)), style)),
+      tripsCell(run, "f"),
     ], { className: run === state.run ? "picks chosen" : "picks", onclick: () => chooseRun(run) });
   });
   byId("verdict").textContent = verdict();
@@ -39,7 +46,7 @@ function showComparison() {
     ...rows,
   );
   byId("tabs").replaceChildren(...runs.map((run) =>
-    element("button", { ariaPressed: String(run === state.run), onclick: () => chooseRun(run) }, run.label)));
+    element("button", { ariaPressed: String(run === state.run), onclick: () => chooseRun(run) }, run.tag)));
 }
 
 function drawComparedFrequency() {
@@ -47,11 +54,11 @@ function drawComparedFrequency() {
   if (!runs.length) return null;
   const data = firstOnTop(runs.map((run) => line(namesake(run).series.lines.f, runName(run), run.colour, 1.1, "Hz")));
   if (state.run.overview && !state.node.recorded) data.push(truthLine(state.run));
-  const absent = state.runs.filter((run) => !runs.includes(run)).map((run) => run.label);
+  const absent = state.runs.filter((run) => !runs.includes(run)).map((run) => run.tag);
   return timeFigure({
     title: `Frequency at node ${state.node.id}, in each run`, label: "Frequency (Hz)", data,
     spans: state.node.spans, least: 0.02, range: timeRange(longestEnd()),
-    note: `The truth and the shading are those of ${state.run.label}.${absent.length ? ` No plot of this node in ${absent.join(", ")}.` : ""}`,
+    note: `Shading${state.node.recorded ? "" : " and truth"} as in “${state.run.tag}”.${absent.length ? ` No plot of this node in ${absent.join(", ")}.` : ""}`,
   });
 }
 

@@ -8,8 +8,9 @@ const MARKS = {
   sag: { colour: "#e9b500", name: "sag" },
   outage: { colour: "#8a63d2", name: "node out" },
   cut: { colour: "#2aa5a0", name: "link down" },
-  dead: { colour: "#6b5b4b", name: "no voltage" },
+  dead: { colour: "#7a4a12", name: "no voltage" },
   lost: { colour: "#d6353f", name: "node lost" },
+  warm: { colour: "#9aa3b0", name: "start-up" },
 };
 const MARGIN = { l: 62, r: 12, t: 30, b: 40, autoexpand: false };
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
@@ -109,7 +110,11 @@ function download(entry, format) {
   const subject = byId("detail").contains(entry.plot) ? `-${state.node.id}` : "";
   const filename = `${state.run.label}-${entry.id}${subject}`.replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const { clientWidth: width, clientHeight: height } = entry.plot;
-  Plotly.downloadImage(entry.plot, { format, filename, width, height, scale: format === "png" ? 4 : 1 });
+  // What only points at the chosen node has no place in a paper.
+  const kept = (marks = []) => marks.filter(({ name }) => name !== "chosen");
+  const { data, layout } = entry.plot;
+  const plain = { data, layout: { ...layout, shapes: kept(layout.shapes), annotations: kept(layout.annotations) } };
+  Plotly.downloadImage(plain, { format, filename, width, height, scale: format === "png" ? 4 : 1 });
 }
 
 function axis(title, more = {}) {
@@ -163,12 +168,11 @@ function timeFigure({ title, label, data, spans = [], least, height = 280, range
   const band = (x0, x1, fillcolor, opacity) => ({
     type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, layer: "below", line: { width: 0 },
   });
+  spans = [...spans, ["warm", 0, state.run.startUp]];
   const shapes = spans.map(([kind, from, to]) => band(from, to, MARKS[kind].colour, 0.14));
-  shapes.push(band(0, state.run.startUp, COLOURS.soft, 0.08));
   const key = (name, color) => legendKey(name, { marker: { symbol: "square", size: 12, color, opacity: 0.3 } });
   const inView = spans.filter(([, from, to]) => from < range[1] && to > range[0]);
   const keys = [...new Set(inView.map(([kind]) => kind))].map((kind) => key(MARKS[kind].name, MARKS[kind].colour));
-  if (range[0] < state.run.startUp) keys.push(key("start-up", COLOURS.unused));
   const layout = {
     height, shapes,
     xaxis: axis("Time (s)", { range }),

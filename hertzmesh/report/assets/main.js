@@ -45,7 +45,7 @@ async function unpackWhatIsShown() {
 function showRun() {
   const { run } = state;
   const span = (id, columns) => (byId(id).className = `${byId(id).tagName === "DIV" ? "card " : ""}w${columns}`);
-  const network = run.nodes.length === 1 ? 0 : !run.overview ? 12 : run.nodes.length > MOST_LABELS ? 6 : 4;
+  const network = run.nodes.length === 1 ? 0 : !run.overview ? 12 : run.nodes.length > MOST_INSIDE ? 6 : 4;
   span("network", network);
   span("frequency", 12 - network);
   span("map-f", cooperates(run) ? 6 : 12);
@@ -87,9 +87,10 @@ function chooseRun(run) {
   update({ run, ...nodeChanges(node, run) });
 }
 
-// The node that would be worst off alone.
+// Of the nodes that something befell, the one that would be worst off alone.
 function mostTelling(nodes) {
-  const interest = (node) => (node.series ? 1e6 : 0) + (node.figures.f_alone.peak_hz ?? node.figures.f_alone.spread_hz ?? 0);
+  const interest = (node) => (node.series ? 1e6 : 0) + (node.spans.length ? 1e5 : 0)
+    + (node.figures.f_alone.peak_hz ?? node.figures.f_alone.spread_hz ?? 0);
   return nodes.reduce((best, node) => (interest(node) > interest(best) ? node : best));
 }
 

@@ -1,6 +1,8 @@
 // The drawing of the network, over the whole run or at the cursor.
 
+const MOST_INSIDE = 16; // nodes that are drawn large enough to hold a short name
 const MOST_LABELS = 40;
+const SIDES = { "top center": 90, "middle right": 0, "bottom center": -90, "top right": 45, "middle left": 180, "top left": 135 };
 
 const holds = ([, from, to]) => !state.atCursor || (from <= state.cursor && (state.cursor < to || to >= state.run.end));
 const troubles = (node) => new Set(node.spans.filter(holds).map(([kind]) => kind));
@@ -44,13 +46,22 @@ function markers(nodes, name, marker, more = {}) {
   return { x, y, name, marker, mode: "markers", hoverinfo: "skip", showlegend: false, ...more };
 }
 
+// The side of a node that is furthest from its links. Of equals, the first.
+function freeSide(node) {
+  const { nodes, links } = state.run;
+  const peers = links.filter(([i, j]) => i === node.index || j === node.index).map(([i, j]) => nodes[i + j - node.index]);
+  const angles = peers.map(({ at }) => Math.atan2(at[1] - node.at[1], at[0] - node.at[0]));
+  const crowding = (side) => Math.max(0, ...angles.map((angle) => Math.cos(angle - (SIDES[side] * Math.PI) / 180)));
+  return Object.keys(SIDES).reduce((best, side) => (crowding(side) < crowding(best) - 0.05 ? side : best));
+}
+
 function drawNetwork() {
   const { run, node: chosen } = state;
   const { nodes } = run;
   if (nodes.length === 1) return null;
   const isBridge = (node) => isBridgeAt(node, state.atCursor ? state.cursor : 0);
-  const inside = nodes.length <= 16 && nodes.every((node) => node.id.length <= 2);
-  const size = inside ? 26 : clamp(95 / Math.sqrt(nodes.length), 2.5, 13);
+  const inside = nodes.length <= MOST_INSIDE && nodes.every((node) => node.id.length <= 2);
+  const size = inside ? 26 : clamp(85 / Math.sqrt(nodes.length), 2.5, 13);
   const data = linkTraces(isBridge, clamp(size / 5, 0.6, 2.5));
   const keys = [];
 
@@ -68,10 +79,6 @@ function drawNetwork() {
     const line = { color: COLOURS.network, width: clamp(size / 8, 0.4, 1.5) };
     const marker = { size, line, color: bridge ? COLOURS.network : "#fff" };
     data.push(markers(own, "nodes", marker, {
-      mode: nodes.length <= MOST_LABELS ? "markers+text" : "markers",
-      text: own.map((node) => literal(shortened(node.id, 14))),
-      textposition: inside ? "middle center" : "top right",
-      textfont: { color: inside && bridge ? "#fff" : COLOURS.ink, size: inside ? 13 : 10.5 },
       customdata: own.map((node) => node.index),
       hovertext: own.map((node) => `<b>${literal(node.id)}</b> ${roleOf(node)}<br>${nodeSummary(node)}`),
       hoverinfo: "text",
@@ -79,19 +86,31 @@ function drawNetwork() {
     }));
     if (bridge && own.length) keys.unshift(legendKey("bridge", { marker: { ...marker, size: 11 } }));
   }
+  if (nodes.length <= MOST_LABELS) {
+    // Plotly sets a label beside its marker. This one is unseen, and as wide as a halo.
+    const widths = nodes.map((node) => size + (troubles(node).size || node === chosen ? 11 : 2));
+    const colours = nodes.map((node) => (inside && isBridge(node) ? "#fff" : COLOURS.ink));
+    data.push(markers(nodes, "names", { size: widths, opacity: 0 }, {
+      mode: "markers+text",
+      text: nodes.map((node) => literal(shortened(node.id, 16))),
+      textposition: inside ? "middle center" : nodes.map(freeSide),
+      textfont: { color: colours, size: inside ? 13 : 10.5 },
+      cliponaxis: false,
+    }));
+  }
 
-  const radius = size / 2 + (inside ? 10 : 8);
+  const radius = size / 2 + (inside ? 10 : 4);
   const [xanchor, yanchor] = chosen.at;
   const ring = {
-    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor,
+    name: "chosen", type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor,
     x0: -radius, x1: radius, y0: -radius, y1: radius, line: { color: COLOURS.ink, width: 1.5 },
   };
-  const label = { x: xanchor, y: yanchor, text: literal(chosen.id), showarrow: false, yshift: radius + 10, bgcolor: "#fffd", font: { color: COLOURS.ink } };
+  const label = { name: "chosen", x: xanchor, y: yanchor, text: literal(chosen.id), showarrow: false, yshift: radius + 10, bgcolor: "#fffd", font: { color: COLOURS.ink } };
   const view = (atCursor, text) => element("button", { ariaPressed: String(state.atCursor === atCursor), onclick: () => update({ atCursor }) }, text);
   const hints = [
     !state.atCursor && nodes.some((node) => node.roles.length > 1) && "Roles as at the start.",
     nodes.length > MOST_LABELS ? "Click a node, or drag to zoom." : "Click a node.",
-    `Node ${chosen.id}: ${nodeSummary(chosen)}.`,
+    `Node ${chosen.id}: ${nodeSummary(chosen).replaceAll(/(?<=\d) /g, "\u00a0")}.`,
   ];
   return {
     title: "Network",

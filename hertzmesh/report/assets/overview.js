@@ -38,7 +38,7 @@ function drawFrequency() {
   return timeFigure({
     title: hasTruth(run) ? `${subject}, against the truth` : subject,
     label: "Frequency (Hz)", data, spans: run.spans, least: 0.02, height: topHeight(),
-    note: `${banded ? "A band runs from the lowest node to the highest. " : ""}${run.thinned.lines}Drag to zoom every time axis; double-click to go back.`,
+    note: `${banded ? "A band runs from the lowest node to the highest. " : ""}${run.thinned.lines}Start-up is not scored. Drag to zoom every time axis; double-click to go back.`,
   });
 }
 
@@ -73,7 +73,7 @@ function mapStyle(column) {
   return {
     title: cooperates(run) ? `${what}, ${column === "f" ? "in the network" : "alone"}` : what,
     unit: "mHz", ...errorColours(run.overview),
-    note: `Grey is not scored: start-up, no voltage or no log.${mixed ? ` A recorded node is held against ${run.nominal} Hz.` : ""}`,
+    note: `Grey is not scored: a filter starting up, no voltage or no log.${mixed ? ` A recorded node is held against ${run.nominal} Hz.` : ""}`,
   };
 }
 
@@ -119,7 +119,7 @@ function drawMap(column) {
   const height = clamp(60 + 20 * names.length, 130, 380);
   const { title, note, ...style } = mapStyle(column);
   const pointer = {
-    xref: "paper", x: 0, y: Math.floor(node.index / run.overview.group), text: "▶", xanchor: "center",
+    name: "chosen", xref: "paper", x: 0, y: Math.floor(node.index / run.overview.group), text: "▶", xanchor: "center",
     showarrow: false, font: { color: COLOURS.ink, size: 10 },
   };
   const layout = {

@@ -13,11 +13,15 @@ function marked(made, colour) {
 
 function showFirstScreen() {
   const { run } = state;
-  const colours = { frequency: COLOURS.ink, role: COLOURS.network };
+  const colours = { frequency: COLOURS.ink, role: COLOURS.network, trip: MARKS.lost.colour };
   byId("name").textContent = run.label;
   Object.assign(byId("status"), { textContent: run.status, className: run.status });
   byId("headline").textContent = run.headline;
   byId("alerts").replaceChildren(...run.alerts.map((text) => element("p", { className: "alert" }, text)));
+  const [summary, list] = byId("warnings").children;
+  Object.assign(byId("warnings"), { hidden: !run.warnings.length, open: run.warnings.length === 1 });
+  summary.textContent = `${counted(run.warnings.length, "warning")} about the input`;
+  list.replaceChildren(...run.warnings.map((text) => element("li", {}, text)));
   byId("setup").replaceChildren(...run.setup.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]));
   byId("happened").replaceChildren(...run.happened.map(([kind, text]) => marked(element("li", {}, text), MARKS[kind]?.colour ?? colours[kind])));
   byId("thinned").textContent = run.thinned.maps;
@@ -42,13 +46,16 @@ function showBought() {
   const together = cooperates(run);
   const columns = together ? [["f_alone", "alone"], ["f", "network"]] : [["f", "network"]];
   const settling = (value) => (known(value) ? `${Math.round(1000 * value)} ms` : "never");
+  const recorded = (name) => (hasTruth(run) ? `Recorded ${name.toLowerCase()}` : name);
   const measures = [
     ["RMS error", "rms_hz", hertz, network.gain_db],
     ["… when steady", "steady_rms_hz", hertz, network.steady_gain_db],
     ["Peak error", "peak_hz", hertz],
     ["Mean settling", "settling_s", settling],
-    ["Mean frequency", "mean_hz", (value) => (known(value) ? `${value.toFixed(3)} Hz` : "–")],
-    ["Spread", "spread_hz", hertz],
+    [recorded("Mean"), "mean_hz", frequency],
+    [recorded("Spread (σ)"), "spread_hz", hertz],
+    [recorded("Lowest"), "lowest_hz", frequency],
+    [recorded("Highest"), "highest_hz", frequency],
   ].filter(([, key]) => columns.some(([column]) => known(network[column][key])));
   const gainCell = (gain) => (together ? [cell(known(gain) ? decibels(gain) : "", gain < 0 ? "bad" : "good")] : []);
   const rows = measures.map(([name, key, format, gain]) =>
@@ -65,9 +72,11 @@ function showBought() {
 function relayCell(figures) {
   const { relay } = figures;
   if (!relay || !known(figures.rms_hz ?? figures.mean_hz)) return cell("–", "words");
-  if (!known(relay.trip_s)) return relay.right === false ? cell("missed a trip", "words bad") : cell("holds", "words quiet");
-  const [verdict, style] = { true: ["right trip", "good"], false: ["false trip", "bad"], null: ["trips", ""] }[relay.right];
-  return cell(`${verdict}, ${seconds(relay.trip_s)}${relay.cause === "rocof" ? " (ROCOF)" : ""}`, `words ${style}`);
+  const [held, tripped, style] = {
+    true: ["✓ no trip", "✓ trip", "good"], false: ["✗ missed trip", "✗ false trip", "bad"], null: ["no trip", "trip", ""],
+  }[relay.right];
+  if (!known(relay.trip_s)) return cell(held, `words ${relay.right === false ? "bad" : "quiet"}`);
+  return cell(`${tripped}, ${seconds(relay.trip_s)}${relay.cause === "rocof" ? " (ROCOF)" : ""}`, `words ${style}`);
 }
 
 // Each column is a heading, its style, a node's cell, and the value to sort by.
@@ -122,7 +131,7 @@ function relayRule({ relay, nominal, nodes }) {
   const lasting = (time) => `${+(1000 * time).toFixed(3)} ms`;
   const rule = `A relay trips when its estimate is more than ${relay.deviation} Hz from ${nominal} Hz for ${lasting(relay.deviation_for)}, `
     + `or changes faster than ${relay.rocof} Hz/s for ${lasting(relay.rocof_for)}.`;
-  const judged = nodes.some((node) => !node.recorded) ? " It is right when it does what it would do on the true frequency." : "";
+  const judged = nodes.some((node) => !node.recorded) ? " ✓ means that it did what it would do on the true frequency." : "";
   const recorded = nodes.some((node) => node.recorded) ? " A recording has no true frequency, so it has no error, gain or verdict." : "";
   return rule + judged + recorded;
 }
