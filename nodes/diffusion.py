@@ -11,17 +11,28 @@ newest estimate from each link, however late, and fades out one that is not rene
 two hops, a node mixes its last result into its next offer. Every estimate carries the mean age of
 what is in it, and the older the result, the less of it is mixed in: an offer is never older than
 LAG_S. Every step is a mean with positive weights, so no fault can make the rule unstable.
+
+*Confidence weights*, under either rule, divide each weight by the variance that its estimate
+carries. Such an estimate carries its rate too, so an old one is brought up to date along it.
 """
 
 from typing import Any
 
 from nodes.compiler import inlined
-from nodes.estimators import IM, RE, VARIANCE
+from nodes.estimators import IM, RATE, RE, VARIANCE
 from nodes.layout import OFFER, OWN, RESULT, Arrays
 from nodes.links import collect
 
 FADE_S = 0.02  # an overdue estimate fades out over this long, or over two exchanges if longer
 LAG_S = 0.001  # more would smooth the noise further, and pay for it in settling time
+
+
+@inlined
+def _bring_forward(mean: Any, weight: float, estimate: Any, samples: int) -> None:
+    """Add to `mean` the small turn that the increment in `estimate` has made since it was new."""
+    turn = weight * estimate[RATE] * samples
+    mean[RE] -= turn * estimate[IM]
+    mean[IM] += turn * estimate[RE]
 
 
 @inlined
@@ -37,6 +48,9 @@ def offer(arrays: Arrays, i: int) -> None:
         node.offer_age = share * age
         for j in (RE, IM):
             estimates[OFFER, j] += share * (estimates[RESULT, j] - estimates[OWN, j])
+        if clock.confidence:
+            _bring_forward(estimates[OFFER], share, estimates[RESULT], 1)
+            estimates[OFFER, RATE] += share * (estimates[RESULT, RATE] - estimates[OWN, RATE])
 
 
 @inlined
@@ -76,6 +90,8 @@ def combine(arrays: Arrays, i: int) -> int:
             arrived += link.heard_at == clock.k
             for j in range(clock.width):
                 result[j] += weight * link.heard[j]
+            if clock.confidence:
+                _bring_forward(result, weight, link.heard, clock.k - link.heard_sample)
     node.has_peers, node.result_age = total > 0, 0.0
     if not total:
         for j in range(clock.width):
