@@ -98,7 +98,7 @@ def test_a_narrow_terminal_gets_short_rows_and_marks_what_it_cuts(tmp_path):
     folder.event("1", 0, "role", role="bridge", peers=["2"])
     folder.set("running", lost=["2"])
     lines = picture(board_of(tmp_path), width=42)
-    assert line_of(1, lines).split() == ["1*", "50.000", "1.00", "▄▄▄"]
+    assert line_of("1*", lines).split() == ["1*", "50.000", "1.00", "▄▄▄"]
     assert line_of(2, lines).split() == ["2", "lost", "-"]
     assert next(line for line in lines if "sag begins" in line).endswith("…")
 
