@@ -21,8 +21,8 @@ from topologies.errors import InputError
 ROOT = Path(__file__).parents[1]
 RECORDINGS = ROOT.parent / "shared" / "recordings"
 
-# From an independent prototype in dense complex arithmetic, at the default tuning. In mHz, ms and
-# Hz: RMS balanced and in the sag, settling as it starts and ends, RMS on the ramp, false peak.
+# From an independent prototype, at the default tuning. In mHz, ms and Hz:
+# RMS balanced and in the sag, settling as it starts and ends, RMS on the ramp, false peak.
 PROTOTYPE = {
     "lss": (26, 303, np.inf, 60, 424, 1.4),
     "wlss": (27, 232, np.inf, 320, 238, 1.4),

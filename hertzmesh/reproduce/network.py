@@ -85,7 +85,7 @@ def seven_nodes() -> Finding:
             "No node is worse than the worst of its bridges",
             "none is worse at all",
             f"at most {over:+z.2f} dB",
-            over < 1e-6,
+            bool(over < 1e-6),
         ),
     ]
     for gap, what in zip(gaps, ("extended to both stages", "as printed"), strict=True):
