@@ -1,5 +1,7 @@
 """A Dask cluster, as far as we use it: to find machines, and to start work on them."""
 
+import logging
+import re
 import socket
 import threading
 import time
@@ -15,6 +17,7 @@ from topologies.errors import InputError, listing
 
 CONNECT_S = 5
 ANSWER_S = 30
+_EXAMPLE = "tcp://10.0.0.1:8786"
 _SAME = "Install the same hertzmesh for the scheduler, for every worker, and here."
 
 
@@ -27,12 +30,17 @@ class Cluster:
                 '--cluster needs Dask. Install it with: pip install "distributed>=2024.1"'
             ) from None
         self.place = f"--cluster {address}"
+        if not re.fullmatch(r"((tcp|tls)://)?[\w.-]+:\d{1,5}/?", address):
+            raise InputError(f"{self.place}: give the scheduler's address, such as {_EXAMPLE}.")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong
         try:
-            self.client = _patiently(Client, address, timeout=CONNECT_S, set_as_default=False)
+            self.client = _patiently(
+                Client, address.rstrip("/"), timeout=CONNECT_S, set_as_default=False
+            )
         except Exception as error:
             raise InputError(
                 f"{self.place}: no Dask scheduler answers there ({error}). "
-                "Give its address, such as tcp://10.0.0.1:8786."
+                "Is it running, and is this the address that it printed?"
             ) from None
         try:
             self.threads: dict[str, int] = dict(sorted(self._ask(self.client.nthreads).items()))

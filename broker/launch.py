@@ -37,7 +37,8 @@ def launch(topology: Resolved, options: Options, observe: Callable[[Ledger], Non
     if options.engine == "inline":
         limits.check_machine(count, 0)
         return _run(topology, options, None, observe)
-    with Cluster(options.cluster) if options.cluster else contextlib.nullcontext() as cluster:
+    address = options.cluster
+    with Cluster(address) if address is not None else contextlib.nullcontext() as cluster:
         machines = place(topology, min(options.processes or count, count), cluster)
         return _run(topology, options, machines, observe)
 
@@ -83,8 +84,6 @@ def _check(topology: Resolved, options: Options) -> None:
     for flag in ("processes", "cluster"):
         if getattr(options, flag) is not None and options.engine == "inline":
             raise InputError(f"--{flag}: the inline engine is one process. Leave one of them out.")
-    if options.cluster == "":
-        raise InputError("--cluster: give the scheduler's address, such as tcp://10.0.0.1:8786.")
     if options.processes is not None and options.processes < 1:
         raise InputError(f"--processes: must be at least 1, not {options.processes}.")
     if topology.settings.duration is None and not options.realtime:

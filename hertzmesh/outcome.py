@@ -20,6 +20,9 @@ def print_outcome(run: Run, shown_path: Path) -> None:
         _print_errors({n: node for n, node in nodes.items() if n not in recorded}, network, roles)
     if recorded:
         _print_recorded(recorded, roles)
+    if not network["messages"] and any(node["f"] != node["f_alone"] for node in nodes.values()):
+        note = "With no links, the second column only adds the paper's second filter stage."
+        out.print(note, style="dim")
     for line in (*_trips(nodes), *_traffic(network), *_ending(info, nodes)):
         out.print(line, soft_wrap=True)
     out.print(f"Logs: {shown_path}", soft_wrap=True)
