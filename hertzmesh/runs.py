@@ -62,7 +62,7 @@ class Run:
         header, _, rows = _whole_lines(file).partition(b"\n")
         if not header:
             raise InputError(f"{file}: is missing or empty.")
-        names = header.decode().strip().split(",")
+        names = header.decode("utf-8-sig", "replace").strip().split(",")
         rows = rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
         try:
             table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2) if rows else np.empty(0)

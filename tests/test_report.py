@@ -22,7 +22,7 @@ from hertzmesh.report.layout import positions
 from hertzmesh.report.packing import pack
 from hertzmesh.report.thinning import peaks, stretches
 from hertzmesh.runs import Run
-from tests.report_runs import JUMP, SAG, killed, make, recorded, with_lost_node
+from tests.report_runs import SAG, killed, make, recorded, with_lost_node
 
 quick = settings(derandomize=True, deadline=None, max_examples=50)
 gappy = st.lists(st.floats(-1e4, 1e4) | st.just(math.nan), min_size=1, max_size=120).map(np.array)
@@ -176,6 +176,15 @@ def test_a_damaged_log_costs_only_its_node(copy):
     assert "samples.csv: is damaged" in report["alerts"][0]
 
 
+def test_logs_saved_again_by_a_spreadsheet(copy):
+    for name, encoding in {"a": "utf-8-sig", "b": "utf-16"}.items():
+        log = copy.path / "nodes" / name / "samples.csv"
+        log.write_text(log.read_text(), encoding)
+    report = told(copy)
+    assert [bool(node["series"]) for node in report["nodes"]] == [True, False, True, True]
+    assert "samples.csv: is damaged" in report["alerts"][0]
+
+
 def test_thinned_logs_keep_their_times(tmp_path):
     report = told(make(tmp_path / "run", log={"every": 7}))
     rows = unpacked(report["nodes"][0]["series"]["lines"]["f"]["rows"])
@@ -213,7 +222,7 @@ def test_an_estimator_that_is_gone(copy):
 
 
 def test_a_comparison_names_what_differs(run, tmp_path):
-    other = make(tmp_path / "other", snr_db=None, nodes={"a": {"sags": [SAG | JUMP, SAG]}})
+    other = make(tmp_path / "other", snr_db=None, nodes={"a": {"sags": [SAG]}})
     first, second = content([run, other])["runs"]
     assert (first["label"], second["label"]) == ("run", "other")
     assert first["differences"] == ["snr_db: 30", "nodes: variant 1"]

@@ -45,7 +45,7 @@ function hertz(value) {
   return value >= 1 ? `${value.toFixed(2)} Hz` : `${(1000 * value).toFixed(1)} mHz`;
 }
 const frequency = (value) => (known(value) ? `${value.toFixed(3)} Hz` : "–");
-const decibels = (value) => (known(value) ? `${value.toFixed(1).replace("-", "−")} dB` : "–");
+const decibels = (value) => (known(value) ? `${(+value.toFixed(1)).toFixed(1).replace("-", "−")} dB` : "–");
 const seconds = (value) => `${value.toFixed(3)} s`;
 const grouped = (value) => value.toLocaleString("en");
 const counted = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
