@@ -88,7 +88,7 @@ def seven_nodes() -> Finding:
             bool(over < 1e-6),
         ),
     ]
-    for gap, what in zip(gaps, ("extended to both stages", "as printed"), strict=True):
+    for gap, what in zip(gaps.tolist(), ("extended to both stages", "as printed"), strict=True):
         text = f"The error recursion, {what}, gives each node's MSE"
         claims.append(Claim(text, "it is within 1 dB", f"off by up to {gap:.1f} dB", gap < 1))
     gain = {

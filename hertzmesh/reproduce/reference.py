@@ -1,6 +1,7 @@
 """Recordings read in, and what stands in for their true frequency."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,10 +50,9 @@ def read(option: str, files: Sequence[Path], count: int) -> Recorded:
         nodes = {n: {"recording": recording} for n, recording in enumerate(wanted, 1)}
         topology = load({"nodes": nodes, "links": [[1, 2]] * (count - 1), "sample_rate": RATE})
     except InputError as error:
-        raise InputError(
-            f"{option}: {error}\nTo set a recording's channels, offset, base or sample_rate, "
-            f"give {option} a topology file whose nodes replay it."
-        ) from None
+        key = re.search(r"\b(channels|offset|base|sample_rate)\b", str(error))  # in its advice
+        where = f"\nTo set {key[0]}, give {option} a topology file that replays it." if key else ""
+        raise InputError(f"{option}: {error}{where}") from None
     voltages, nominal = list(topology.voltages.values()), topology.settings.nominal_frequency
     if count > 1 and np.array_equal(voltages[0], voltages[1], equal_nan=True):
         raise InputError(f"{option}: both nodes would replay the same voltages. Give two sets.")
