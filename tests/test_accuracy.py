@@ -57,6 +57,17 @@ def test_response_time_does_not_depend_on_the_sample_rate(rate, nominal):
         assert error[-1] < 1e-3
 
 
+def test_how_short_runs_scatter():
+    runs = (run(links=PAPER7, duration=5, seed=seed, log={"every": 0}) for seed in range(20))
+    gains = [result.summary["network"]["gain_db"] for result in runs]
+    assert np.std(gains) == pytest.approx(0.3, abs=0.1)
+
+
+def test_the_gain_is_smaller_at_a_low_sample_rate():
+    network = run(links=PAPER7, sample_rate=200, duration=100).summary["network"]
+    assert network["gain_db"] == pytest.approx(5, abs=0.5)
+
+
 def test_60_hz_is_read_as_well_as_50():
     at_50, at_60 = (
         run(links=PAPER7, nominal_frequency=hertz, duration=20).samples["f"][:, 250:] - hertz
@@ -97,3 +108,10 @@ def test_a_dead_node_follows_its_neighbour_and_does_not_pull_it():
     assert np.flatnonzero(healthy["peers"] == 0)[[0, -1]].tolist() == [509, 1599]
     assert healthy["f"][1000:1500].mean() == pytest.approx(51, abs=0.01)
     assert follower["f_alone"][1700:].mean() == pytest.approx(51, abs=0.02)
+
+
+def test_enough_noise_passes_for_a_voltage():
+    dead = [{"at": 0, "type": "A", "retained": 0}]
+    nodes = {snr_db: {"snr_db": snr_db, "sags": dead} for snr_db in (15, 20)}
+    noisy, quiet = run(nodes=nodes, duration=5).samples["valid"][:, 100:].mean(1)
+    assert noisy > 0.5 and quiet == 0

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.simulating import EVERY_KEY, PAPER_SAG
-from topologies import checks, document, messages, planner
+from topologies import document, messages, planner
 from topologies.arguments import parse_changes, parse_pairs
 from topologies.errors import InputError
 from topologies.topology import load
@@ -92,6 +92,7 @@ def test_every_error_at_once_in_the_order_of_the_file():
         ("duration: !!python/name:os.sep 2", "tags, which begin with !, are not supported"),
         ("duration: *d", "*d refers to no finished &d above"),
         ("name: a\x07", "holds a control character"),
+        ("```", "Markdown fence"),
         ("--- {seed: 1}", "a second YAML document"),
         ("fs: 2000", 'Did you mean "sample_rate"?'),
         ("delay: 0.1", "It belongs under network."),
@@ -306,13 +307,13 @@ def test_limits(text, said):
 
 @pytest.mark.parametrize("text", ["nodes: [1, 2, 3, 4]", "links: [[1, 2], [3, 4]]"])
 def test_the_limit_on_nodes(text, monkeypatch):
-    monkeypatch.setattr(checks, "MAX_NODES", 3)
+    monkeypatch.setattr("topologies.topology.MAX_NODES", 3)
     assert "limit" in refusal(text)[0]
 
 
 def test_a_flood_of_errors_is_cut_short():
     lines = refusal("links:\n" + "  - x\n" * 150)
-    assert lines[document.MAX_MESSAGES :] == ["t.yaml: and 50 more."]
+    assert lines[document.MAX_MESSAGES :] == ["t.yaml: there are more; these are the first 100."]
 
 
 def test_set_changes_what_the_file_would():

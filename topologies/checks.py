@@ -13,14 +13,13 @@ from topologies.errors import KeyPath, Problem, listing, suggest
 from topologies.schema import Settings
 from topologies.timing import sample_at
 
-MAX_NODES = 200_000
 MAX_SAMPLES = 10**9
 MAX_IN_FLIGHT = 50_000_000  # samples of delay, jitter and exchange interval over all links
 
 
 def errors(settings: Settings, graph: nx.Graph, broken: set[str]) -> Iterator[Problem]:
     """A check is skipped if a key that it rests on is `broken`: it would only mislead."""
-    yield from _names(settings, graph)
+    yield from _names(settings)
     if not broken & {"nodes", "links"}:
         yield from _references(settings, graph)
     if not broken & {"sample_rate", "nominal_frequency"}:
@@ -35,7 +34,7 @@ def errors(settings: Settings, graph: nx.Graph, broken: set[str]) -> Iterator[Pr
                 yield Problem(("nodes", name, key), message)
 
 
-def _names(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
+def _names(settings: Settings) -> Iterator[Problem]:
     places: dict[str, KeyPath] = {name: ("nodes", name) for name in settings.nodes}
     seen: dict[frozenset[str], int] = {}
     for n, link in enumerate(settings.links):
@@ -49,8 +48,6 @@ def _names(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
         if (other := folded.setdefault(name.casefold(), name)) != name:
             message = f'"{name}" and "{other}" differ only by case, so their folders could clash.'
             yield Problem(path, f"{message} Rename one.")
-    if len(graph) > MAX_NODES:
-        yield Problem(("nodes",), f"{len(graph):,} nodes are past the limit of {MAX_NODES:,}.")
 
 
 def _references(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:

@@ -26,6 +26,7 @@ _SLIPS = {
     r"^ *\t": "this line is indented with a tab. YAML needs spaces.",
     r"^[^#]*[\xa0\u3000]": "this line holds a space that is not a plain one. Type it again.",
     r"^[^#]*[：，]": "this line holds a full-width colon or comma. Use : and , instead.",
+    r"^```": "this is a Markdown fence, copied with the text. Remove it.",
     r"^ *[–—•]": "a list entry begins with a plain hyphen and a space.",
     r"^ *\w+(:[^\s]| *=)": 'write "key: value", with a colon and a space.',
 }
@@ -65,7 +66,7 @@ class Document:
         in_order = sorted(lines.values(), key=lambda line: line[0])
         texts = [_printable(text) for _, text in in_order[:MAX_MESSAGES]]
         if len(lines) > MAX_MESSAGES:
-            texts.append(f"{self.name}: and {len(lines) - MAX_MESSAGES:,} more.")
+            texts.append(f"{self.name}: there are more; these are the first {MAX_MESSAGES}.")
         return texts
 
 

@@ -66,8 +66,8 @@ def add_sag(document: Document, sag: Mapping[str, Any], place: str = "--sag") ->
     if named in (None, []):
         raise InputError(f"{place}: say where, as in node=3, node=[1,2] or node=*.")
     if named == "*":
-        named = _all_ids(document.data)
-    known = set(_all_ids(document.data))
+        named = all_ids(document.data)
+    known = set(all_ids(document.data))
     named = named if isinstance(named, list) else [named]
     targets = list(dict.fromkeys(_known(document, name, place, known) for name in named))
     nodes = document.data["nodes"]
@@ -99,8 +99,9 @@ def _credit(document: Document, path: KeyPath, place: str) -> None:
         document.places.setdefault(path[:length], place)
 
 
-def _all_ids(data: dict[str, Any]) -> list[str]:
-    names = list(data["nodes"]) if isinstance(data["nodes"], dict) else []
+def all_ids(data: dict[str, Any]) -> list[str]:
+    """The ids under `nodes` and `links`, before any of it has been checked."""
+    names = list(data["nodes"]) if isinstance(data.get("nodes"), dict) else []
     for link in data["links"] if isinstance(data.get("links"), list) else ():
         pair = link.get("between") if isinstance(link, dict) else link
         names += [ids.normal(str(name)) for name in pair] if isinstance(pair, list) else []
@@ -108,7 +109,7 @@ def _all_ids(data: dict[str, Any]) -> list[str]:
 
 
 def _known(document: Document, name: Any, place: str, known: set[str] | None = None) -> str:
-    known, name = known or set(_all_ids(document.data)), ids.normal(str(name))
+    known, name = known or set(all_ids(document.data)), ids.normal(str(name))
     if name not in known:
         choices = sorted((n for n in known if not ids.problem(n)), key=ids.order)
         raise InputError(f'{place}: there is no node "{name}". {suggest(name, choices, "Nodes")}')

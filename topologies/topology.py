@@ -1,6 +1,7 @@
 """A validated topology, and the way there from a file or a mapping."""
 
 import copy
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,13 +15,14 @@ from topologies import bridges, checks, ids, overrides, writer
 from topologies.arguments import plain
 from topologies.bundled import locate
 from topologies.cautions import cautions
-from topologies.document import Document, read
+from topologies.document import MAX_MESSAGES, Document, read
 from topologies.errors import InputError, Problem
 from topologies.schema import Network, Settings
 from topologies.timing import sample_count
 from topologies.validation import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+MAX_NODES = 200_000
 MAX_RECORDED_SAMPLES = 50_000_000
 
 
@@ -118,9 +120,8 @@ def load(
 
 def resolve(document: Document, folder: Path, voltages: dict[str, Any] | None = None) -> Resolved:
     """Check everything. `voltages` are recordings already read, which need not be read again."""
-    nodes = document.data.get("nodes")
-    if isinstance(nodes, dict) and len(nodes) > checks.MAX_NODES:
-        raise InputError(f"{document.name}: nodes: the limit is {checks.MAX_NODES:,} nodes.")
+    if (count := len(overrides.all_ids(document.data))) > MAX_NODES:
+        raise InputError(f"{document.name}: {count:,} nodes are past the limit of {MAX_NODES:,}.")
     validated = validate(document.data)
     settings = _anchored(validated.settings, folder)
     problems: list[Problem] = []
@@ -128,7 +129,8 @@ def resolve(document: Document, folder: Path, voltages: dict[str, Any] | None = 
     if voltages is None and not validated.broken & {"sample_rate", "nominal_frequency"}:
         settings, voltages, problems, notes = _with_recordings(settings)
     graph = _graph(settings)
-    problems += map(validated.as_written, checks.errors(settings, graph, validated.broken))
+    found = itertools.islice(checks.errors(settings, graph, validated.broken), MAX_MESSAGES + 1)
+    problems += map(validated.as_written, found)
     if problems := [*document.problems, *validated.problems, *problems]:
         raise InputError("\n".join(document.describe(problems)))
     chosen: set[str] = set()

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from topologies import ids
+from topologies.document import MAX_MESSAGES
 from topologies.errors import KeyPath, Problem
 from topologies.messages import explain
 from topologies.schema import Settings
@@ -35,7 +36,7 @@ def validate(data: dict[str, Any]) -> Validated:
         return Validated(Settings.model_validate(data))
     except ValidationError as error:
         errors = error.errors(include_url=False)
-    problems = [explain(details, data) for details in errors]
+    problems = [explain(details, data) for details in errors[: 100 * MAX_MESSAGES]]
     paths: set[KeyPath] = {details["loc"] for details in errors}
     broken = {str(path[0]) for path in paths}
     sound, kept = {key: value for key, value in data.items() if key not in broken}, {}
