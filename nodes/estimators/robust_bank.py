@@ -13,11 +13,11 @@ filter; each then predicts the reading, and gains or loses by how well it did.
 The last three are chains, with one hypothesis for each age of the event. While a jump passes
 through the window it looks exactly like a step, so STEP and RAMP are on probation for three cycles:
 their probability counts, but for the answer that was given before. By then the angle has either
-gone on turning, or stopped and left the field to JUMP.
+gone on turning, or stopped and left the field to JUMP. A small change may take longer than that to
+prove, so the chains end in STEPPED and RAMPED, which only slowly merge into STEADY.
 """
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,14 +28,15 @@ from nodes.layout import record
 
 HERTZ = 2 * math.pi
 PROBATION = 12  # readings
-STEADY, AGILE, JUMP = 0, 1, 2
+STEADY, AGILE, STEPPED, RAMPED, JUMP = range(5)
 STEP = JUMP + BLOCKS + 1
 RAMP = STEP + PROBATION
 COUNT = RAMP + PROBATION
-JUMP_END, STEP_SEEN = STEP - 1, STEP + BLOCKS - 1  # a step too takes a window to show in full
+JUMP_END, STEP_END, RAMP_END = STEP - 1, RAMP - 1, COUNT - 1
+STEP_SEEN = STEP + BLOCKS - 1  # a step too takes a window to show in full
 
-STEADY_JERK, AGILE_JERK = 0.3 * HERTZ**2, 200 * HERTZ**2  # the rate's variance, gained per second
-STEP_SIZE, RAMP_SIZE = 1 * HERTZ, 10 * HERTZ  # standard deviations
+STEADY_JERK, AGILE_JERK = 0.15 * HERTZ**2, 1e3 * HERTZ**2  # the rate's variance, gained per second
+STEP_SIZE, RAMP_SIZE = 0.5 * HERTZ, 10 * HERTZ  # standard deviations
 FREE_RATE = 1.5 * HERTZ  # a ramp as gentle as this is believed even on probation
 # A jump is as likely in any decade of size, down to the least, in rad per reading.
 JUMP_SPREAD, LEAST_JUMP = 1.5, 1e-3
@@ -45,21 +46,20 @@ FIRST_STEP = 0.1  # the probability, on starting, that the frequency is somewher
 
 def _moves() -> np.ndarray:
     """From, to, and the probability per reading. Voltage events are far the commoner kind."""
-    moves = [
-        *[(STEADY, to, p) for to, p in ((STEADY, 0.995), (JUMP, 5e-3), (STEP, 1e-5), (RAMP, 1e-5))],
-        *[(AGILE, to, p) for to, p in ((AGILE, 0.984), (JUMP, 5e-3), (STEP, 1e-5), (RAMP, 1e-3))],
-        (AGILE, STEADY, 0.01),
-        (JUMP_END, STEADY, 0.8),
-        (JUMP_END, JUMP_END, 0.2),
-        (JUMP_END, STEP_SEEN, 1e-3),  # the jump hid a change of frequency
-        (JUMP_END, RAMP, 1e-5),
-        (RAMP - 1, STEADY, 1),
-        (COUNT - 1, STEADY, 0.75),
-        (COUNT - 1, AGILE, 0.25),
-    ]
-    for first, end in pairwise((JUMP, STEP, RAMP, COUNT)):
-        moves += [(age, age + 1, 1) for age in range(first, end - 1)]
-    return np.array(moves, record("source target", "probability"))
+    onsets = {JUMP: 5e-3, STEP: 1e-5, RAMP: 1e-5}
+    moves = {
+        STEADY: onsets | {STEADY: 0.995},
+        AGILE: onsets | {AGILE: 0.984, STEADY: 0.01, RAMP: 1e-3},
+        STEPPED: onsets | {STEPPED: 0.975, STEADY: 0.02},
+        RAMPED: onsets | {RAMPED: 0.975, STEADY: 0.02},
+        **{age: {age + 1: 1.0} for age in range(JUMP, COUNT)},
+        # The chains' ends. A jump may go on, or may have hidden a change of frequency.
+        JUMP_END: {STEADY: 0.8, JUMP_END: 0.2, STEP_SEEN: 3e-3, RAMP: 1e-5},
+        STEP_END: {STEPPED: 1.0},
+        RAMP_END: {RAMPED: 0.75, AGILE: 0.25},
+    }
+    rows = [(source, *move) for source, targets in moves.items() for move in targets.items()]
+    return np.array(rows, record("source target", "probability"))
 
 
 MOVES = _moves()
