@@ -1,7 +1,8 @@
 """How far the robust estimator believes the angle of each reading, learned from the readings.
 
 *Noise* is what is left of v⁺ after three differences, which remove any steady frequency or ramp.
-Its logarithm is averaged, so that it finds any level quickly and a fault hardly moves it.
+Its logarithm is averaged, so that it finds any level quickly and a fault hardly moves it. But a
+fault leaves even a clean voltage rough for some time, so a burst of noise lingers.
 
 *Unrest* comes from the magnitude. A change of frequency leaves |v⁺| alone, but a fault moves the
 angle about as much as it moves ln|v⁺|, and goes on doing so while arcs and motors settle. So for a
@@ -20,6 +21,7 @@ FIRST_GUESS, FLOOR = 1e-4, 1e-12
 MEMORY = 50  # readings
 STEEPEST_RISE = 2.0  # no reading counts as more than e² times the level
 BURST = 30.0  # a reading this many times rougher than the level speaks for itself
+AFTERMATH, FADING = 3e-5, 0.98  # at most this much of a burst lingers, and fades so per reading
 # What the window's weights make of a block's variance, in one difference and in three.
 FIRST_DIFFERENCE, THIRD_DIFFERENCE = 1 / 16, 3 / 16
 EULER = 0.5772  # the mean logarithm of a squared complex Gaussian falls short by this
@@ -30,7 +32,7 @@ CALMING = 0.95  # per reading: an abrupt change is remembered for about five cyc
 
 NOISE = record(
     "run count",  # readings since the last break, and in all
-    "log_level shock"
+    "log_level aftermath shock"
     " variance unrest",  # rad²: of this reading's angle, and of its wander since the last
     slopes=("c16", 2),
 )
@@ -56,7 +58,8 @@ def learn(noise: Any, magnitude: float, growth: float, turn: float, interval: fl
     noise.slopes[1] = noise.slopes[0]
     noise.slopes[0] = slope
     level = math.exp(noise.log_level) / magnitude**2
-    noise.variance = max(level, roughness / (BURST * magnitude**2))
+    noise.aftermath = max(FADING * noise.aftermath, min(roughness / BURST, AFTERMATH))
+    noise.variance = max(level, max(roughness / BURST, noise.aftermath) / magnitude**2)
     beyond_noise = max(0.0, change**2 - 3**2 * FIRST_DIFFERENCE * level)
     noise.shock = max(CALMING * noise.shock, math.sqrt(beyond_noise))
     noise.unrest = WANDER**2 * beyond_noise * min(1.0, noise.shock / ABRUPT) ** 4
