@@ -25,9 +25,7 @@ def build(
 ) -> Arrays:
     """`route_of` numbers the other groups from 0, for each peer that is in one."""
     rate, count = scenario["sample_rate"], len(plans)
-    chunk = min(
-        max(50, 20_000 // max(count, 1)), 2000
-    )  # about 2 MB of buffers, until groups are large
+    chunk = min(max(50, 20_000 // max(count, 1)), 2000)  # 2 MB of buffers, until groups are large
     links = _links(scenario["seed"], plans, route_of)
     remote = links[links["far_end"] < 0]
     room = np.bincount(remote["route"], remote["slots"]).astype(np.int64)
@@ -46,8 +44,8 @@ def build(
         outbox=np.zeros((room.sum(), message_size)),
         routes=np.column_stack([starts, starts]),
         dropped=np.zeros(len(DROP_REASONS), np.int64),
-        voltages=np.zeros((count, chunk, 3)),
-        rows=np.zeros((count, chunk, ROW_SIZE)),
+        voltages=np.zeros((chunk, count, 3)),
+        rows=np.zeros((chunk, count, ROW_SIZE)),
     )
 
 

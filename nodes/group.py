@@ -44,7 +44,7 @@ class Group:
         self.no_messages = np.empty((0, self.arrays.outbox.shape[1]))
         # Calling the compiled code directly saves Numba a look at every array on every call.
         self._advance = protocol.advance.compile(typeof((self.arrays, self.no_messages, 0)).types)
-        self._source = Source(scenario, plans, self.arrays.voltages)
+        self._source = Source(scenario, plans, self.arrays.voltages.swapaxes(0, 1))
         self._scorer = Scorer(scenario, self._source.recorded)
         self._sink = sink
         self._flushed = self._horizon = 0
@@ -124,8 +124,8 @@ class Group:
         begin, end = self._flushed - source.first, k - source.first
         if end > begin:
             self._scorer.add(arrays.rows, source.f_true, source.first, begin, end)
-            rows = arrays.rows[:, begin:end, : ROCOF + self._estimator.has_rate]
-            voltages, f_true = arrays.voltages[:, begin:end], source.f_true[begin:end]
+            rows = arrays.rows[begin:end, :, : ROCOF + self._estimator.has_rate].swapaxes(0, 1)
+            voltages, f_true = source.voltages[:, begin:end], source.f_true[begin:end]
             self._sink.samples(self._flushed, voltages, f_true, rows)
             planned = []
             while self._events and self._events[0][1]["k"] < k:
@@ -157,7 +157,7 @@ class Group:
 
     def _cross_horizon(self) -> None:
         """Do what compiled code cannot, between two samples: refill, and change standings."""
-        k, source, chunk = self.k, self._source, self.arrays.rows.shape[1]
+        k, source, chunk = self.k, self._source, len(self.arrays.rows)
         if k == source.first + chunk:
             self.flush()
             source.next_chunk()

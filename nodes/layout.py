@@ -69,8 +69,9 @@ class Arrays(NamedTuple):
     outbox: np.ndarray  # [row, field]: messages for other groups
     routes: np.ndarray  # [other group, first | end]: its rows of the outbox
     dropped: np.ndarray  # [reason]
-    voltages: np.ndarray  # [node, sample of the chunk, phase]
-    rows: np.ndarray  # [node, sample of the chunk, F_ALONE … ROCOF]
+    # Sample first: a large network then walks through memory in order, which halves its cost.
+    voltages: np.ndarray  # [sample of the chunk, node, phase]
+    rows: np.ndarray  # [sample of the chunk, node, F_ALONE … ROCOF]
 
 
 def link_key(receiver: int, sender: int) -> int:

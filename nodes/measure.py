@@ -57,7 +57,7 @@ def measure(arrays: Arrays, i: int) -> None:
     if not node.up:
         node.running = node.valid = node.trusted = 0
         return
-    v = arrays.voltages[i, clock.k - clock.first]
+    v = arrays.voltages[clock.k - clock.first, i]
     y_re = math.sqrt(2 / 3) * (v[0] - (v[1] + v[2]) / 2)  # the Clarke transform
     y_im = math.sqrt(1 / 2) * (v[1] - v[2])
     missing = math.isnan(y_re)

@@ -107,7 +107,7 @@ def _close_round(arrays: Arrays, i: int) -> None:
 @inlined
 def _write_row(arrays: Arrays, i: int, peers: int) -> None:
     clock, node, estimates = arrays.clock[0], arrays.nodes[i], arrays.estimates[i]
-    row = arrays.rows[i, clock.k - clock.first]
+    row = arrays.rows[clock.k - clock.first, i]
     row[PEERS], row[IS_VALID], row[IS_TRUSTED] = peers, node.valid, node.trusted
     if not node.up:
         row[F_ALONE] = row[F] = row[POSITIVE] = row[NEGATIVE] = row[ROCOF] = math.nan
@@ -118,3 +118,5 @@ def _write_row(arrays: Arrays, i: int, peers: int) -> None:
     row[F] = hertz * evaluate(clock.angle, (estimates[result],))
     row[ROCOF] = hertz * clock.sample_rate * estimates[result, RATE]
     row[POSITIVE], row[NEGATIVE] = estimates[own, V_POS], estimates[own, V_NEG]
+    if node.missing:  # they would only be a prediction, which drifts
+        row[POSITIVE] = row[NEGATIVE] = math.nan

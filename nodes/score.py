@@ -16,6 +16,7 @@ START_UP_S = 0.25  # not scored; or the first half of a run shorter than twice t
 SETTLED_HZ = 0.1
 SETTLED_FOR_S = 0.1
 ROCOF_TICK_S = 0.01  # the relay takes the slope over the last ten ticks
+_ROUNDING = 1 + 1e-9  # a true frequency that sits exactly on a threshold is not past it
 
 _RULES = record(
     "start settled_for tick deviation_for rocof_for", "nominal deviation rocof sample_rate"
@@ -71,14 +72,15 @@ def _error(score: Any, rules: Any, k: int, error: float, steady: bool) -> None:
 
 @inlined
 def _relay(score: Any, rules: Any, k: int, f: float, tick: bool) -> None:
-    score.deviating = score.deviating + 1 if abs(f - rules.nominal) > rules.deviation else 0
+    beyond = abs(f - rules.nominal) > rules.deviation * _ROUNDING
+    score.deviating = score.deviating + 1 if beyond else 0
     if score.deviating > rules.deviation_for and score.deviation_trip < 0:
         score.deviation_trip = k
     if tick:
         length = len(score.recent)
         slot = score.ticks % length
         slope = (f - score.recent[slot]) * rules.sample_rate / (length * rules.tick)
-        steep = score.ticks >= length and abs(slope) > rules.rocof * (1 + 1e-9)
+        steep = score.ticks >= length and abs(slope) > rules.rocof * _ROUNDING
         score.ramping = score.ramping + rules.tick if steep else 0
         score.recent[slot] = f
         score.ticks += 1
@@ -99,9 +101,9 @@ def _add(
     end: int,
 ) -> None:
     rules = all_rules[0]
-    for i in range(len(rows)):
+    for i in range(len(scores)):
         for j in range(max(begin, rules.start - first), end):
-            row, k = rows[i, j], first + j
+            row, k = rows[j, i], first + j
             truth = rules.nominal if recorded[i] else f_true[j]
             tick = k % rules.tick == 0
             for n, f in enumerate((row[F_ALONE], row[F], truth)):

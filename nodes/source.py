@@ -23,7 +23,7 @@ class Source:
     def __init__(self, scenario: Scenario, plans: list[NodePlan], voltages: np.ndarray) -> None:
         self.voltages = voltages
         self.first = 0
-        self._noise = np.zeros_like(voltages)
+        self._noise = np.zeros(voltages.shape)
         self._generators = {
             i: np.random.Generator(np.random.PCG64(stream_key(scenario["seed"], plan["id"])))
             for i, plan in enumerate(plans)
