@@ -69,7 +69,7 @@ class Arrays(NamedTuple):
     outbox: np.ndarray  # [row, field]: messages for other groups
     routes: np.ndarray  # [other group, first | end]: its rows of the outbox
     dropped: np.ndarray  # [reason]
-    # Sample first: a large network then walks through memory in order, which halves its cost.
+    # Sample first: a large network then walks through memory in order.
     voltages: np.ndarray  # [sample of the chunk, node, phase]
     rows: np.ndarray  # [sample of the chunk, node, F_ALONE … ROCOF]
 

@@ -36,6 +36,7 @@ from nodes.layout import (
 )
 from nodes.links import accept, is_heard, send
 from nodes.measure import measure
+from nodes.prefetch import prefetch
 
 MEASURE, BRIDGES, OTHERS = range(3)
 WAITING = -1
@@ -54,12 +55,14 @@ def advance(arrays: Arrays, inbox: np.ndarray, limit: int) -> int:
     while clock.k < limit or clock.stage != MEASURE:
         if clock.stage == MEASURE:
             for i in range(len(arrays.nodes)):
+                prefetch(arrays, i, True)
                 _open_round(arrays, i)
         else:
             bridges = clock.stage == BRIDGES
             if len(arrays.routes) and not _all_heard(arrays, bridges):
                 return WAITING
             for i in range(len(arrays.nodes)):
+                prefetch(arrays, i, False)
                 if arrays.nodes[i].bridge == bridges:
                     _close_round(arrays, i)
         clock.k += clock.stage == OTHERS
