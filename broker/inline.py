@@ -41,7 +41,7 @@ def simulate(topology: Resolved) -> Result:
     group = Group(scenario, plans, memory)
     try:
         while group.k < group.samples:
-            group.advance(group.samples, group.no_messages)
+            group.advance(group.samples)
     except EstimatorError as error:
         raise RunError(str(error)) from None
     group.flush()
@@ -70,7 +70,7 @@ def _step(ledger: Ledger, desk: Desk, interrupts: Interrupts, tell: Callable[[],
     pace, next_flush = Pace(scenario["sample_rate"], ledger.realtime), 0.0
     while group.k < group.samples and not interrupts.raised:
         limit, pause = pace.grant(group.k)
-        group.advance(limit, group.no_messages)
+        group.advance(limit)
         if desk.socket.poll(1000 * min(pause, FLUSH_S)):
             for command in desk.take():
                 desk.serve(command, ledger, group.k)

@@ -30,6 +30,8 @@ def build(
     remote = links[links["far_end"] < 0]
     room = np.bincount(remote["route"], remote["slots"]).astype(np.int64)
     starts = np.cumsum(room) - room
+    batches = np.full(len(room), NEVER)
+    np.minimum.at(batches, remote["route"], remote["delay"])
     message_size = VALUES + estimator.width
     half_cycle = max(2, round(rate / scenario["nominal_frequency"] / 2))
     return Arrays(
@@ -42,7 +44,8 @@ def build(
         powers=np.zeros((half_cycle, count)),
         calendar=np.full((links["slots"].sum(), message_size), -1.0),
         outbox=np.zeros((room.sum(), message_size)),
-        routes=np.column_stack([starts, starts]),
+        routes=np.column_stack([starts, starts, starts, batches]),
+        inbox=np.zeros((room.max(initial=1), message_size)),
         dropped=np.zeros(len(DROP_REASONS), np.int64),
         voltages=np.zeros((chunk, count, 3)),
         rows=np.zeros((chunk, count, ROW_SIZE)),

@@ -11,11 +11,13 @@ from nodes import protocol
 from nodes.build import build
 from nodes.estimators import KINDS
 from nodes.estimators.load import load
-from nodes.layout import DROP_REASONS, IS_VALID, ROCOF, Arrays
+from nodes.layout import DROP_REASONS, IS_VALID, MALFORMED, ROCOF, Arrays
 from nodes.logs import Memory
 from nodes.plan import NEVER, NodePlan, Scenario, Standing
 from nodes.score import Scorer
 from nodes.source import Source
+
+Outgoing = list[tuple[int, memoryview]]
 
 
 class Sink(Protocol):
@@ -41,9 +43,11 @@ class Group:
         self.arrays: Arrays = build(
             scenario, plans, self._estimator, {peer: route[g] for peer, g in group_of.items()}
         )
-        self.no_messages = np.empty((0, self.arrays.outbox.shape[1]))
+        self._message_size = self.arrays.inbox[0].nbytes
+        self._inbox = self.arrays.inbox.ravel().view(np.uint8).data
+        self._outbox = self.arrays.outbox.ravel().view(np.uint8).data
         # Calling the compiled code directly saves Numba a look at every array on every call.
-        self._advance = protocol.advance.compile(typeof((self.arrays, self.no_messages, 0)).types)
+        self._advance = protocol.advance.compile(typeof((self.arrays, 0, 0)).types)
         self._source = Source(scenario, plans, self.arrays.voltages.swapaxes(0, 1))
         self._scorer = Scorer(scenario, self._source.recorded)
         self._sink = sink
@@ -83,25 +87,29 @@ class Group:
         links["expected"][moved] = np.minimum(-(-opened[moved] // every) * every, NEVER)
         links["opened"] = opened
 
-    def advance(self, limit: int, inbox: np.ndarray) -> bool:
-        """Take messages and step towards sample `limit`. Returns whether it waits for more.
+    def advance(self, limit: int, messages: bytes = b"") -> tuple[bool, Outgoing]:
+        """Take messages and step towards sample `limit`; it may stop short without waiting.
 
-        It may stop short of `limit` without waiting. Send `outgoing()` after every call.
+        Returns whether it waits for more, and what to send to which group before the next call.
         """
-        k = self._advance(self.arrays, inbox, min(limit, self._horizon))
-        self._estimator.check()
-        if k == self._horizon and k < self.samples:
+        size = len(messages)
+        if size % self._message_size or size > len(self._inbox):
+            self.arrays.dropped[MALFORMED] += 1
+            size = 0
+        elif size:
+            self._inbox[:size] = messages
+        horizon, row = self._horizon, self._message_size
+        k, sends = self._advance(self.arrays, size // row, limit if limit < horizon else horizon)
+        if self._estimator.check:
+            self._estimator.check()
+        if k == horizon and k < self.samples:
             self._cross_horizon()
-        return bool(k == protocol.WAITING)
-
-    def outgoing(self) -> list[tuple[int, list[list[float]]]]:
-        """The messages that the last `advance` made, for each group that has any."""
-        outbox = self.arrays.outbox
-        return [
-            (group, outbox[first:end].tolist())
-            for group, (first, end) in zip(self.neighbours, self.arrays.routes.tolist())  # noqa: B905
-            if end > first
-        ]
+        outgoing = []
+        if sends:
+            for group, (first, _, due, _) in zip(self.neighbours, self.arrays.routes.tolist()):  # noqa: B905
+                if due > first:
+                    outgoing.append((group, self._outbox[first * row : due * row]))
+        return k == protocol.WAITING, outgoing
 
     def lose(self, group: int) -> None:
         """Stop waiting for a group whose process is gone."""
@@ -200,7 +208,7 @@ def preload(scenario: Scenario) -> None:
         scenario = {**scenario, "estimator": {**scenario["estimator"], "kind": "nss"}}
     group = Group({**scenario, "samples": 1}, [], Memory(scenario, []))
     while group.k < 1:
-        group.advance(1, group.no_messages)
+        group.advance(1)
     group.flush()
 
 

@@ -51,6 +51,8 @@ SENDER, RECEIVER, SAMPLE, STATUS, AGE, VALUES = range(6)
 NOTHING, INVALID, VALID = -1, 0, 1  # NOTHING: lost, or not sent; the receiver need not wait
 DROP_REASONS = ("malformed", "foreign", "duplicate", "non-finite")
 MALFORMED, FOREIGN, DUPLICATE, NON_FINITE = range(4)
+# A route's rows of the outbox, the end of those to send now, and its shortest delay.
+FIRST, END, DUE, BATCH = range(4)
 
 # A node's estimates (see `diffusion.py`). The first two are those of its two filters.
 ALONE, OWN, OFFER, RESULT, ESTIMATES = range(5)
@@ -67,7 +69,8 @@ class Arrays(NamedTuple):
     powers: np.ndarray  # [k mod length, node]: |y|² over the last half cycle
     calendar: np.ndarray  # [slot, field]: messages on their way in, by sample of arrival
     outbox: np.ndarray  # [row, field]: messages for other groups
-    routes: np.ndarray  # [other group, first | end]: its rows of the outbox
+    routes: np.ndarray  # [other group, FIRST … BATCH]
+    inbox: np.ndarray  # [row, field]: messages from other groups
     dropped: np.ndarray  # [reason]
     # Sample first: a large network then walks through memory in order.
     voltages: np.ndarray  # [sample of the chunk, node, phase]

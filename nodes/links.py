@@ -5,7 +5,9 @@ whether it is lost, and if so sends NOTHING in its place: no one ever waits for 
 receiver draws the delay and files the message in a calendar under the sample of its arrival.
 
 So a node may step sample k as soon as it has heard all that was sent up to k − delay. On a slow
-link it runs that far ahead of its peer, and messages travel in batches.
+link it runs that far ahead of its peer, and messages travel in batches: they stay in the outbox
+until the oldest is `delay` samples old. The group that is furthest behind then always has all that
+it needs, so holding back cannot deadlock.
 """
 
 import math
@@ -16,7 +18,11 @@ import numpy as np
 from nodes.compiler import inlined
 from nodes.layout import (
     AGE,
+    BATCH,
+    DUE,
     DUPLICATE,
+    END,
+    FIRST,
     FOREIGN,
     INVALID,
     MALFORMED,
@@ -79,12 +85,32 @@ def send(arrays: Arrays, node: Any, link: Any, valid: bool, age: float, values: 
     if link.far_end >= 0:
         _file(arrays, arrays.links[link.far_end], k, status, age, values)
     elif link.expected != NEVER:  # else the peer's process is gone
-        message = arrays.outbox[arrays.routes[link.route, 1]]
-        arrays.routes[link.route, 1] += 1
+        message = arrays.outbox[arrays.routes[link.route, END]]
+        arrays.routes[link.route, END] += 1
         message[SENDER], message[RECEIVER], message[SAMPLE] = node.index, link.peer, k
         message[STATUS], message[AGE] = status, age
         for j in range(arrays.clock[0].width):
             message[VALUES + j] = values[j] if status == VALID else 0.0
+
+
+@inlined
+def clear_outbox(arrays: Arrays) -> None:
+    """Of what was due, and has been sent."""
+    for route in arrays.routes:
+        if route[DUE] > route[FIRST]:
+            route[END] = route[DUE] = route[FIRST]
+
+
+@inlined
+def mark_due(arrays: Arrays) -> bool:
+    """Returns whether there is anything to send now."""
+    anything = False
+    for route in arrays.routes:
+        if route[END] > route[FIRST]:
+            age = arrays.clock[0].k - arrays.outbox[route[FIRST], SAMPLE]
+            if age >= route[BATCH]:
+                route[DUE], anything = route[END], True
+    return anything
 
 
 @inlined

@@ -13,8 +13,6 @@ and is called again with more messages. Messages within the group are delivered 
 
 import math
 
-import numpy as np
-
 from nodes.compiler import compiled, inlined
 from nodes.diffusion import combine, offer
 from nodes.estimators import RATE, V_NEG, V_POS
@@ -34,7 +32,7 @@ from nodes.layout import (
     Arrays,
     F,
 )
-from nodes.links import accept, is_heard, send
+from nodes.links import accept, clear_outbox, is_heard, mark_due, send
 from nodes.measure import measure
 from nodes.prefetch import prefetch
 
@@ -43,15 +41,23 @@ WAITING = -1
 
 
 @compiled
-def advance(arrays: Arrays, inbox: np.ndarray, limit: int) -> int:
-    """Take `inbox`, step up to sample `limit`, fill the outbox. Returns k, or WAITING."""
-    clock = arrays.clock[0]
-    for message in inbox:
+def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
+    """Take the inbox's first rows, and step up to sample `limit`.
+
+    Returns k or WAITING, and whether the outbox has anything to send.
+    """
+    for message in arrays.inbox[:received]:
         reason = accept(arrays, message)
         if reason >= 0:
             arrays.dropped[reason] += 1
-    for route in arrays.routes:
-        route[1] = route[0]
+    clear_outbox(arrays)
+    k = _step(arrays, limit)
+    return k, mark_due(arrays)
+
+
+@inlined
+def _step(arrays: Arrays, limit: int) -> int:
+    clock = arrays.clock[0]
     while clock.k < limit or clock.stage != MEASURE:
         if clock.stage == MEASURE:
             for i in range(len(arrays.nodes)):

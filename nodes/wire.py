@@ -2,15 +2,17 @@
 
 Every process listens on one PULL socket, and has a PUSH socket to each process that it talks to.
 A frame is the msgpack array [token, body]. The token is a secret made for the run. The body is a
-map for a command or a report, and for estimates a list of messages as in `layout.py`:
+map for a command or a report. For estimates it is binary: one or more messages as in `layout.py`,
+each a row of little-endian doubles.
 
     [sender, receiver, sample, status, age, increment's real part, its imaginary part]
 """
 
+import secrets
+import sys
 from typing import Any, TypedDict
 
 import msgpack
-import numpy as np
 import zmq
 
 from nodes import curve
@@ -52,10 +54,14 @@ def new_socket(context: zmq.Context, access: Access, kind: int, queue: int = 0) 
 
 
 def listen(context: zmq.Context, access: Access, queue: int = 0) -> tuple[zmq.Socket, str]:
-    """A socket on a port of the system's choosing, and its address."""
+    """A socket at an address that no other run has, and that address."""
     socket = new_socket(context, access, zmq.PULL, queue)
     socket.backlog = 4096
-    socket.bind(f"tcp://{access['interface']}:0")
+    if sys.platform == "linux" and not access["secret"]:
+        # A third faster than TCP. The name is abstract, so there is no file to leave behind.
+        socket.bind(f"ipc://@hertzmesh-{secrets.token_hex(12)}")
+    else:
+        socket.bind(f"tcp://{access['interface']}:0")
     return socket, socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
@@ -79,17 +85,6 @@ def unpack(token: bytes, frame: bytes) -> Any:
     return body
 
 
-def messages(body: Any, size: int) -> np.ndarray:
-    """A frame's estimates as rows of `size` floats."""
-    try:
-        rows = np.array(body, np.float64)
-    except (ValueError, TypeError):
-        raise Unwelcome(MALFORMED) from None
-    if rows.ndim != 2 or rows.shape[1] != size:
-        raise Unwelcome(MALFORMED)
-    return rows
-
-
 def message_bytes(width: int) -> int:
     """The size of a frame that holds one message."""
-    return len(pack(bytes(TOKEN_BYTES), [[0.0] * (VALUES + width)]))
+    return len(pack(bytes(TOKEN_BYTES), bytes(8 * (VALUES + width))))

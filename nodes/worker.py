@@ -12,19 +12,19 @@ that wait has a timeout. The commands are:
 
 import os
 import signal
+import struct
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, TypedDict
 
 import msgpack
-import numpy as np
 import zmq
 
 from nodes import wire
 from nodes.estimators.custom import EstimatorError
 from nodes.group import Group
-from nodes.layout import MALFORMED, SENDER
+from nodes.layout import MALFORMED
 from nodes.logs import Chunk, Logs, append
 from nodes.pace import Pace
 from nodes.plan import NodePlan, Scenario
@@ -70,11 +70,13 @@ class _Worker:
         self.broker = wire.connect(context, job["access"], job["broker"], wire.REPORT_QUEUE)
         self.sent: dict[int, int] = defaultdict(int)  # frames, by group; see `broker/audit.py`
         self.got: dict[int | None, int] = defaultdict(int)
+        # A message opens with its sender.
+        self.group_of = {struct.pack("d", peer): n for peer, n in assignment["group_of"].items()}
         self.addresses: dict[int, str] = {}
         self.peers: dict[int, zmq.Socket] = {}
         # While held, estimates are put aside: a peer may already be following the next plan.
         self.held = True
-        self.put_aside: list[np.ndarray] = []
+        self.put_aside: deque[bytes] = deque()
         self.pace = Pace(job["scenario"]["sample_rate"], job["realtime"])
         self.next_flush = 0.0
         self.finished = self.quitting = self.signalled = False
@@ -97,21 +99,22 @@ class _Worker:
 
     def step_until_quit(self) -> None:
         group, pack, token = self.group, msgpack.Packer().pack, self.token
-        messages, limit = group.no_messages, 0
+        messages, limit = b"", 0
         while not self.quitting:
-            waiting = self.held or group.advance(limit, messages)
-            if not self.held:
-                for peer, outgoing in group.outgoing():
-                    (self.peers.get(peer) or self.connect(peer)).send(pack((token, outgoing)))
-                    self.sent[peer] += 1
+            waiting, outgoing = (True, []) if self.held else group.advance(limit, messages)
+            for peer, body in outgoing:
+                (self.peers.get(peer) or self.connect(peer)).send(pack((token, body)))
+                self.sent[peer] += 1
             if time.monotonic() > self.next_flush:
                 self.keep_house()
             if not waiting:
                 limit, pause = self.next_limit()
-                if not self.inbox.poll(min(int(1000 * pause), _WAIT_MS)):
-                    messages = group.no_messages
+                if not (self.put_aside or self.inbox.poll(min(int(1000 * pause), _WAIT_MS))):
+                    messages = b""
                     continue
-            messages = self.receive()
+            messages = (
+                self.put_aside.popleft() if self.put_aside and not self.held else self.receive()
+            )
 
     def next_limit(self) -> tuple[int, float]:
         k = self.group.k
@@ -127,37 +130,35 @@ class _Worker:
     def planned_end(self) -> bool:
         return self.group.samples == self.job["scenario"]["samples"]
 
-    def receive(self) -> np.ndarray:
-        """Wait for one frame. Returns the estimates that are now due to the group."""
-        none = self.group.no_messages
+    def receive(self) -> bytes:
+        """Wait for one frame. Returns its estimates, if they are now due to the group."""
         try:
             body = wire.unpack(self.token, self.inbox.recv())
-            if isinstance(body, dict):
+            if not isinstance(body, bytes):
                 self.got[wire.BROKER] += 1
-                return self.obey(body)
-            messages = wire.messages(body, none.shape[1])
-            self.got[self.assignment["group_of"].get(body[0][SENDER])] += 1
+                self.obey(body)
+                return b""
+            self.got[self.group_of.get(body[:8])] += 1
             if not self.held:
-                return messages
-            self.put_aside.append(messages)
+                return body
+            self.put_aside.append(body)
         except zmq.Again:
             pass
         except wire.Unwelcome as unwelcome:
             self.group.arrays.dropped[unwelcome.args[0]] += 1
-        return none
+        return b""
 
-    def obey(self, command: dict[str, Any]) -> np.ndarray:
+    def obey(self, command: Any) -> None:
         match command:
             case {"do": "start", "addresses": addresses}:
-                self.addresses = addresses
+                self.addresses, self.held = addresses, False
                 self.pace = Pace(self.job["scenario"]["sample_rate"], self.job["realtime"])
-                return self.release()
             case {"do": "hold"}:
                 self.held = True
                 self.report("held", k=self.group.first_untouched)
             case {"do": "resume", "scenario": scenario, "plans": plans}:
                 self.group.replan(scenario, plans)
-                return self.release()
+                self.held = False
             case {"do": "lose", "group": lost}:
                 self.group.lose(lost)
                 if lost in self.peers:
@@ -166,12 +167,6 @@ class _Worker:
                 self.quitting = True
             case _:
                 raise wire.Unwelcome(MALFORMED)
-        return self.group.no_messages
-
-    def release(self) -> np.ndarray:
-        messages = np.concatenate([self.group.no_messages, *self.put_aside])
-        self.held, self.put_aside = False, []
-        return messages
 
     def connect(self, peer: int) -> zmq.Socket:
         self.peers[peer] = wire.connect(self.context, self.job["access"], self.addresses[peer])

@@ -41,12 +41,13 @@ def step_in_any_order(topology, chance):
         assert turns, "deadlock"
         n, sender = chance.choice(turns)
         group = groups[n]
-        inbox = group.no_messages if sender is None else np.array(queues[n, sender].popleft())
+        inbox = b"" if sender is None else queues[n, sender].popleft()
         waiting.discard(n)
-        if group.advance(group.k + chance.randint(1, 50), inbox):
+        waits, outgoing = group.advance(group.k + chance.randint(1, 50), inbox)
+        if waits:
             waiting.add(n)
-        for receiver, messages in group.outgoing():
-            queues[receiver, n].append(messages)
+        for receiver, messages in outgoing:
+            queues[receiver, n].append(bytes(messages))
     for group in groups.values():
         group.flush()
         assert not group.arrays.dropped.any()

@@ -7,6 +7,9 @@ import hertzmesh
 from benchmarks.links import gain_db, settling_ms
 from broker.inline import simulate
 from nodes import wire
+from nodes.group import Group
+from nodes.logs import Memory
+from topologies import planner
 from topologies.topology import load
 
 
@@ -47,6 +50,21 @@ def test_messages_arrive_when_the_link_says():
         assert list(np.flatnonzero(node["peers"])) == list(range(12, 100, 5))
 
 
+def test_a_slow_link_carries_batches():
+    topology = load({"links": [[1, 2]], "network": {"delay": 0.02}})
+    scenario, plans = planner.scenario(topology), planner.plans(topology)
+    groups = [
+        Group(scenario, [p], Memory(scenario, [p]), {1 - n: 1 - n}) for n, p in enumerate(plans)
+    ]
+    sizes, frame = [], b""
+    while groups[0].k < 1000:
+        for group in groups:
+            _, outgoing = group.advance(group.k + 3, frame)
+            frame = b"".join(body for _, body in outgoing)
+            sizes += [len(frame) // (7 * 8)] * len(outgoing)
+    assert min(sizes) >= 20 and sum(sizes) > 1900
+
+
 def test_the_summary_counts_each_links_traffic():
     links = [{"between": [1, 2], "loss": 0.3}, {"between": [2, 3], "delay": 0.002}]
     result = simulate(load({"links": links, "duration": 10}))
@@ -57,7 +75,7 @@ def test_the_summary_counts_each_links_traffic():
     assert lossy["lost"] == pytest.approx(3000, abs=4 * np.sqrt(10_000 * 0.3 * 0.7))
     assert lossy["lost"] != counts["1", "2"]["lost"]
     assert (lossy["late"], slow["late"], slow["lost"]) == (0, 10_000, 0)
-    assert slow["bytes"] == 10_000 * len(wire.pack(bytes(16), [[0.5] * 7]))
+    assert slow["bytes"] == 10_000 * len(wire.pack(bytes(16), np.zeros(7).tobytes()))
 
 
 def test_one_links_faults_leave_the_others_draws_alone():

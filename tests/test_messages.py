@@ -27,12 +27,16 @@ def converse(meddle=lambda message: [message]):
     scenario, plans = planner.scenario(PAIR), planner.plans(PAIR)
     sinks = [Memory(scenario, [plan]) for plan in plans]
     groups = [Group(scenario, [plans[n]], sinks[n], {1 - n: 1 - n}) for n in (0, 1)]
-    frames = []
+    messages = []
     while groups[0].k < 50 or groups[1].k < 50:
         for n, group in enumerate(groups):
-            group.advance(50, np.array(frames) if frames else group.no_messages)
-            frames = [message for _, sent in group.outgoing() for message in sent]
-            frames = [m for message in frames for m in meddle(message)] if n else frames
+            sent = []
+            for message in messages or [[]]:
+                _, outgoing = group.advance(50, np.array(message, float).tobytes())
+                sent += [
+                    m for _, body in outgoing for m in np.frombuffer(body).reshape(-1, 7).tolist()
+                ]
+            messages = [m for message in sent for m in meddle(message)] if n else sent
     groups[0].flush()
     return np.hstack(sinks[0].tables)[0], dict(zip(DROP_REASONS, groups[0].tally()["dropped"]))  # noqa: B905
 
@@ -55,6 +59,8 @@ def test_a_message_holds_the_increment_and_no_voltage():
         ("foreign", lambda m: [[m[0], 1.0, *m[2:]], m]),
         ("malformed", lambda m: [[*m[:2], m[2] + 0.5, *m[3:]], m]),
         ("malformed", lambda m: [[*m[:2], m[2] + 1000, *m[3:]], m]),
+        ("malformed", lambda m: [m[:6], m]),
+        ("malformed", lambda m: [m * 1000, m]),
         ("malformed", lambda m: [[*m[:3], 7.0, *m[4:]], m]),
     ],
 )
@@ -64,19 +70,20 @@ def test_an_unsound_message_is_counted_and_never_reaches_the_filter(reason, medd
     assert dropped == dict.fromkeys(DROP_REASONS, 0) | {reason: 50}
 
 
-SCALARS = st.none() | st.floats() | st.integers(-(2**63), 2**63) | st.text("1e", max_size=2)
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.floats() | st.sampled_from([0, 1, -1, 2.0**53]), min_size=7, max_size=7))
+def test_no_numbers_before_a_message_can_make_an_estimate_infinite(numbers):
+    samples, _ = converse(lambda m: [numbers, m])
+    assert np.isfinite(samples["f"]).all()
 
 
 @settings(derandomize=True, deadline=None)
-@given(st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3)) | st.binary(max_size=9))
-def test_any_frame_is_either_refused_or_rows_of_floats(body):
-    token = bytes(16)
-    for frame in (wire.pack(token, body), msgpack.packb(body), wire.pack(token, body)[:-1]):
-        try:
-            rows = wire.messages(wire.unpack(token, frame), 2)
-        except wire.Unwelcome:
-            continue
-        assert rows.shape[1:] == (2,) and rows.dtype == np.float64
+@given(st.binary(max_size=30))
+def test_a_frame_without_the_token_is_refused(noise):
+    token = bytes(range(100, 116))
+    for frame in (noise, msgpack.packb(noise), wire.pack(noise, b""), wire.pack(token, noise)[:-1]):
+        with pytest.raises(wire.Unwelcome):
+            wire.unpack(token, frame)
 
 
 def test_a_running_node_logs_strangers_frames_and_goes_on(tmp_path):

@@ -27,7 +27,7 @@ class Loaded:
     angle: int
     width: int = 2
     has_rate: bool = False
-    check: Callable[[], None] = lambda: None  # raises if a Python estimator has raised
+    check: Callable[[], None] | None = None  # raises if a Python estimator has raised
 
 
 def load(scenario: Scenario) -> Loaded:
