@@ -10,7 +10,7 @@ def command(
     runs: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[RUN]...", help="A run folder, or several; the latest under ./runs."
+            metavar="RUN", help="A run folder, or several; the latest under ./runs."
         ),
     ] = None,
     out: Annotated[
