@@ -1,4 +1,4 @@
-"""Every estimator on the same faults and frequency events. Prints Markdown tables.
+"""N-SS and the robust estimator on the same faults and frequency events. Prints Markdown tables.
 
     python -m benchmarks.robust [alone] [unseen] [network] [--seeds N]
 
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from broker.inline import simulate
-from nodes.estimators import KINDS
 from nodes.source import HEALTHY_ANGLES
 from topologies.topology import load
 
@@ -88,6 +87,12 @@ def alone(kind: str, seeds: int) -> Iterator[tuple[str, float, float]]:
         sizes = 1e3 * rms(run(both({"ramp_to": 60, "rate": rate}), RAMP_S)[..., 250:])
         for name, size in zip(("", " and paper sag"), sizes.T, strict=True):
             yield f"RMS, {rate} Hz/s ramp{name}, mHz", rms(size), size.max()
+    ramp = run(lambda at: lone([{}], {"at": at, "ramp_to": 53, "rate": 10}), 0.6)
+    yield (
+        "Peak, start and end of a 10 Hz/s ramp, mHz",
+        1e3 * peaks(ramp).mean(),
+        1e3 * abs(ramp).max(),
+    )
     for hertz in (2, 0.5):
         error = run(both({"step_to": 50 + hertz}), 0.5)
         for node, name in enumerate(("", " and paper sag")):
@@ -171,14 +176,14 @@ def network(seeds: int, **changes: Any) -> Iterator[tuple[str, float]]:
     def decibels(error: np.ndarray, against: np.ndarray) -> float:
         return float(10 * np.log10((error**2).mean() / (against**2).mean()))
 
-    quiet = run(lambda at: {}, 2.0)
-    yield "Gain over standing alone, dB", decibels(run(lambda at: {}, 2.0, diffusion="none"), quiet)
+    quiet = run(lambda at: {}, 4.0)
+    yield "Gain over standing alone, dB", decibels(run(lambda at: {}, 4.0, diffusion="none"), quiet)
     peak = peaks(run(lambda at: {"nodes": {n: sagged(JUMP_SAG, at, 0.2) for n in "1234567"}}, 0.5))
     yield "False peak, jump sag at all seven, worst node, mHz", 1e3 * peak.mean(axis=0).max()
     yield "The same, worst run, mHz", 1e3 * peak.max()
     losses = []
     for node in range(7):
-        noisy = run(lambda at, node=node: {"nodes": {node + 1: {"snr_db": 10}}}, 2.0)
+        noisy = run(lambda at, node=node: {"nodes": {node + 1: {"snr_db": 10}}}, 4.0)
         losses.append(decibels(np.delete(noisy, node, 1), np.delete(quiet, node, 1)))
     yield "Others' loss to one node at 10 dB, mean of the seven choices, dB", np.mean(losses)
     yield "The same, worst choice, dB", max(losses)
@@ -201,7 +206,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="alone|unseen|network")
     parser.add_argument("--seeds", type=int, default=SEEDS)
-    parser.add_argument("--only", choices=KINDS, help="one estimator, in the first two tables")
     arguments = parser.parse_args()
     names = ["alone", "unseen", "network"]
     if unknown := set(arguments.tables) - set(names):
@@ -210,7 +214,7 @@ def main() -> None:
     for table in (alone, unseen):
         if table.__name__ in tables:
             columns = {}
-            for kind in [arguments.only] if arguments.only else KINDS:
+            for kind in ("nss", "robust"):
                 rows = list(table(kind, arguments.seeds))
                 columns[f"`{kind}`"] = {name: figure for name, figure, _ in rows}
                 if kind == "robust":

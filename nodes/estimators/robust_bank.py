@@ -35,7 +35,7 @@ COUNT = RAMP + PROBATION
 JUMP_END, STEP_END, RAMP_END = STEP - 1, RAMP - 1, COUNT - 1
 STEP_SEEN = STEP + BLOCKS - 1  # a step too takes a window to show in full
 
-STEADY_JERK, AGILE_JERK = 0.15 * HERTZ**2, 1e3 * HERTZ**2  # the rate's variance, gained per second
+STEADY_JERK, AGILE_JERK = 0.2 * HERTZ**2, 1e3 * HERTZ**2  # the rate's variance, gained per second
 STEP_SIZE, RAMP_SIZE = 0.5 * HERTZ, 10 * HERTZ  # standard deviations
 FREE_RATE = 1.5 * HERTZ  # a ramp as gentle as this is believed even on probation
 # A jump is as likely in any decade of size, down to the least, in rad per reading.

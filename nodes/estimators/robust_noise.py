@@ -20,10 +20,10 @@ from nodes.layout import record
 FIRST_GUESS, FLOOR = 1e-4, 1e-12
 MEMORY = 50  # readings
 STEEPEST_RISE = 2.0  # no reading counts as more than e² times the level
-BURST = 30.0  # a reading this many times rougher than the level speaks for itself
+BURST = 40.0  # a reading this many times rougher than the level speaks for itself
 AFTERMATH, FADING = 3e-5, 0.98  # at most this much of a burst lingers, and fades so per reading
 # What the window's weights make of a block's variance, in one difference and in three.
-FIRST_DIFFERENCE, THIRD_DIFFERENCE = 1 / 16, 3 / 16
+FIRST_DIFFERENCE, THIRD_DIFFERENCE = 1 / 16, 1 / 8
 EULER = 0.5772  # the mean logarithm of a squared complex Gaussian falls short by this
 
 WANDER = 2.0  # rad of angle for each unit of ln|v⁺|
