@@ -40,13 +40,13 @@ def main() -> None:
     # Forking is safe on Linux only. ZeroMQ contexts are made after it, on both sides.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     beats = context.RawArray("q", len(job["assignments"]))
-    children = {}
+    children, cores = {}, _cores(job["assignments"])
     forked.set()
     try:
         for slot, assignment in enumerate(job["assignments"]):
             own = job | {"assignments": [assignment]}
             child = context.Process(
-                target=_child, args=(worker.work, own, beats, slot, os.getpid())
+                target=_child, args=(worker.work, own, beats, slot, os.getpid(), cores[slot])
             )
             child.start()
             children[slot] = child
@@ -75,9 +75,24 @@ def _await_dismissal(forked: threading.Event, dismissed: threading.Event) -> Non
         os._exit(0)
 
 
-def _child(work: Any, job: Any, beats: Any, slot: int, host: int) -> None:
+def _cores(assignments: list[Any]) -> list[int | None]:
+    """The core for each process, where single nodes outnumber the cores.
+
+    A message wakes three threads in turn, and a wake-up on another core costs more than the work.
+    Neighbours are close in the list, so most messages then stay on one core.
+    """
+    cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+    count = len(assignments)
+    if not 0 < len(cores) < count or any(len(own["plans"]) > 1 for own in assignments):
+        return [None] * count
+    return [cores[int((slot + 0.5) * len(cores) / count)] for slot in range(count)]
+
+
+def _child(work: Any, job: Any, beats: Any, slot: int, host: int, core: int | None) -> None:
     if sys.platform == "linux":  # ends even a frozen node if its host is killed
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if core is not None:
+            os.sched_setaffinity(0, {core})
 
     def beat() -> bool:
         beats[slot] += 1
@@ -136,7 +151,7 @@ def _watch(children: dict[int, Any], beats: Any, is_dismissed: Any, report: Any)
 def _fate(child: Any) -> str:
     child.join()
     if child.exitcode >= 0:
-        return f"exited with status {child.exitcode}"
+        return f"exited with status {child.exitcode}" if child.exitcode else "told to quit"
     names = {-number.value: number.name for number in signal.Signals}
     return f"killed by {names.get(child.exitcode, 'a signal')}"
 

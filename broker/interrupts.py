@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import traceback
 from typing import Any, Self
 
 
@@ -22,5 +23,9 @@ class Interrupts:
         for number, handler in self._before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def _raise(self, *_: object) -> None:
+    def _raise(self, _: int, frame: Any) -> None:
+        # A user's estimator that never returns would never see the flag.
+        callers = (own.f_globals.get("__name__") for own, _ in traceback.walk_stack(frame))
+        if self.raised and "nodes.estimators.custom" in callers:
+            raise KeyboardInterrupt("it did not return")
         self.raised = True

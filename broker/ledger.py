@@ -42,7 +42,7 @@ class Ledger:
             "nodes": {name: {"role": topology.role(name), "pid": None} for name in self.names},
             "timing": {"startup_s": None, "stepping_s": None},
             "warnings": topology.warnings,
-            "versions": _versions(),
+            "versions": versions(),
         }
         self._replan()
 
@@ -129,7 +129,7 @@ def _json(data: Any) -> bytes:
     return orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
 
 
-def _versions() -> dict[str, str | None]:
+def versions() -> dict[str, str | None]:
     def version(package: str) -> str | None:
         try:
             return importlib.metadata.version(package)
@@ -137,4 +137,4 @@ def _versions() -> dict[str, str | None]:
             return None
 
     packages = ("hertzmesh", "numpy", "numba", "pyzmq")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}

@@ -5,7 +5,6 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import zmq
 
 from broker import limits
@@ -40,9 +39,6 @@ def place(topology: Resolved, processes: int, cluster: Cluster | None) -> Machin
     used = min(len(cluster.threads), processes)
     limits.check_descriptors(processes)
     cluster.check_workers(check_worker, math.ceil(count / used), math.ceil(processes / used))
-    if processes == count:
-        shares = partition(topology, used)
-    else:  # groups come of repeated halving, so that neighbours in the list are close in the graph
-        shares = [share.tolist() for share in np.array_split(np.arange(processes), used)]
+    shares = [list(range(n * processes // used, (n + 1) * processes // used)) for n in range(used)]
     access = {"token": token, "interface": cluster.interface(), "secret": zmq.curve_keypair()[1]}
     return Machines(partition(topology, processes), shares, access, cluster)

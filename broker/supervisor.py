@@ -71,7 +71,8 @@ class Supervisor:
                 host.close()
             self.context.destroy()
         if not self.alive and not self.finished and not self.interrupts.raised:
-            raise RunError("every node was lost.")
+            name, node = next(iter(self.ledger.record["nodes"].items()))
+            raise RunError(f"every node was lost. Node {name}: {node['lost']}.")
 
     def jobs(self) -> list[dict[str, Any]]:
         ledger = self.ledger

@@ -5,6 +5,7 @@ import io
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -22,13 +23,33 @@ def _modules() -> dict[str, str]:
     return {name: found[name] for name in (*_FIRST, *found) if name in found}
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from broker.ledger import versions
+
+        print(
+            ", ".join(
+                f"{name} {number or '(not installed)'}" for name, number in versions().items()
+            )
+        )
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the versions.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
+
 def main(default: str | None = None) -> None:
     """Run the command line. Arguments that name no subcommand go to `default`."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it can't show
         sys.stdout.reconfigure(errors="backslashreplace")
     modules = _modules()
     arguments = sys.argv[1:]
-    if default and arguments and arguments[0] not in (*modules, "--help"):
+    if default and arguments and arguments[0] not in (*modules, "--help", "--version"):
         arguments.insert(0, default)
     app = typer.Typer(
         help="Distributed frequency estimation in three-phase power networks.",
@@ -37,7 +58,7 @@ def main(default: str | None = None) -> None:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_top)
     for name, module in modules.items():
         app.command(name)(importlib.import_module(f"{commands.__name__}.{module}").command)
     # Set before NumPy loads: our matrices are tiny, and idle BLAS threads only cost time.

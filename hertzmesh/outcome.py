@@ -20,6 +20,8 @@ def print_outcome(run: Run, shown_path: Path) -> None:
         _print_errors({n: node for n, node in nodes.items() if n not in recorded}, network, roles)
     if recorded:
         _print_recorded(recorded, roles)
+    if not recorded and network["f"]["rms_hz"] is None:
+        out.print("There are no figures: no node had a usable voltage after start-up.")
     if not network["messages"] and any(node["f"] != node["f_alone"] for node in nodes.values()):
         note = "With no links, the second column only adds the paper's second filter stage."
         out.print(note, style="dim")
@@ -35,7 +37,8 @@ def _print_errors(nodes: dict[str, Figures], network: Figures, roles: dict[str, 
 
     def add(name: str, role: str, node: Figures, style: str | None = None) -> None:
         cells = [_hertz(node["f_alone"]["rms_hz"]), _hertz(node["f"]["rms_hz"])]
-        cells += [_decibels(node["gain_db"]), _decibels(node["steady_gain_db"])]
+        is_nil = set(cells) == {_hertz(0)}  # with no noise, a ratio of next to nothing
+        cells += [_decibels(None if is_nil else node[key]) for key in ("gain_db", "steady_gain_db")]
         cells += [_hertz(node["f"]["peak_hz"])]
         grid.add_row(name, role, *cells[: len(headings)], style=style)
 
@@ -98,7 +101,7 @@ def _ending(info: Figures, nodes: dict[str, Figures]) -> list[str]:
     if not timing["stepping_s"]:
         return [*lines, f"Run {info['status']} before the nodes were up."]
     took = f"{timing['stepping_s']:.2f} s, after {timing['startup_s']:.2f} s to start"
-    return [*lines, f"Run {info['status']}: {samples:,} samples in {took}."]
+    return [*lines, f"Run {info['status']}: {samples:,} sample{'s' * (samples != 1)} in {took}."]
 
 
 def _hertz(value: float | None) -> str:

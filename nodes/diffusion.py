@@ -59,6 +59,8 @@ def _freshness(clock: Any, link: Any) -> float:
         return 0.0
     if not clock.late_rule:
         return 1.0 if link.heard_at == clock.k else 0.0
+    if link.heard_sample - link.heard_age < clock.warm_up <= clock.k // 2:
+        return 0.0  # a start-up transient, which a long delay has carried past our own
     overdue = clock.k - link.heard_at - (link.every - 1) - link.jitter
     if overdue <= 0:
         return 1.0

@@ -2,12 +2,13 @@
 
 import re
 import runpy
+import signal
 
 import numpy as np
 import pytest
 
 import hertzmesh
-from tests.launching import ROOT, logs
+from tests.launching import ROOT, Launched, logs, until
 
 USAGE, ESTIMATOR, TOPOLOGY = re.findall(
     r"```\w+\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL
@@ -50,6 +51,22 @@ def test_an_estimator_that_raises_fails_the_run_with_its_line(mine, tmp_path, en
     with pytest.raises(hertzmesh.RunError, match=rf"ZeroDivisionError.*clms\.py:{line}"):
         hertzmesh.run(mine, out=tmp_path / "run", engine=engine)
     assert hertzmesh.open_run(tmp_path / "run").status == "failed"
+
+
+def test_a_second_ctrl_c_breaks_out_of_an_endless_loop(mine, tmp_path):
+    endless = f"while not open({str(tmp_path / 'stuck')!r}, 'w').close(): pass"
+    (tmp_path / "clms.py").write_text(ESTIMATOR.replace("self.x = x", endless))
+    with Launched(tmp_path / "run", mine, "--engine", "inline") as launched:
+        until((tmp_path / "stuck").exists)
+        until(lambda: launched.process.send_signal(signal.SIGINT) or launched.process.returncode)
+        assert launched.finish()
+    assert "did not return" in hertzmesh.open_run(tmp_path / "run").info["error"]
+
+
+def test_hertz_in_place_of_an_increment_is_bad_input(mine, tmp_path):
+    (tmp_path / "clms.py").write_text(ESTIMATOR.replace("return self.x", "return 50.0"))
+    with pytest.raises(hertzmesh.InputError, match="must return exp"):
+        hertzmesh.load(mine)
 
 
 def test_an_estimator_that_diverges_is_restarted_and_harms_no_neighbour(mine, tmp_path):

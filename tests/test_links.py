@@ -37,6 +37,17 @@ def test_imperfect_links_keep_the_gain_and_the_speed(network, least_gain, longes
     assert settling_ms(network, 20)["f"].max() <= longest_settling
 
 
+@pytest.mark.parametrize("delay", [0.1, 0.15, 0.3])
+def test_a_long_delay_does_not_bring_the_start_up_back(delay):
+    network = paper7(network={"delay": delay}).summary["network"]
+    assert network["f"]["peak_hz"] < network["f_alone"]["peak_hz"]
+
+
+def test_a_delay_beyond_the_run_gets_a_warning():
+    (warning,) = load({"links": [[1, 2]], "network": {"delay": 5}}).warnings
+    assert "network.delay: nothing arrives" in warning
+
+
 def test_a_node_that_hears_nothing_stands_alone():
     samples = paper7(network={"loss": 1}).samples
     assert (samples["f"] == samples["f_alone"]).all()

@@ -52,6 +52,13 @@ def _cooperation(settings: Settings, graph: nx.Graph, chosen: set[str]) -> Itera
 
 def _timing(settings: Settings) -> Iterator[Problem]:
     rate = settings.sample_rate
+    for path, link in (
+        (("network",), settings.network),
+        *((("links", n), link) for n, link in enumerate(settings.links)),
+    ):
+        if settings.duration and link.delay >= settings.duration:
+            message = f"nothing arrives within the run's {settings.duration:g} s. It is in seconds."
+            yield Problem((*path, "delay"), message)
     timed: list[tuple[KeyPath, list]] = [
         (("frequency",), settings.frequency),
         (("outages",), settings.outages),

@@ -1,6 +1,5 @@
 """The checks that span several keys of a topology."""
 
-import cmath
 import math
 from collections.abc import Iterator
 
@@ -114,8 +113,8 @@ def _estimator(settings: Settings) -> Iterator[Problem]:
                 settings.sample_rate, settings.nominal_frequency, **chosen.options or {}
             )
             increment = trial.step(complex(math.sqrt(1.5)))
-            if increment is None or not cmath.isfinite(increment):
-                raise ValueError(f"step(y) must return the phase increment, not {increment}")
+            if increment is None or not abs(increment) < 10:  # hertz, perhaps
+                raise ValueError(f"step(y) must return exp(j2πf/sample_rate), not {increment}")
         except (Exception, SystemExit) as error:
             hint = f" Looked in {chosen.folder}." if isinstance(error, ImportError) else ""
             message = f"cannot use {chosen.kind}: {custom.describe(error)}.{hint}"

@@ -8,13 +8,14 @@ from topologies.topology import Resolved
 
 
 def partition(topology: Resolved, count: int) -> list[list[int]]:
-    """`count` groups of node indices, equal in size to within one."""
+    """`count` groups of node indices, equal in size to within one.
+
+    They come of repeated halving, so groups that are close in the list are close in the graph.
+    """
     index = {name: n for n, name in enumerate(topology.graph)}
-    if count >= len(index):
-        return [[n] for n in index.values()]
     graph = nx.empty_graph(len(index))
     graph.add_edges_from((index[a], index[b]) for a, b in topology.links_in_use())
-    return _split(graph, count)
+    return _split(graph, min(count, len(index)))
 
 
 def _split(graph: nx.Graph, count: int) -> list[list[int]]:

@@ -14,7 +14,7 @@ from hertzmesh.watching.tail import Samples
 from hertzmesh.watching.text import figure, fit, plain
 from topologies.errors import InputError
 
-NO_SAMPLES = "No samples are logged, as with log.every: 0."
+NO_SAMPLES = "No samples are logged: the run had not begun to step, or has log.every: 0."
 TAIL_ROWS = 10
 
 # Width and decimals of the table's columns.

@@ -69,7 +69,7 @@ def test_the_filter_coasts_through_missing_samples(tmp_path, lost, estimator):
     np.testing.assert_array_equal(log["valid"] == 0, missing)
     assert missing.any() and np.isnan(log["va"][missing]).all()
     assert np.abs(log["f"] - F).max() < 0.003  # through the gap, and with no jolt after it
-    np.testing.assert_allclose(log["v_pos"], 1, atol=0.002)
+    np.testing.assert_allclose(log["v_pos"], np.where(missing, np.nan, 1), atol=0.002)
 
 
 def test_after_a_long_gap_a_node_settles_before_its_neighbour_listens(tmp_path):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.recordings.helpers import (
@@ -132,11 +132,13 @@ def test_channel_skew_is_taken_out(tmp_path):
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
+@example(own=600, rate=5000, f=63)
 @given(st.floats(600, 12000), st.sampled_from([400, 1000, 2000, 5000]), st.floats(47, 63))
 def test_any_rate_to_any_rate_with_no_delay_and_no_edge_effect(tmp_path_factory, own, rate, f):
     t = np.arange(int(own * 0.2) + 1) / own
     cfg = write_comtrade(tmp_path_factory.mktemp("rate"), t, PEAK * wave(t, f))
-    assert_wave(replay(cfg, rate), t[-1], f, rate=rate)
+    spline = 0.015 * (2 * np.pi * f / own) ** 6  # a quintic's error in its outermost interval
+    assert_wave(replay(cfg, rate), t[-1], f, rate=rate, tolerance=max(5e-4, 1e-4 + spline))
 
 
 @pytest.mark.parametrize("order", [11, 19, 21, 41])

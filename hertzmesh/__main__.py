@@ -1,0 +1,19 @@
+"""Where the command begins. It imports nothing slow until Ctrl-C can be taken quietly."""
+
+import sys
+
+
+def main(default: str | None = None) -> None:
+    try:
+        from hertzmesh import cli
+
+        cli.main(default)
+    except (KeyboardInterrupt, RuntimeError) as error:
+        # Python 3.11 wraps an interrupt that lands while a class is being made.
+        if not isinstance(error.__cause__ or error, KeyboardInterrupt):
+            raise
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()
