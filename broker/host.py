@@ -33,10 +33,7 @@ def main() -> None:
     job = _read_job()
     forked, dismissed = threading.Event(), threading.Event()
     threading.Thread(target=_await_dismissal, args=(forked, dismissed), daemon=True).start()
-    from nodes import group, worker  # after the thread, because compiling can take a while
-
-    group.preload(job["scenario"])
-    gc.freeze()  # or the collector would touch, and so copy, every shared page in every child
+    work = _load(job["scenario"])  # after the thread, because compiling can take a while
     # Forking is safe on Linux only. ZeroMQ contexts are made after it, on both sides.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     beats = context.RawArray("q", len(job["assignments"]))
@@ -46,7 +43,7 @@ def main() -> None:
         for slot, assignment in enumerate(job["assignments"]):
             own = job | {"assignments": [assignment]}
             child = context.Process(
-                target=_child, args=(worker.work, own, beats, slot, os.getpid(), cores[slot])
+                target=_child, args=(work, own, beats, slot, os.getpid(), cores[slot])
             )
             child.start()
             children[slot] = child
@@ -57,6 +54,20 @@ def main() -> None:
         _serve(job, children, beats, lambda: dismissed.is_set() or os.getppid() != launcher)
     finally:
         _end(list(children.values()))
+
+
+def _load(scenario: Any) -> Any:
+    """Returns the nodes' main function, with all that it needs in memory."""
+    gc.disable()
+    # Numba loads SciPy's BLAS if it can. No kernel uses it, and it would be a fifth of our start.
+    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+    from nodes import group, worker
+
+    group.preload(scenario)
+    del sys.modules["scipy.linalg"]
+    gc.freeze()  # or the collector would touch, and so copy, every shared page in every child
+    gc.enable()
+    return worker.work
 
 
 def _read_job() -> Any:

@@ -1,9 +1,11 @@
 """Where the command begins. It imports nothing slow until Ctrl-C can be taken quietly."""
 
+import gc
 import sys
 
 
 def main(default: str | None = None) -> None:
+    gc.set_threshold(50_000)  # imports and large networks make many objects, and little garbage
     try:
         from hertzmesh import cli
 
@@ -13,6 +15,8 @@ def main(default: str | None = None) -> None:
         if not isinstance(error.__cause__ or error, KeyboardInterrupt):
             raise
         sys.exit(130)
+    finally:
+        gc.freeze()  # the exit need not search them either
 
 
 if __name__ == "__main__":

@@ -19,7 +19,10 @@ FLAGS = (
 TIMED = ("frequency", "map-f", "map-v_pos", "node-frequency", "sequences", "waveforms")
 NAMES = ("</script><b>bus</b>", "$x$ %{x} &lt; [red]x")
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
+pytestmark = [
+    pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH"),
+    pytest.mark.xdist_group("browser"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -120,7 +120,7 @@ def test_a_disk_that_takes_no_more_is_a_clear_error(tmp_path, engine):
         resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
 
     arguments = "--set", "duration=100", "--engine", engine
-    with Launched(tmp_path, "bridge-failure", *arguments, preexec_fn=limit) as launched:
+    with Launched(tmp_path, "lossy-network", *arguments, preexec_fn=limit) as launched:
         assert launched.finish() == 1
     assert "cannot write" in launched.output and "samples.csv" in launched.output
     run = hertzmesh.open_run(tmp_path)
