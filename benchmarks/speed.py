@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks import federation, floor
 from benchmarks.timed import timed
 
-ROUNDS = 7
+ROUNDS = 9
 
 
 def messaging() -> None:
@@ -20,14 +20,14 @@ def messaging() -> None:
         return lambda: timed("paper7", "--set", f"duration={seconds}", *flags).rate
 
     contenders = {
-        "hertzmesh, lock-step": ours(10),
-        "pyzmq, ipc": lambda: floor.rate(10_000, "ipc"),
-        "pyzmq, tcp": lambda: floor.rate(10_000, "tcp"),
-        "HELICS, ipc core": lambda: federation.rate(2_000),
-        "hertzmesh, 20 ms links": ours(60, "--set", "network.delay=0.02"),
-        "hertzmesh, inline": ours(100, "--engine", "inline"),
+        "hertzmesh, lock-step": ours(5),
+        "pyzmq, ipc": lambda: floor.rate(5_000, "ipc"),
+        "pyzmq, tcp": lambda: floor.rate(5_000, "tcp"),
+        "HELICS, ipc core": lambda: federation.rate(1_000),
+        "hertzmesh, 20 ms links": ours(40, "--set", "network.delay=0.02"),
+        "hertzmesh, inline": ours(50, "--engine", "inline"),
         "hertzmesh, inline, no sample logs": ours(
-            500, "--engine", "inline", "--set", "log.every=0"
+            200, "--engine", "inline", "--set", "log.every=0"
         ),
     }
     rounds = [[measure() for measure in contenders.values()] for _ in range(ROUNDS)]
@@ -56,28 +56,28 @@ def feeder(count: int, duration: float, every: int) -> dict[str, Any]:
 
 def scaling() -> None:
     inline, two = ("--engine", "inline"), ("--processes", "2")
-    cases = [
-        *((7, seconds, 1, ()) for seconds in (5, 50)),
-        *((7, seconds, 1, inline) for seconds in (100, 1000)),
-        *((count, 2, 1, ()) for count in (50, 250)),
-        *(
-            (count, s, 100, flags)
-            for flags in (inline, two)
-            for count, s in ((100, 30), (10_000, 3))
-        ),
+    pairs = [
+        ((), [(7, 2, 1), (7, 20, 1)]),
+        (inline, [(7, 30, 1), (7, 300, 1)]),
+        (inline, [(100, 30, 100), (10_000, 1, 100)]),
+        (two, [(100, 30, 100), (10_000, 1, 100)]),
+        ((), [(50, 0.6, 1), (250, 0.6, 1)]),
     ]
-    print("| Nodes | Run as | Duration | `log.every` | Start | Stepping | Per node-sample | PSS |")
+    print("| Run as | Nodes | Duration | `log.every` | Start | Per node-sample | Ratio | PSS |")
     print("|---|---|---|---|---|---|---|---|")
-    for count, seconds, every, flags in cases:
-        topology = feeder(count, seconds, every)
-        run = sorted((timed(topology, *flags) for _ in range(3)), key=lambda run: run.rate)[1]
-        memory = timed(topology, *flags, weigh=True).memory_mb
-        how = f"`{' '.join(flags)}`" if flags else "one process each"
-        print(
-            f"| {count:,} | {how} | {seconds} s | {every} | {run.start_s:.1f} s "
-            f"| {run.stepping_s:.2f} s | {run.node_sample_us:.2f} µs | {memory:.0f} MB |",
-            flush=True,
-        )
+    for flags, cases in pairs:
+        rounds = [[timed(feeder(*case), *flags) for case in cases] for _ in range(3)]
+        ratio = median(large.node_sample_us / small.node_sample_us for small, large in rounds)
+        for n, (count, seconds, every) in enumerate(cases):
+            memory = timed(feeder(count, seconds, every), *flags, weigh=True).memory_mb
+            how = f"`{' '.join(flags)}`" if flags else "a process each"
+            start = median(runs[n].start_s for runs in rounds)
+            cost = median(runs[n].node_sample_us for runs in rounds)
+            print(
+                f"| {how} | {count:,} | {seconds} s | {every} | {start:.1f} s | {cost:.3g} µs "
+                f"| {f'{ratio:.2f}' * n} | {memory:,.0f} MB |",
+                flush=True,
+            )
     print()
 
 

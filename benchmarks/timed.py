@@ -46,8 +46,9 @@ def timed(topology: str | dict[str, Any], *flags: str, weigh: bool = False) -> T
                 time.sleep(0.01)
             start_s = time.monotonic() - began
             while weigh and launcher.poll() is None:
+                looked = time.monotonic()
                 peak = max(peak, _pss_mb(launcher.pid))
-                time.sleep(0.2)
+                time.sleep(max(0.1, time.monotonic() - looked))
         assert launcher.returncode == 0, f"{command} ended with status {launcher.returncode}"
         timing = json.loads((out / "run.json").read_text())["timing"]
         summary = json.loads((out / "summary.json").read_text())

@@ -86,6 +86,7 @@ class Supervisor:
         job = {
             "scenario": ledger.scenario,
             "folder": None if self.machines.cluster else str(ledger.path.absolute()),
+            "processes": len(ledger.groups),
             "realtime": ledger.realtime,
             "broker": self.address,
             "access": self.access,

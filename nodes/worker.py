@@ -30,6 +30,7 @@ from nodes.pace import Pace
 from nodes.plan import NodePlan, Scenario
 
 FLUSH_S = 0.15  # the most that a killed node's logs can lack, with the wait below
+_CROWD, _CROWD_FLUSH_S = 32, 0.35  # more processes than this would spend half their time on it
 _WAIT_MS = 100
 
 
@@ -45,6 +46,7 @@ class Job(TypedDict):
     scenario: Scenario
     assignments: list[Assignment]
     folder: str | None  # None on a cluster, where the logs go to the broker
+    processes: int  # in the whole run
     realtime: bool
     broker: str  # its address
     access: wire.Access
@@ -79,6 +81,7 @@ class _Worker:
         self.put_aside: deque[bytes] = deque()
         self.pace = Pace(job["scenario"]["sample_rate"], job["realtime"])
         self.next_flush = 0.0
+        self.flush_s = _CROWD_FLUSH_S if job["processes"] > _CROWD else FLUSH_S
         self.finished = self.quitting = self.signalled = False
         signal.signal(signal.SIGTERM, self.on_signal)
         signal.signal(signal.SIGINT, self.on_signal)
@@ -173,7 +176,7 @@ class _Worker:
         return self.peers[peer]
 
     def keep_house(self) -> None:
-        self.next_flush = time.monotonic() + FLUSH_S
+        self.next_flush = time.monotonic() + self.flush_s
         if not self.beat():
             self.quitting = True
         if not self.finished:
