@@ -8,14 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import hertzmesh
+from benchmarks.timed import LAUNCH
 
 NODES, SECONDS = 123, 10
 MOST_MB, MOST_SECONDS = 15, 15
-LAUNCH = Path(__file__).parents[1] / "launch.py"
 
 
 def feeder() -> dict[str, Any]:

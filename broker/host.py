@@ -125,10 +125,8 @@ def _serve(job: Any, children: dict[int, Any], beats: Any, is_dismissed: Any) ->
         _watch(children, beats, is_dismissed, report)
         context.destroy(linger=0 if is_dismissed() else 1000)
         return
-    lifeline, (socket, address) = (
-        Lifeline(context, access, job["broker"]),
-        wire.listen(context, access),
-    )
+    lifeline = Lifeline(context, access, job["broker"])
+    socket, address = wire.listen(context, access)  # for the broker's lifeline to us
     report("hosting", 0, address=address)
     _watch(children, beats, lambda: is_dismissed() or lifeline.is_broken(), report)
     while not (is_dismissed() or lifeline.is_broken()):  # the broker may still be reading logs

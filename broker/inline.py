@@ -17,10 +17,10 @@ from broker.summary import summarise
 from nodes import wire
 from nodes.estimators.custom import EstimatorError
 from nodes.group import Group
-from nodes.logs import Logs, Memory, append
+from nodes.logs import Logs, Memory, append, describe_failure
 from nodes.pace import Pace
 from nodes.plan import NEVER
-from nodes.worker import FLUSH_S, describe_failure
+from nodes.worker import FLUSH_S
 from topologies import planner
 from topologies.errors import InputError
 from topologies.topology import Resolved

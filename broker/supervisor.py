@@ -21,7 +21,7 @@ from broker.machines import Machines
 from broker.remote import RemoteHost
 from broker.vigil import LOOK_S
 from nodes import wire
-from nodes.logs import append
+from nodes.logs import append, describe_failure
 from nodes.plan import NEVER
 
 LAST_WORDS_S = 1.5  # how long an interrupted run waits for its nodes' final figures
@@ -151,7 +151,7 @@ class Supervisor:
                 try:
                     append(str(self.ledger.path), chunks)
                 except OSError as error:
-                    raise RunError(f"cannot write {error.filename}: {error.strerror}.") from None
+                    raise RunError(describe_failure(error)) from None
             case {"what": what, "group": group, "tally": tally, "late": late} if (
                 group in self.alive
             ):

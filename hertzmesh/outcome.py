@@ -5,7 +5,7 @@ from typing import Any
 
 from hertzmesh.runs import Run
 from hertzmesh.terminal import MOST_ROWS, out, table
-from topologies.errors import listing
+from topologies.errors import count, listing
 
 Figures = dict[str, Any]
 
@@ -87,7 +87,7 @@ def _traffic(network: Figures) -> list[str]:
         return []
     counts = {"lost": network["lost"], "late": network["late"]}
     counts["dropped as unsound"] = sum(network["dropped"].values())
-    faults = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
+    faults = "".join(f", {n:,} {what}" for what, n in counts.items() if n)
     return [f"{network['messages']:,} messages ({network['bytes'] / 1e6:,.1f} MB){faults}."]
 
 
@@ -101,7 +101,7 @@ def _ending(info: Figures, nodes: dict[str, Figures]) -> list[str]:
     if not timing["stepping_s"]:
         return [*lines, f"Run {info['status']} before the nodes were up."]
     took = f"{timing['stepping_s']:.2f} s, after {timing['startup_s']:.2f} s to start"
-    return [*lines, f"Run {info['status']}: {samples:,} sample{'s' * (samples != 1)} in {took}."]
+    return [*lines, f"Run {info['status']}: {count(samples, 'sample')} in {took}."]
 
 
 def _hertz(value: float | None) -> str:

@@ -63,7 +63,7 @@ class Run:
         if not header:
             raise InputError(f"{file}: is missing or empty.")
         names = header.decode("utf-8-sig", "replace").strip().split(",")
-        rows = rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+        rows = with_nans(rows)
         try:
             table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2) if rows else np.empty(0)
             columns = table.reshape(len(table), len(names)).T
@@ -128,6 +128,11 @@ def open_run(path: str | os.PathLike[str] | None = None) -> Run:
         raise InputError(f"there is no run under ./{RUNS}. Name a run folder, or start a run.")
     # A run makes its `nodes` folder as it starts, and adds nothing to it later.
     return Run(max(records, key=lambda file: _modified(file.with_name("nodes"))).parent)
+
+
+def with_nans(rows: bytes) -> bytes:
+    """Rows of samples.csv, with their empty cells written so that NumPy reads them."""
+    return rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
 
 
 def _modified(path: Path) -> int:

@@ -15,8 +15,7 @@ from nodes.layout import (
     Arrays,
     link_key,
 )
-from nodes.measure import LONG_GAP_S, WARM_UP_S
-from nodes.plan import NEVER, NodePlan, Scenario
+from nodes.plan import LONG_GAP_S, NEVER, WARM_UP_S, NodePlan, Scenario
 from nodes.seeds import stream_key
 
 

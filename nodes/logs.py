@@ -106,6 +106,12 @@ def append(folder: str, chunks: list[Chunk]) -> None:
                 raise OSError(error.errno, error.strerror, path) from None
 
 
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot write {error.filename}: {error.strerror}."
+    return str(error)
+
+
 class Memory(Tabulator):
     """A sink that keeps the samples, and writes nothing."""
 

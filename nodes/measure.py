@@ -10,8 +10,6 @@ from nodes.compiler import inlined
 from nodes.estimators.kernel import call
 from nodes.layout import ALONE, OWN, Arrays
 
-WARM_UP_S = 0.1
-LONG_GAP_S = 0.1  # after a longer run of missing samples the filters' phase means nothing
 # RMS over half a cycle, per unit. Two levels, so that noise does not make `valid` flicker.
 DEAD_BELOW, LIVE_ABOVE = 0.1, 0.15
 

@@ -4,6 +4,11 @@ from typing import Any, TypedDict
 
 NEVER = 2**62
 
+# Readers of the logs need these too, and should not load Numba for them.
+START_UP_S = 0.25  # not scored; or the first half of a run shorter than twice this
+WARM_UP_S = 0.1  # how long a node must be valid before its neighbours trust it
+LONG_GAP_S = 0.1  # after a longer run of missing samples the filters' phase means nothing
+
 
 class EstimatorPlan(TypedDict):
     kind: str  # a key of KINDS, or "module:Class"

@@ -10,9 +10,8 @@ import numpy as np
 
 from nodes.compiler import compiled, inlined
 from nodes.layout import F_ALONE, IS_TRUSTED, SCORE, F, record
-from nodes.plan import Scenario
+from nodes.plan import START_UP_S, Scenario
 
-START_UP_S = 0.25  # not scored; or the first half of a run shorter than twice this
 SETTLED_HZ = 0.1
 SETTLED_FOR_S = 0.1
 ROCOF_TICK_S = 0.01  # the relay takes the slope over the last ten ticks

@@ -25,7 +25,7 @@ from nodes import wire
 from nodes.estimators.custom import EstimatorError
 from nodes.group import Group
 from nodes.layout import MALFORMED
-from nodes.logs import Chunk, Logs, append
+from nodes.logs import Chunk, Logs, append, describe_failure
 from nodes.pace import Pace
 from nodes.plan import NodePlan, Scenario
 
@@ -202,9 +202,3 @@ class _Worker:
 
     def on_signal(self, *_: object) -> None:
         self.quitting = self.signalled = True
-
-
-def describe_failure(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename:
-        return f"cannot write {error.filename}: {error.strerror}."
-    return str(error)

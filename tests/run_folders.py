@@ -3,13 +3,12 @@
 import json
 import os
 import subprocess
-import sys
-from pathlib import Path
 
 import psutil
 
+from tests.launching import LAUNCH
+
 HEADER = "k,t,va,vb,vc,f_true,f_alone,f,v_pos,v_neg,peers,valid\n"
-ROOT = Path(__file__).parents[1]
 
 
 def row(k, f=50.0, v_pos=1.0, valid=1):
@@ -51,7 +50,7 @@ def start(*arguments, stdout=subprocess.PIPE):
     """The real command line, in a process of its own."""
     env = {"TERM": "xterm", "PYTHONUTF8": "1", "COLUMNS": "80", "LINES": "24"}
     return subprocess.Popen(
-        [sys.executable, ROOT / "launch.py", *map(str, arguments)],
+        [*LAUNCH, *map(str, arguments)],
         stdout=stdout,
         stderr=subprocess.PIPE,
         env=os.environ | env,

@@ -9,16 +9,13 @@ from broker.inline import simulate
 from nodes import wire
 from nodes.group import Group
 from nodes.logs import Memory
+from tests.simulating import rms
 from topologies import planner
 from topologies.topology import load
 
 
 def paper7(**changes):
     return simulate(load("paper7", {"duration": 3} | changes))
-
-
-def rms(error):
-    return np.sqrt(np.mean(np.square(error)))
 
 
 @pytest.mark.parametrize(

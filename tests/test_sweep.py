@@ -28,6 +28,7 @@ from hertzmesh.sweep.journal import Journal, default_folder
 from hertzmesh.sweep.plot import draw
 from hertzmesh.sweep.pool import Pool
 from hertzmesh.sweep.tables import write_tables
+from tests.launching import until
 from topologies.errors import InputError
 from topologies.topology import load
 
@@ -55,13 +56,6 @@ def sweep_here(folder, *changes, seeds=3, file="paper7"):
 def rows(path):
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
-
-
-def until(condition):
-    deadline = time.monotonic() + 150
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_rows_are_the_runs_and_the_summary_is_their_t_interval(tmp_path):

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from topologies.errors import InputError, KeyPath, Problem
+from topologies.errors import InputError, KeyPath, Problem, printable
 from topologies.text import decode
 
 MAX_BYTES = 16_000_000
@@ -64,7 +64,7 @@ class Document:
             same = (where, path[4:], message) if where == "--sag" else text
             lines.setdefault(same, (place if isinstance(place, int) else 2**31, text))
         in_order = sorted(lines.values(), key=lambda line: line[0])
-        texts = [_printable(text) for _, text in in_order[:MAX_MESSAGES]]
+        texts = [printable(text) for _, text in in_order[:MAX_MESSAGES]]
         if len(lines) > MAX_MESSAGES:
             texts.append(f"{self.name}: there are more; these are the first {MAX_MESSAGES}.")
         return texts
@@ -92,10 +92,6 @@ def parse(text: str, name: str) -> Document:
         line = text[: found.start() if found else 0].count("\n") + 1
         raise InputError(f"{name}:{line}: holds a control character. Is it a text file?") from None
     return document
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:

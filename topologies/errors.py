@@ -30,3 +30,12 @@ def listing(items: Iterable[str], most: int = 8) -> str:
     items = list(items)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

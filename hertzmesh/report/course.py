@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from hertzmesh.runs import Run
-from nodes.score import START_UP_S
+from nodes.plan import START_UP_S
 from topologies import document, timing
 from topologies.errors import InputError
 from topologies.sags import phasors

@@ -8,7 +8,7 @@ from hertzmesh.report.course import Course, Span, merged
 from hertzmesh.report.packing import pack
 from hertzmesh.report.scores import extremes, score
 from hertzmesh.report.thinning import binned, peaks, stretches
-from nodes.measure import LONG_GAP_S, WARM_UP_S
+from nodes.plan import LONG_GAP_S, WARM_UP_S
 from topologies.errors import InputError
 
 # What one page holds, shared among its runs and nodes. Together they come to about 7 MB.

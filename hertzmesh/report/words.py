@@ -6,7 +6,7 @@ from typing import Any
 
 from hertzmesh.report.course import Course, Event, Span
 from hertzmesh.report.series import Series
-from topologies.errors import listing
+from topologies.errors import count, listing
 from topologies.sags import phasors
 from topologies.schema import Network
 
@@ -27,10 +27,6 @@ DETAILS = dict.fromkeys(("role", "reason", "peer", "what"), "{}") | {
     "ramp_to": "to {} Hz",
     "rate": "at {} Hz/s",
 }
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def file_name(path: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from topologies import topology
 from topologies.arguments import parse_pairs, parse_value, split_list
-from topologies.errors import InputError
+from topologies.errors import InputError, printable
 from topologies.topology import Resolved
 
 MAX_CASES = 10_000
@@ -41,10 +41,6 @@ class Sweep:
     @property
     def runs(self) -> int:
         return len(self.cases) * len(self.seeds)
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def plan(file: str, changes: Sequence[str], sags: Sequence[str], seeds: int) -> Sweep:

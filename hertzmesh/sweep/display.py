@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from hertzmesh.intervals import Interval
-from hertzmesh.sweep.cases import Sweep, printable
+from hertzmesh.sweep.cases import Sweep
 from hertzmesh.sweep.journal import Journal
 from hertzmesh.sweep.plot import shown_figures
 from hertzmesh.sweep.tables import Outcome
 from hertzmesh.terminal import MOST_ROWS, err, out, table
+from topologies.errors import printable
 
 _HEADINGS = {
     "bias_hz": "bias, mHz",

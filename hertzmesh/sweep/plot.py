@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hertzmesh.canvas import COLOURS, GREY, panels
-from hertzmesh.sweep.cases import Sweep, printable
+from hertzmesh.sweep.cases import Sweep
 from hertzmesh.sweep.tables import Outcome, number
+from topologies.errors import printable
 
 MARKERS = "osD^v"
 MOST_TICKS = 12

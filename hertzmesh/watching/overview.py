@@ -11,8 +11,7 @@ from hertzmesh.watching.events import Events
 from hertzmesh.watching.listing import NO_SAMPLES
 from hertzmesh.watching.tail import Samples
 from hertzmesh.watching.text import figure, plain
-
-START_UP_S = 0.25  # as in the summary: a cold filter would own every extreme
+from nodes.plan import START_UP_S
 
 
 def print_overview(run: Run, start: float | None, end: float) -> None:
@@ -44,7 +43,7 @@ def _figures(folder: Path, start: float | None, end: float) -> list[float] | Non
     if not (last := samples.last(1)):
         return None
     until = samples.time(last[0])
-    if start is None:
+    if start is None:  # as in the summary: a cold filter would own every extreme
         start = min(START_UP_S, min(until, end) / 2)
     count, total, low, high, voltage = 0, 0.0, math.inf, -math.inf, math.inf
     for block in samples.blocks(start, end):

@@ -14,7 +14,7 @@ from hertzmesh.watching.board import CELL_S, Board, Node
 from hertzmesh.watching.following import looks
 from hertzmesh.watching.listing import NO_SAMPLES
 from hertzmesh.watching.text import figure, fit, plain
-from topologies.errors import listing
+from topologies.errors import count, listing
 
 PLAIN_EVERY_S = 5.0
 LEAST_SPAN_HZ = 0.2  # of the sparklines' scale, so that noise looks like noise
@@ -52,9 +52,9 @@ def frame(board: Board, width: int, height: int | None) -> list[Text]:
     shown, panes, layout = _arrange(nodes, names, width, room)
     rest = _left_out(nodes, shown)
     lines = [_title(board), *_panes(board, shown, panes, layout, names, width, rest), Text()]
-    count = 10 if height is None else height - len(lines)
+    shown_events = 10 if height is None else height - len(lines)
     events = sorted(board.latest.items(), key=lambda item: item[0][0])
-    for (t, text), where in events[-count:] if count > 0 else ():
+    for (t, text), where in events[-shown_events:] if shown_events > 0 else ():
         who = _who(board, set(where))
         lines.append(Text.assemble((f"{t:9.3f} s  ", "dim"), (who, "bold"), f"  {text}"))
     if height is not None:
@@ -101,8 +101,7 @@ def _arrange(
 
 
 def _title(board: Board) -> Text:
-    count = len(board.nodes)
-    facts = f"  {board.status}  t = {board.t:.1f} s  {count:,} node{'s' * (count != 1)}"
+    facts = f"  {board.status}  t = {board.t:.1f} s  {count(len(board.nodes), 'node')}"
     states = [node.state for node in board.nodes.values()]
     title = Text.assemble((plain(board.run.path.name), "bold"), facts)
     for state, style in _STYLES.items():

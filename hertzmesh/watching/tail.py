@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from hertzmesh.runs import with_nans
 from topologies.errors import InputError
 
 BLOCK = 1 << 18
@@ -108,7 +109,7 @@ class Samples(Tail):
 
     def parse(self, rows: bytes, names: Sequence[str]) -> np.ndarray:
         """These columns of some rows, by column and row. Empty cells are NaN."""
-        rows = rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+        rows = with_nans(rows)
         try:
             wanted = [self.names.index(name) for name in names]
             return np.loadtxt(io.BytesIO(rows), delimiter=",", usecols=wanted, ndmin=2).T

@@ -5,14 +5,12 @@ import math
 from rich.cells import cell_len, set_cell_size
 
 from hertzmesh.terminal import out
+from topologies.errors import printable
 
 
 def plain(text: object) -> str:
     """Control characters, and any that the terminal cannot show, spelled out as escapes."""
-    text = str(text)
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-    return text.encode(out.encoding, "backslashreplace").decode(out.encoding)
+    return printable(str(text)).encode(out.encoding, "backslashreplace").decode(out.encoding)
 
 
 def fit(text: str, width: int) -> str:
