@@ -13,6 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import robust
+from benchmarks.links import pooled_gain_db
+from benchmarks.robust import JUMP_SAG, PAPER_SAG
 from broker.inline import simulate
 from hertzmesh.compliance.bench import Bench
 from hertzmesh.compliance.verdicts import Verdict, verdicts
@@ -22,8 +25,6 @@ from topologies.topology import load
 DOCS = Path(__file__).parents[1] / "docs"
 SEEDS = 60
 ONSET = 1000  # the sample of the event, at 1 kHz
-PAPER_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, -20]}
-JUMP_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, 20]}
 
 Event = dict[str, Any] | None
 
@@ -64,19 +65,13 @@ def false_peak_hz(kind: str, seeds: int = SEEDS) -> float:
 def settling_ms(kind: str, seeds: int = SEEDS, sag: Event = None) -> float:
     """With one onset: a mean over the cycle would cancel the ripple that unbalance leaves."""
     error = errors(kind, seeds, sag, {"step_to": 52}, onsets=1).mean(axis=0)
-    last = np.flatnonzero(np.abs(error) > 0.1).max(initial=-1)
-    return last + 1.0 if last < 900 else math.inf
+    return float(robust.settling_ms(error))
 
 
 def gain_db(kind: str, seeds: int = SEEDS // 6) -> float:
     if "increment" not in KINDS[kind].shares:
         return math.nan
-    squares = np.zeros(2)
-    for seed in range(seeds):
-        changes = {"estimator": kind, "seed": seed, "log.every": 0}
-        figures = simulate(load("paper7", changes)).summary["network"]
-        squares += [figures[column]["rms_hz"] ** 2 for column in ("f_alone", "f")]
-    return 10 * math.log10(squares[0] / squares[1])
+    return pooled_gain_db("paper7", {"estimator": kind}, seeds)
 
 
 @cache

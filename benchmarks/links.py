@@ -24,15 +24,20 @@ LINKS: dict[str, dict[str, float]] = {
 }
 
 
-def gain_db(name: str, network: dict[str, float], seeds: int = SEEDS) -> float:
-    """The network's MSE against standing alone, balanced and steady."""
+def pooled_gain_db(name: str, changes: dict[str, Any], seeds: int) -> float:
+    """The network's MSE against standing alone, over all seeds."""
     squares = np.zeros(2)
     for seed in range(seeds):
-        changes = {"network": network, "seed": seed, "duration": 3, "log.every": 0}
-        changes |= {"frequency": [], "nodes": {}}
-        figures = simulate(load(name, changes)).summary["network"]
+        topology = load(name, changes | {"seed": seed, "log.every": 0})
+        figures = simulate(topology).summary["network"]
         squares += [figures[column]["rms_hz"] ** 2 for column in ("f_alone", "f")]
     return float(10 * np.log10(squares[0] / squares[1]))
+
+
+def gain_db(name: str, network: dict[str, float], seeds: int = SEEDS) -> float:
+    """Balanced and steady."""
+    changes = {"network": network, "duration": 3, "frequency": [], "nodes": {}}
+    return pooled_gain_db(name, changes, seeds)
 
 
 def settling_ms(network: dict[str, float], seeds: int = SEEDS) -> dict[str, np.ndarray]:

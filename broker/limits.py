@@ -15,15 +15,17 @@ from topologies.topology import Resolved
 PROCESS_BYTES = 10_000_000  # these two are generous roundings of what the benchmarks measure
 NODE_BYTES = 30_000
 ROW_BYTES = 180
-_FEWER = "Pack the nodes into fewer processes with --processes {count}, or use --engine inline."
+_FEWER = (
+    f"Pack the nodes into fewer processes with --processes {os.cpu_count() or 2}, "
+    "or use --engine inline."
+)
 
 
 def check_machine(nodes: int, processes: int) -> None:
     """Raise the limits that we may raise, and refuse a run that cannot fit."""
-    fewer = _FEWER.format(count=os.cpu_count() or 2)
     needed, free = processes * PROCESS_BYTES + nodes * NODE_BYTES, psutil.virtual_memory().available
     if needed > free:
-        advice = fewer if nodes * NODE_BYTES < free else "Simulate fewer nodes."
+        advice = _FEWER if nodes * NODE_BYTES < free else "Simulate fewer nodes."
         raise InputError(
             f"this run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"free. {advice}"
@@ -32,7 +34,6 @@ def check_machine(nodes: int, processes: int) -> None:
 
 
 def check_descriptors(processes: int) -> None:
-    fewer = _FEWER.format(count=os.cpu_count() or 2)
     if sys.platform == "win32" or not processes:
         return
     import resource
@@ -47,7 +48,7 @@ def check_descriptors(processes: int) -> None:
         if hard != resource.RLIM_INFINITY and count > hard:
             raise InputError(
                 f"{processes} processes need {count} {what}, and the limit is {hard} "
-                f"(ulimit -H {flag}). {fewer}"
+                f"(ulimit -H {flag}). {_FEWER}"
             )
         if soft != resource.RLIM_INFINITY and count > soft:
             resource.setrlimit(limit, (count, hard))

@@ -11,7 +11,8 @@ import psutil
 
 import hertzmesh
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"  # real recordings and feeders, where they are at hand
 LAUNCH = [sys.executable, str(ROOT / "launch.py")]
 ENDLESS = ["--realtime", "--set", "duration=null"]
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import hertzmesh
-from benchmarks.estimators import JUMP_SAG, errors, gain_db, rms_mhz
+from benchmarks.estimators import errors, gain_db, rms_mhz
 from broker.inline import simulate
-from tests.simulating import PAPER7, run, voltages
+from tests.simulating import JUMP_SAG, PAPER7, run, voltages
 from topologies.topology import load
 
 A = np.exp(2j * np.pi / 3)

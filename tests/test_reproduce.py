@@ -16,10 +16,10 @@ from hertzmesh.reproduce.trials import (
     rms,
     runs,
 )
+from tests.launching import ROOT, SHARED
 from topologies.errors import InputError
 
-ROOT = Path(__file__).parents[1]
-RECORDINGS = ROOT.parent / "shared" / "recordings"
+RECORDINGS = SHARED / "recordings"
 
 # From an independent prototype, at the default tuning. In mHz, ms and Hz:
 # RMS balanced and in the sag, settling as it starts and ends, RMS on the ramp, false peak.

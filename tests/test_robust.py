@@ -1,7 +1,6 @@
 """What docs/robust.md promises, on fewer seeds than its benchmark."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,10 +14,11 @@ from hertzmesh.compliance import SAMPLE_RATE
 from hertzmesh.compliance.bench import Bench
 from hertzmesh.compliance.verdicts import verdicts
 from nodes.source import HEALTHY_ANGLES
+from tests.launching import SHARED
 from tests.simulating import PAPER7
 from topologies.topology import load
 
-RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
+RECORDINGS = SHARED / "recordings"
 needs_recordings = pytest.mark.skipif(
     not RECORDINGS.exists(), reason="the real recordings are not in ../shared/recordings"
 )

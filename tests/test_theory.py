@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -12,10 +11,12 @@ from hypothesis import strategies as st
 from broker.inline import simulate
 from hertzmesh.commands.check import command as check
 from hertzmesh.theory.predict import NoPrediction, predict
+from tests.launching import ROOT
+from tests.simulating import PAPER_SAG
 from topologies.topology import load
 
 MESH = {"links": list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4), 1).edges)}
-SAG = {"at": 0, "magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, -20]}
+SAG = {"at": 0, **PAPER_SAG}
 
 
 def assert_matches_monte_carlo(source, changes, sags=()):
@@ -127,7 +128,7 @@ def test_check_shows_the_prediction_and_what_it_assumes(capsys):
 
 def test_check_gives_json_without_loading_the_compiler():
     command = [sys.executable, "-X", "importtime", "launch.py", "check", "paper7", "--json"]
-    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     prediction = json.loads(done.stdout)["prediction"]
     assert prediction["nodes"]["4"]["mse_hz2"] == predict(load("paper7")).nodes["4"].mse_hz2
     assert prediction["assumes"] == [] and "numba" not in done.stderr

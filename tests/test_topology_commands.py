@@ -10,13 +10,14 @@ import pytest
 import yaml
 
 from hertzmesh import cli
+from tests.launching import ROOT
 from tests.simulating import EVERY_KEY
 from topologies import document
 from topologies.bundled import bundled
 from topologies.schema import Settings
 from topologies.topology import load
 
-REFERENCE = Path(__file__).parents[1] / "docs" / "topology.md"
+REFERENCE = ROOT / "docs" / "topology.md"
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from topologies.schema import Node, Outage, Sag, Settings
 from topologies.validation import validate
 
 FAINTEST_SAG = 0.01  # per unit; a feeder's fault reaches every bus, most of them barely
+_HEALTHY = phasors(Sag(at=0, magnitudes=[1, 1, 1]))
 
 Event = dict[str, Any]
 
@@ -147,8 +148,7 @@ def _without_voltage(course: Course, name: str) -> list[Span]:
 
 def depth(sag: Sag) -> float:
     """How far it moves the phasor that it moves most, per unit."""
-    healthy = phasors(Sag(at=0, magnitudes=[1, 1, 1]))
-    return max(abs(after - before) for after, before in zip(phasors(sag), healthy, strict=True))
+    return max(abs(after - before) for after, before in zip(phasors(sag), _HEALTHY, strict=True))
 
 
 def merged(spans: list[Span], gap: float = 0) -> list[Span]:

@@ -5,8 +5,6 @@ import yaml
 
 from hertzmesh.commands.import_ import command
 
-ROOT = Path(__file__).resolve().parents[2]
-
 
 def write(name, content):
     path = Path(name)

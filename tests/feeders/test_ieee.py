@@ -8,9 +8,10 @@ import pytest
 import yaml
 
 import hertzmesh
-from tests.feeders.helpers import ROOT, Imported
+from tests.feeders.helpers import Imported
+from tests.launching import ROOT, SHARED
 
-MODELS = ROOT.parent / "shared" / "feeders"
+MODELS = SHARED / "feeders"
 BUNDLED = ROOT / "topologies" / "ieee13-fault.yaml"
 PHASE_A = {"650": 0.999, "632": 0.556, "671": 0.121}
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import hertzmesh
 from hertzmesh.commands.import_ import command
-from tests.feeders.helpers import ROOT, Imported, write
+from tests.feeders.helpers import Imported, write
+from tests.launching import LAUNCH
 from topologies.errors import InputError
 from topologies.feeders.feeder import Feeder
 from topologies.feeders.node_ids import node_ids
@@ -24,7 +25,7 @@ AWKWARD = ["007", "7", "1e3", "1_0", "0x1F", "1.10", "no", "null", "2024-01-01",
 
 def test_the_command_line_writes_once_and_never_overwrites():
     write("in/net.csv", "from,to\n1,2\n2,Ä/B\n")
-    arguments = [sys.executable, ROOT / "launch.py", "import", "in/net.csv"]
+    arguments = [*LAUNCH, "import", "in/net.csv"]
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     first = subprocess.run(arguments, capture_output=True, text=True, env=ascii_only)
     assert first.returncode == 0, first.stderr

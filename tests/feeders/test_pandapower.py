@@ -2,7 +2,8 @@ import pandapower as pp
 import pytest
 import yaml
 
-from tests.feeders.helpers import ROOT, Imported, write
+from tests.feeders.helpers import Imported, write
+from tests.launching import ROOT
 from topologies.errors import InputError
 
 

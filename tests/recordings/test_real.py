@@ -5,16 +5,16 @@ Their reference frequencies are least-squares sine fits, made without this proje
 """
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.launching import SHARED
 from tests.recordings.helpers import between, simulate
 from topologies.errors import InputError
 from topologies.topology import load
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "recordings"
+FOLDER = SHARED / "recordings"
 if not (FOLDER / "index.json").exists():
     pytest.skip("the real recordings are not in ../shared/recordings", allow_module_level=True)
 
