@@ -15,7 +15,7 @@ test: .venv/has-tests
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 test-andes: .venv/has-andes
-	$(BIN)/python -m pytest tests/topologies/feeders/test_andes.py
+	$(BIN)/python -m pytest tests/topologies/feeders/andes/test_andes.py
 
 lint: .venv/has-tests
 	$(BIN)/ruff check .

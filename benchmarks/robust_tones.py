@@ -17,7 +17,8 @@ import numpy as np
 from benchmarks.robust import lone, print_table, rms
 from broker.engines.inline import simulate
 from nodes.sources.interface import HEALTHY_ANGLES
-from topologies.topology import Resolved, load
+from topologies.resolved import Resolved
+from topologies.topology import load
 
 DRAWS = 60
 SECONDS, SETTLE_S, EVENT_S = 2.0, 1.0, 1.2

@@ -10,7 +10,8 @@ import numpy as np
 
 from broker.engines.inline import simulate
 from hertzmesh.studies.theory.predict import predict
-from topologies.topology import Resolved, load
+from topologies.resolved import Resolved
+from topologies.topology import load
 
 MESH = {"links": list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 5), 1).edges)}
 NETWORKS = {"paper7": "paper7", "feeder33": "feeder33", "5 × 5 mesh": MESH}

@@ -16,8 +16,8 @@ import msgpack
 import orjson
 import zmq
 
+from broker import files
 from broker.errors import RunError
-from broker.run_folder import folder
 from nodes.process import wire
 from nodes.process.system import uses_linux
 from topologies.errors import InputError
@@ -58,7 +58,7 @@ class ControlPort:
             with open(descriptor, "w", encoding="ascii") as file:
                 file.write(key)
             contact = {"address": address, "key_file": name}
-        folder.write(self._files[0], orjson.dumps(contact), mode=0o600)
+        files.write(self._files[0], orjson.dumps(contact), mode=0o600)
 
     def take(self) -> list[Command]:
         """The commands that have come with the right key. Does not wait."""

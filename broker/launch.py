@@ -15,7 +15,7 @@ from broker.run_folder.empty_logs import EmptyLogs
 from broker.run_folder.run_state import RunState
 from topologies.errors import InputError, suggest
 from topologies.planning import planner
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 ENGINES = ("process", "inline")
 

@@ -17,8 +17,8 @@ from nodes.records import ARRIVAL_HEADER, MESSAGE_HEADER, link_slots
 from topologies.errors import InputError
 from topologies.parts import ESTIMATOR
 from topologies.planning.roles import qualities
+from topologies.resolved import Resolved
 from topologies.timing import sample_at, sample_count
-from topologies.topology import Resolved
 
 # Generous roundings of what was measured. A forked process shares its libraries with its host.
 FORKED_BYTES, SPAWNED_BYTES, NODE_BYTES = 10_000_000, 100_000_000, 30_000

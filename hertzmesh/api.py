@@ -13,7 +13,8 @@ from hertzmesh import graphs
 from hertzmesh.runs import Run
 from topologies import topology as files
 from topologies.errors import InputError, escape_controls
-from topologies.topology import Resolved, Source
+from topologies.resolved import Resolved
+from topologies.source import Source
 
 if TYPE_CHECKING:
     from hertzmesh.studies.sweep.result import Sweep

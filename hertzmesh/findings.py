@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hertzmesh.rule_names import suggestions
-from hertzmesh.units import decibels, hertz, without_noise_free_gains
+from hertzmesh.text.units import decibels, hertz, without_noise_free_gains
 from nodes.plan import START_UP_S
-from topologies import relays, truth
+from topologies import relays
 from topologies.errors import count, listing
 from topologies.schema import Settings
+from topologies.truth import frequency
 
 Figures = dict[str, Any]
 
@@ -178,7 +179,7 @@ class Findings:
 
     def _mixes_frequencies(self, is_general: bool) -> bool:
         settings = self._settings
-        entries = truth.entries_by_node(settings, self._all)
+        entries = frequency.entries_by_node(settings, self._all)
         if any(entries[a] != entries[b] for a, b in (link.between for link in settings.links)):
             return True
         # Phasors always differ a little. Their jumps harm some nodes too, but not the whole

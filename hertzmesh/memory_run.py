@@ -23,7 +23,7 @@ from nodes.output.logs import Logs, Tabulator, describe_failure
 from nodes.plan import NEVER, Scenario
 from topologies import ids
 from topologies.errors import InputError, suggest
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 Event = dict[str, Any]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.estimators.load import LoadedEstimator
 from nodes.plan import LONG_GAP_S, NEVER, WARM_UP_S, NodePlan, Scenario
-from nodes.protocol.mains import TICK_S
+from nodes.protection.loss_of_mains import TICK_S
 from nodes.records import (
     ARRIVAL_HEADER,
     DROP_REASONS,

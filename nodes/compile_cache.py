@@ -13,7 +13,7 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 
-from nodes.compiler import IMPORTED_SOURCES, source_digest
+from nodes.digest import IMPORTED_SOURCES, source_digest
 
 _PREFIX = f"hertzmesh-{IMPORTED_SOURCES[:12]}-"
 

@@ -8,33 +8,19 @@ the filters do. No fast-math: results must be the same on both engines.
 """
 
 import functools
-import hashlib
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+import nodes.digest  # noqa: F401 (it notes the sources before any kernel is imported)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _unregistered: list[Callable[..., Any]] = []
 _registering = threading.Lock()
-
-
-def source_digest(*packages: str) -> str:
-    """Of these packages' code, whatever its dates, its folder and its line endings."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[1]
-    for package in packages:
-        for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):
-            if source.stem.isidentifier():  # and so not an editor's lock file
-                text = source.read_bytes().replace(b"\r\n", b"\n")
-                digest.update(source.relative_to(root).as_posix().encode() + b"\0" + text)
-    return digest.hexdigest()
-
-
-IMPORTED_SOURCES = source_digest("nodes")  # taken now, since a notebook may outlive an edit
 
 
 def inlined(function: Function) -> Function:

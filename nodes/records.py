@@ -26,7 +26,7 @@ ESTIMATE = record(
     " rate variance"  # of its angle, in rad/sample² and rad²; 0 if the estimator gives none
     " age"  # the mean age of what a rule has mixed into it; 0 from an estimator
     " v_pos v_neg"  # sequence magnitudes, per unit; logged and never sent
-    " mains_tick mains_frequency",  # in a message: the grid's reading; see `protocol/mains.py`
+    " mains_tick mains_frequency",  # in a message: the grid's reading, for loss of mains
     state=("f8", 6),  # the filter's whole state, which `share: state` combines in place of re, im
 )
 
@@ -35,7 +35,7 @@ GROUP = record(
     " step adopt state_angle offer combine"  # the kernels' addresses; 0 for one that is absent
     " cooperates"  # false under `diffusion: none`
     " warm_up long_gap"  # see `protocol/measure.py`
-    " mains_tick mains_silence"  # see `protocol/mains.py`; 0 without `mains`
+    " mains_tick mains_silence"  # see `protection/loss_of_mains.py`; 0 without `mains`
     " estimate_width"  # the floats of a message that mean nothing unless it is valid
     " width state_width",  # how many floats a message carries, and how many of them are `state`
     "sample_rate",

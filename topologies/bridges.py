@@ -12,6 +12,14 @@ import networkx as nx
 
 from topologies import ids
 from topologies.errors import listing
+from topologies.schema import Settings
+
+
+def at_start(settings: Settings, graph: nx.Graph) -> set[str]:
+    """Return the user's bridges, or else choose them. Other kinds of diffusion have none."""
+    if settings.diffusion.kind != "bridge":
+        return set()
+    return choose(graph) if settings.bridges is None else set(settings.bridges)
 
 
 def choose(graph: nx.Graph, prefer: Collection[str] = ()) -> set[str]:

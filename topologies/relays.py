@@ -1,46 +1,16 @@
-"""Relay presets, and the settings that each node's relay ends up with.
-
-docs/relays.md gives the source of every figure here.
-"""
+"""Work out the settings that each node's relay ends up with, check them, and put them in words."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from topologies.errors import KeyPath, Problem
+from topologies.presets import PRESETS
+from topologies.schema import Relay, Settings
 
-if TYPE_CHECKING:
-    from topologies.schema import Relay, Settings
-
-DEFAULT = "sensitive"
-
-
-def _stages(*pairs: tuple[float, float]) -> list[dict[str, float]]:
-    return [{"frequency": hertz, "delay": seconds} for hertz, seconds in pairs]
-
-
-# What each changes in the defaults of `schema.Relay`. A window is nine cycles.
-PRESETS: dict[str, dict[str, Any]] = {
-    DEFAULT: {},
-    "g99": {
-        "deviation": None,
-        "over": _stages((52.0, 0.5)),
-        "under": _stages((47.5, 20.0), (47.0, 0.5)),
-        "rocof": 1.0,
-        "rocof_for": 0.5,
-        "rocof_window": 0.18,
-    },
-    "ieee1547": {
-        "deviation": None,
-        "over": _stages((61.2, 300.0), (62.0, 0.16)),
-        "under": _stages((58.5, 300.0), (56.5, 0.16)),
-        "rocof": None,
-        "rocof_window": 0.15,
-    },
-}
 _FOR_NOMINAL = {50: "g99", 60: "ieee1547"}
 
 
-def resolved(settings: "Settings", own: "Relay | None" = None) -> dict[str, Any]:
+def resolved(settings: Settings, own: Relay | None = None) -> dict[str, Any]:
     """Every key of the network's relay, or of a node's `own`.
 
     A node's keys change the network's relay, unless it names a preset, which starts afresh.
@@ -58,8 +28,6 @@ def real_preset(nominal_frequency: float) -> str | None:
 
 def title(keys: dict[str, Any]) -> str:
     """A resolved relay's preset, and the keys that differ from it."""
-    from topologies.schema import Relay  # which needs PRESETS
-
     preset = Relay(preset=keys["preset"]).model_dump() | PRESETS[keys["preset"]]
 
     def shown(value: Any) -> str:
@@ -91,7 +59,7 @@ def describe(keys: dict[str, Any], nominal: float) -> str:
     return ", or ".join(parts) or "at nothing"
 
 
-def errors(settings: "Settings") -> Iterator[Problem]:
+def errors(settings: Settings) -> Iterator[Problem]:
     """A stage on the wrong side of the nominal frequency would trip on a healthy grid."""
     nominal = settings.nominal_frequency
     for path, relay in _given(settings):
@@ -107,14 +75,14 @@ def errors(settings: "Settings") -> Iterator[Problem]:
             yield Problem(path, f"{message} {other} your own stages in over and under.")
 
 
-def warnings(settings: "Settings") -> Iterator[Problem]:
+def warnings(settings: Settings) -> Iterator[Problem]:
     for path, relay in _given(settings):
         keys = resolved(settings, relay if len(path) > 1 else None)
         if not any(keys[key] for key in ("deviation", "rocof", "over", "under")):
             yield Problem(path, "can never trip: it has no deviation, rocof, over or under.")
 
 
-def _given(settings: "Settings") -> Iterator[tuple[KeyPath, "Relay"]]:
+def _given(settings: Settings) -> Iterator[tuple[KeyPath, Relay]]:
     yield ("relay",), settings.relay
     for name, node in settings.nodes.items():
         if node.relay:

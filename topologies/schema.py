@@ -23,11 +23,11 @@ from nodes import sources
 from nodes.estimators import ESTIMATORS
 from nodes.rules import RULES
 from nodes.user_code import is_users
-from topologies import ids, relays
+from topologies import ids, presets
 from topologies.errors import suggest
 from topologies.parameters import NUMBER, parameter_keys, with_keys
 from topologies.parsing.document import Unquoted
-from topologies.recordings.dates import CLOCK
+from topologies.tables.dates import CLOCK
 
 # `estimator: nss` is short for `estimator: {kind: nss}`, and so on.
 SHORTHAND = {
@@ -207,13 +207,13 @@ class Stage(Model):
 
 
 Stages = Annotated[list[Stage], Field(max_length=3), _or_empty([])]
-Preset: TypeAlias = Literal[tuple(relays.PRESETS)]  # type: ignore[valid-type]
+Preset: TypeAlias = Literal[tuple(presets.PRESETS)]  # type: ignore[valid-type]
 
 
 class Relay(Model):
     """The defaults are those of the preset `sensitive`. Keys that are given change a preset."""
 
-    preset: Annotated[Preset, _cased(str.lower)] = relays.DEFAULT
+    preset: Annotated[Preset, _cased(str.lower)] = presets.DEFAULT
     deviation: Positive | None = _key(0.5, "Hz from nominal; null for no such limit.")
     deviation_for: Seconds = _key(0.05, "Seconds that it must last.")
     over: Stages = _key([], "Over-frequency stages.")

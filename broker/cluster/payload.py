@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nodes.compiler import source_digest
+from broker.files import write
+from nodes.digest import source_digest
 from nodes.plan import PartPlan
 from nodes.user_code import source_file
 
@@ -19,8 +20,6 @@ class Payload:
     def unpack_files(self) -> str:
         """On a worker: write the files into its own scratch space. Returns their folder."""
         from distributed import get_worker
-
-        from broker.run_folder.folder import write
 
         digest = hashlib.sha256(repr(self.files).encode()).hexdigest()[:16]
         folder = Path(get_worker().local_directory, f"hertzmesh-{digest}")

@@ -25,7 +25,7 @@ from nodes.sources.sampler import CleanChunks
 from nodes.user_code import Classes, UserCodeError
 from topologies.errors import InputError
 from topologies.planning import planner
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 
 @dataclass(frozen=True)

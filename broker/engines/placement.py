@@ -11,7 +11,7 @@ from broker.hosts import classes
 from broker.hosts.local import LocalHost
 from nodes.process import wire
 from topologies.planning.partition import partition
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 
 @dataclass(frozen=True)

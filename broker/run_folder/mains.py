@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from topologies.separation import Span
+from topologies.truth.islands import Span
 
 Figures = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import contextlib
 from pathlib import Path
 
-from broker.run_folder.lock import try_lock
+from broker.files import try_lock
 from nodes.output.appending import PENDING, move_pending
 
 

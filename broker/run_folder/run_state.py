@@ -12,6 +12,7 @@ from typing import Any
 import orjson
 import psutil
 
+from broker import files
 from broker.errors import RunError
 from broker.run_folder import folder
 from broker.run_folder.pending import complete_logs
@@ -19,8 +20,8 @@ from broker.run_folder.summary import summarise
 from nodes.plan import NodePlan
 from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject
+from topologies.resolved import Resolved
 from topologies.schema import Outage
-from topologies.topology import Resolved
 
 
 class RunState:
@@ -109,18 +110,18 @@ class RunState:
         try:
             if not self._stepping_since:
                 self.write_topology()
-            folder.write(self.path / "summary.json", _json(summarise(self.topology, tallies)))
+            files.write(self.path / "summary.json", _json(summarise(self.topology, tallies)))
             self.write_record()
         except RunError as failure:
             self.record |= {"status": "failed", "error": error or str(failure)}
-            folder.overwrite(self.path / "run.json", orjson.dumps(self.record))
+            files.overwrite(self.path / "run.json", orjson.dumps(self.record))
             raise RunError(self.record["error"]) from None
 
     def write_record(self) -> None:
-        folder.write(self.path / "run.json", _json(self.record))
+        files.write(self.path / "run.json", _json(self.record))
 
     def write_topology(self) -> None:
-        folder.write(self.path / "topology.yaml", self.topology.to_yaml().encode())
+        files.write(self.path / "topology.yaml", self.topology.to_yaml().encode())
 
     def _replan(self) -> None:
         self.scenario = planner.scenario(self.topology)

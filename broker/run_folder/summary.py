@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from broker.run_folder import mains
-from nodes.output.relay import CAUSES, is_marginal
 from nodes.output.scores import SCORE
 from nodes.plan import NodePlan
 from nodes.process.wire import message_bytes
+from nodes.protection.relay import CAUSES, is_marginal
 from nodes.records import DROP_REASONS, TRAFFIC
-from topologies.separation import separations
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
+from topologies.truth.islands import separations
 
 EARLY_S = 0.25  # a trip this long before the true frequency's own is still the same trip
 _SCALARS = [name for name in SCORE.names or () if name != "relay"]

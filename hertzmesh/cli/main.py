@@ -11,7 +11,7 @@ import typer
 
 from broker.errors import RunError
 from hertzmesh.cli import commands
-from hertzmesh.terminal import err, escape_library_messages
+from hertzmesh.text.terminal import err, escape_library_messages
 from topologies.errors import InputError
 
 _FIRST = ("run", "check", "examples", "report", "logs", "watch", "inject")

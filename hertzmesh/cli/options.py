@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hertzmesh.terminal import warn
+from hertzmesh.text.terminal import warn
 from topologies.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from topologies.topology import Resolved
+    from topologies.resolved import Resolved
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A topology file, or the name of a bundled one.")

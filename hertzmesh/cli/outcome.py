@@ -10,8 +10,8 @@ from hertzmesh.findings import FEW_SAMPLES, Findings, cooperates, scored_share, 
 from hertzmesh.rule_names import describe_distrust, describe_rules
 from hertzmesh.runs import Run, was_stopped
 from hertzmesh.scores import COLUMNS, pool
-from hertzmesh.terminal import out, table
-from hertzmesh.units import decibels, hertz, without_noise_free_gains
+from hertzmesh.text.terminal import out, table
+from hertzmesh.text.units import decibels, hertz, without_noise_free_gains
 from topologies import relays
 from topologies.errors import count, listing
 from topologies.schema import Settings

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from broker.run_folder.run_state import RunState
-from hertzmesh.terminal import err, warn
+from hertzmesh.text.terminal import err, warn
 from nodes.plan import NEVER
 from nodes.user_code import is_users
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step; see docs/performance.md
 

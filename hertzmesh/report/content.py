@@ -12,7 +12,7 @@ from hertzmesh.report.series import Series
 from hertzmesh.report.timeline import Span, Timeline, depth, merged, read
 from hertzmesh.runs import Run
 from hertzmesh.scores import COLUMNS, pool
-from hertzmesh.units import without_noise_free_gains
+from hertzmesh.text.units import without_noise_free_gains
 from topologies import relays
 from topologies.schema import Relay, Settings
 

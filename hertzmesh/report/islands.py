@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topologies import truth
 from topologies.schema import Settings
-from topologies.separation import OUT_OF_STEP_TURNS
+from topologies.truth import frequency
+from topologies.truth.islands import OUT_OF_STEP_TURNS
 
 APART_HZ = 0.02
 
@@ -19,7 +19,7 @@ class Island(NamedTuple):
 def scheduled(settings: Settings, names: list[str], end: float) -> list[Island]:
     """An entry that names all nodes parts none, and two that name the two sides make one split."""
     found: list[Island] = []
-    for at, nodes in truth.islands(settings):
+    for at, nodes in frequency.islands(settings):
         rest = set(names).difference(nodes)
         if at < end and rest and not any(rest == set(island.nodes) for island in found):
             found.append(Island(at, nodes))

@@ -2,15 +2,15 @@
 
 import html
 import re
-from importlib.resources import files
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import orjson
 from plotly.offline import get_plotlyjs
 
+from broker import files
 from broker.errors import RunError
-from broker.run_folder import folder
 from hertzmesh.report.content import content
 from hertzmesh.report.packing import squeeze
 from hertzmesh.runs import Run
@@ -32,7 +32,7 @@ def write(runs: list[Run], out: Path | None = None) -> Path:
         raise InputError(f"--out: there is no folder {path.parent}. Make it first.")
     page = _page(content(runs))
     try:
-        folder.write(path, page.encode())
+        files.write(path, page.encode())
     except RunError as error:
         raise RunError(f"{error} Choose another place with --out.") from None
     return path
@@ -40,7 +40,7 @@ def write(runs: list[Run], out: Path | None = None) -> Path:
 
 def _page(data: dict[str, Any]) -> str:
     def asset(name: str) -> str:
-        return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+        return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
     parts = {
         "title": html.escape(", ".join(run["label"] for run in data["runs"])),

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from broker.run_folder.folder import write
+from broker.files import write
 from topologies.errors import InputError
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -10,8 +10,8 @@ from typing import Any
 
 import orjson
 
+from hertzmesh.text.cells import plain
 from hertzmesh.watch.tail import Samples, Tail
-from hertzmesh.watch.text import plain
 
 Event = dict[str, Any]
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from rich.cells import cell_len
 
 from hertzmesh.runs import Run
-from hertzmesh.terminal import out, warn
+from hertzmesh.text.cells import figure, fit, plain
+from hertzmesh.text.terminal import out, warn
 from hertzmesh.watch.events import Events, MergeLimit, describe, merged
 from hertzmesh.watch.polling import lost, polls
 from hertzmesh.watch.tail import Samples
-from hertzmesh.watch.text import figure, fit, plain
 from topologies.errors import InputError
 
 NO_SAMPLES = "No samples are logged: the run had not begun to step, or has log.every: 0."

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hertzmesh.runs import Run, was_stopped
-from hertzmesh.terminal import MOST_ROWS, out, table
+from hertzmesh.text.cells import figure, plain
+from hertzmesh.text.terminal import MOST_ROWS, out, table
 from hertzmesh.watch.events import Events
 from hertzmesh.watch.listing import NO_SAMPLES
 from hertzmesh.watch.tail import Samples
-from hertzmesh.watch.text import figure, plain
 from nodes.plan import START_UP_S
 
 

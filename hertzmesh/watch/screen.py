@@ -9,11 +9,11 @@ from rich.live import Live
 from rich.text import Text
 
 from hertzmesh.runs import Run
-from hertzmesh.terminal import out
+from hertzmesh.text.cells import figure, fit, plain
+from hertzmesh.text.terminal import out
 from hertzmesh.watch.listing import NO_SAMPLES
 from hertzmesh.watch.polling import polls
 from hertzmesh.watch.status import CELL_S, Node, RunStatus
-from hertzmesh.watch.text import figure, fit, plain
 from topologies.errors import count, listing
 
 PLAIN_EVERY_S = 5.0

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import compiled, inlined
-from nodes.output.relay import VERDICT, block_relays, relay_arrays, step_relays
 from nodes.plan import START_UP_S, NodePlan, Scenario
+from nodes.protection.relay import VERDICT, block_relays, relay_arrays, step_relays
 from nodes.records import record
 
 SETTLED_HZ = 0.1

@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import pytest
 
 import hertzmesh
-from broker.run_folder import folder
-from broker.run_folder.lock import try_lock
-from hertzmesh.shell import quote
+from broker import files
+from broker.files import try_lock
+from hertzmesh.text.shell import quote
 from nodes.output import appending
 from tests.support.launching import ROOT, logs
 
@@ -28,7 +28,7 @@ def test_a_run_json_that_is_being_read_does_not_fail_the_run(tmp_path, monkeypat
         replace(draft, path)
 
     monkeypatch.setattr(os, "replace", as_on_windows)
-    monkeypatch.setattr(folder, "BUSY_S", 0.2)
+    monkeypatch.setattr(files, "BUSY_S", 0.2)
     hertzmesh.run({"nodes": [1], "duration": 0.1}, out=tmp_path, engine="inline")
     assert json.loads((tmp_path / "run.json").read_text())["status"] == "complete"
     assert not list(tmp_path.glob(".*"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from topologies import relays
+from topologies import presets
 from topologies.errors import KeyPath, listing, printable
 from topologies.overrides import key_path
 from topologies.schema import Model, Network, Node, Settings
@@ -31,7 +31,7 @@ def _overriding(settings: Settings, path: tuple[str, ...], value: Any) -> Iterat
     # The keys inside it that were set. None stands for all, as a preset or a plain value sets.
     inner = {path[1]} if path[1:] else set(value) if isinstance(value, Mapping) else None
     if top == "relay" and inner and "preset" in inner:
-        inner, preset = None, relays.PRESETS[settings.relay.preset]
+        inner, preset = None, presets.PRESETS[settings.relay.preset]
         if path[1:] and (kept := [key for key in preset if key in settings.relay.model_fields_set]):
             yield f"relay keeps its own {listing(kept)}."
     if top == "network":

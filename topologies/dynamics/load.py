@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from topologies import truth
-from topologies.dynamics import table
 from topologies.dynamics.trace import Measured
 from topologies.errors import KeyPath, Problem
 from topologies.recordings.files import read_series
-from topologies.recordings.record import Record, RecordingError
 from topologies.schema import Settings
+from topologies.tables import lookup
+from topologies.tables.record import Record, RecordingError
 from topologies.timing import sample_count
+from topologies.truth import frequency
 
 if TYPE_CHECKING:
     from topologies.dynamics.phasors import Voltage
@@ -29,13 +29,13 @@ class Loader:
     """Makes `tables`, and the `settings` that they complete, unless there are `errors`."""
 
     def __init__(self, settings: Settings, names: list[str]) -> None:
-        self.settings, self.tables = settings, truth.Tables()
+        self.settings, self.tables = settings, frequency.Tables()
         self.errors: list[Problem] = []
         self.warnings: list[Problem] = []
         self._read: Callable[[Path], Record] = functools.cache(read_series)
         self._told: set[Path] = set()
         self._ends: dict[KeyPath, tuple[float, float, str]] = {}  # run's time, row step, file
-        traces = self._traces(truth.followed_until(settings, names))
+        traces = self._traces(frequency.followed_until(settings, names))
         voltages = self._voltages()
         if not self.errors:
             self._settle_duration()
@@ -115,7 +115,7 @@ class Loader:
     def _check_nominal(self, name: str, voltage: "Voltage") -> None:
         """Angles do not tell 50 Hz from 60, but a PMU's frequency column does."""
         record, nominal = voltage.record, self.settings.nominal_frequency
-        for column in [c for c in record.channels if table.says(c, r"f|hz|freq\w*")][:1]:
+        for column in [c for c in record.channels if lookup.says(c, r"f|hz|freq\w*")][:1]:
             for other in {50, 60} - {nominal}:
                 if np.mean(abs(record.values(column) - other) < 1) > 0.5:
                     self.warnings.append(

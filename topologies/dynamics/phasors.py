@@ -10,11 +10,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from nodes.sources.phasors import piece_type
-from topologies.dynamics import table
 from topologies.dynamics.switchings import Intervals, stretches, wrapped
 from topologies.errors import count
-from topologies.recordings.record import Channel, Record, RecordingError
 from topologies.schema import Phasors
+from topologies.tables import lookup
+from topologies.tables.record import Channel, Record, RecordingError
 
 FASTEST = 0.25  # of a turn, from row to row; at a half, the direction would be unknown
 _ROUNDED_S = 6e-4  # times are often written to the millisecond
@@ -26,22 +26,22 @@ class Voltage:
 
     def __init__(self, record: Record, keys: Phasors) -> None:
         self.record, self.warnings = record, list[str]()
-        magnitudes = [table.find_column(record, name, "magnitude") for name in keys.magnitude]
-        angles = [table.find_column(record, name, "angle") for name in keys.angle]
-        self._title = f'{record.path.name}: "{table.label(angles[0])}"'
+        magnitudes = [lookup.find_column(record, name, "magnitude") for name in keys.magnitude]
+        angles = [lookup.find_column(record, name, "angle") for name in keys.angle]
+        self._title = f'{record.path.name}: "{lookup.label(angles[0])}"'
         sizes = np.column_stack([record.values(c) for c in magnitudes])
         turns = np.column_stack([self._turns(c, keys.angle_unit) for c in angles])
         known = np.isfinite(sizes + turns).all(axis=1)
         self.times, sizes, turns = record.times[known], sizes[known], turns[known]
-        self.step = table.usual_step(self.times)
+        self.step = lookup.usual_step(self.times)
         if not self.step:
             raise RecordingError(f"{self._title} has fewer than two rows with a phasor.", "angle")
         if np.mean(sizes < 0) > 0.01:
-            name = table.label(magnitudes[int((sizes < 0).sum(axis=0).argmax())])
+            name = lookup.label(magnitudes[int((sizes < 0).sum(axis=0).argmax())])
             message = f'{record.path.name}: "{name}" goes below zero, so it is no magnitude.'
             raise RecordingError(message, "magnitude")
         self.times = _unrounded(self.times, self.step)
-        self.start = max(table.start_of(record, keys.start), float(self.times[0]))
+        self.start = max(lookup.start_of(record, keys.start), float(self.times[0]))
         self.sizes = sizes / (keys.base or self._base(sizes, magnitudes[0]))
         self.turns = turns
         if len(angles) == 3 and self._sequence(_FORWARD.conj()) > self._sequence(_FORWARD):
@@ -49,13 +49,13 @@ class Voltage:
 
     def _turns(self, column: Channel, unit: str | None) -> np.ndarray:
         values = self.record.values(column)
-        if unit == "rad" or (not unit and table.says(column, "rad|radians?")):
+        if unit == "rad" or (not unit and lookup.says(column, "rad|radians?")):
             return values / math.tau
-        if not (unit or table.says(column, "deg|degrees?|°")):
+        if not (unit or lookup.says(column, "deg|degrees?|°")):
             steps = abs(np.diff(values))
             if np.nanmax(abs(values), initial=0) < 6.3 and (abs(steps - math.tau) < 0.8).any():
                 raise RecordingError(
-                    f'{self.record.path.name}: "{table.label(column)}" wraps as radians do. Add '
+                    f'{self.record.path.name}: "{lookup.label(column)}" wraps as radians do. Add '
                     "angle_unit: rad, or else angle_unit: deg.",
                     "angle_unit",
                 )
@@ -65,10 +65,10 @@ class Voltage:
         """1 if the column is per unit; else the voltage as the table begins."""
         highest = sizes.max(axis=1)
         live = np.flatnonzero(highest > np.percentile(highest, 95) / 2)
-        if not live.size or table.says(column, r"p\.?u"):
+        if not live.size or lookup.says(column, r"p\.?u"):
             return 1.0
         first = float(np.median(highest[live[self.times[live] <= self.times[live[0]] + 0.25]]))
-        return 1.0 if first < 1.5 and not table.says(column, "[km]?v(rms)?(?![_\\d])") else first
+        return 1.0 if first < 1.5 and not lookup.says(column, "[km]?v(rms)?(?![_\\d])") else first
 
     def _sequence(self, rotation: np.ndarray) -> float:
         return float(abs((self.sizes * np.exp(1j * math.tau * self.turns)) @ rotation).sum())
@@ -76,23 +76,23 @@ class Voltage:
     def pieces(self, start: float, length: float, nominal: float) -> np.ndarray:
         """For a run that begins `start` seconds into the table."""
         margin = 1 + 10 * self.step  # so that the run's length hardly changes its spline
-        rows = table.rows_for(self.times, start - margin, start + length + margin)
+        rows = lookup.rows_for(self.times, start - margin, start + length + margin)
         t, sizes, turns = self.times[rows], self.sizes[rows], self.turns[rows]
         positive = (sizes * np.exp(1j * math.tau * turns)) @ _FORWARD[: sizes.shape[1]]
         intervals = Intervals(t, positive / sizes.shape[1], sizes, turns, self.step)
         self._check(t, intervals, (t[1:] > start) & (t[:-1] < start + length), nominal)
         pieces = _pieces(t - start, sizes, turns, np.angle(positive[0]) / math.tau, intervals)
-        return pieces[table.rows_for(t, start, start + length)].copy()
+        return pieces[lookup.rows_for(t, start, start + length)].copy()
 
     def _check(self, t: np.ndarray, intervals: Intervals, used: np.ndarray, nominal: float) -> None:
         if (gaps := np.flatnonzero(intervals.gap & used)).size:
             self.warnings.append(
                 f"{self._title} has {count(len(gaps), 'gap')} with no samples, the first from "
-                f"{table.moment(self.record, t[gaps[0]])}."
+                f"{lookup.moment(self.record, t[gaps[0]])}."
             )
         lasting = intervals.trend * used
-        n = int(np.argmax((lasting * self.step > FASTEST) | (lasting >= table.FURTHEST * nominal)))
-        when = table.moment(self.record, t[n])
+        n = int(np.argmax((lasting * self.step > FASTEST) | (lasting >= lookup.FURTHEST * nominal)))
+        when = lookup.moment(self.record, t[n])
         if lasting[n] * self.step > FASTEST:
             raise RecordingError(
                 f"{self._title} turns {360 * lasting[n] * self.step:.0f}° from row to row at "
@@ -100,7 +100,7 @@ class Voltage:
                 "angle_unit, or export it at a higher rate.",
                 "angle",
             )
-        if lasting[n] >= table.FURTHEST * nominal:
+        if lasting[n] >= lookup.FURTHEST * nominal:
             raise RecordingError(
                 f"{self._title} turns {lasting[n]:.4g} times a second at {when}, which makes no "
                 f"power frequency. Angles are measured against a phasor that turns at {nominal:g} "

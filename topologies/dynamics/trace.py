@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from topologies.dynamics import table
 from topologies.errors import count, listing
-from topologies.recordings.record import Channel, Record, RecordingError
 from topologies.schema import Trace
+from topologies.tables import lookup
+from topologies.tables.record import Channel, Record, RecordingError
 
 _FREQUENCY = r"f|df|m?hz|\w*(fr[eé][qkc][uv]|freq|taajuus|частот|频率)\w*"
 _DEVIATION = r"df|\w*(dev|delta|Δ|abweich)\w*"
@@ -17,22 +17,22 @@ class Measured:
     def __init__(self, record: Record, keys: Trace, nominal: float | None) -> None:
         """With no `nominal` frequency it takes the table's own, of 50 and 60 Hz."""
         self.record, self.warnings = record, list[str]()
-        named = keys.column is not None and table.find_column(record, keys.column, "column")
+        named = keys.column is not None and lookup.find_column(record, keys.column, "column")
         self.column = named or _only_frequency(record)
-        self.start = table.start_of(record, keys.start)
-        self._title = f'{record.path.name}: "{table.label(self.column)}"'
+        self.start = lookup.start_of(record, keys.start)
+        self._title = f'{record.path.name}: "{lookup.label(self.column)}"'
         self.times, self.hertz = record.times, record.values(self.column)
         self._keep(np.isfinite(self.hertz))
         middle = float(np.median(self.hertz[self.hertz != 0])) if self.hertz.any() else 0.0
         scale = self._scale(keys, middle)
         if abs(middle) * scale < min(5, (nominal or 50) / 2):
-            self.nominal = nominal or (60.0 if table.says(self.column, "f60") else 50.0)
+            self.nominal = nominal or (60.0 if lookup.says(self.column, "f60") else 50.0)
             self.hertz = self.nominal + self.hertz * scale
         else:
             self.nominal = nominal or (60.0 if 55 < middle * scale < 65 else 50.0)
             self._keep(self.hertz != 0)  # what loggers write when they measure nothing
             self.hertz *= scale
-        self.step = table.usual_step(self.times)
+        self.step = lookup.usual_step(self.times)
         self.length = float(self.times[-1]) - self.start
 
     def _keep(self, rows: np.ndarray) -> None:
@@ -45,13 +45,13 @@ class Measured:
         """Hertz in one of the column's units."""
         if keys.unit:
             return 1e-3 if keys.unit.lower() == "mhz" else 1.0
-        if table.says(self.column, "mhz"):
+        if lookup.says(self.column, "mhz"):
             return 1e-3
         low, high = self.hertz.min(), self.hertz.max()
-        is_deviation = table.says(self.column, _DEVIATION) or (low < 0 < high and abs(middle) < 40)
-        if table.says(self.column, "hz") or not (is_deviation or high < 0 or abs(middle) < 5):
+        is_deviation = lookup.says(self.column, _DEVIATION) or (low < 0 < high and abs(middle) < 40)
+        if lookup.says(self.column, "hz") or not (is_deviation or high < 0 or abs(middle) < 5):
             return 1.0
-        if not (is_deviation or table.says(self.column, _FREQUENCY)):
+        if not (is_deviation or lookup.says(self.column, _FREQUENCY)):
             raise self._no_power_frequency(f"is about {middle:g}")
         unit = "mHz" if max(-low, high) > 2 else "Hz"
         self.warnings.append(
@@ -69,12 +69,12 @@ class Measured:
 
     def cut(self, length: float) -> np.ndarray:
         """Rows of seconds from the start and hertz, for this long."""
-        rows = table.rows_for(self.times, self.start, self.start + length)
+        rows = lookup.rows_for(self.times, self.start, self.start + length)
         times, hertz = self.times[rows], self.hertz[rows]
         self._check(times, hertz)
         if (gaps := np.flatnonzero(np.diff(times) > 5 * self.step)).size:
             n = max(gaps, key=lambda n: times[n + 1] - times[n])
-            when = table.moment(self.record, times[n])
+            when = lookup.moment(self.record, times[n])
             self.warnings.append(
                 f"{self._title} has {count(len(gaps), 'gap')}, bridged by straight lines; the "
                 f"longest is {times[n + 1] - times[n]:g} s from {when}."
@@ -94,10 +94,10 @@ class Measured:
                 f"{self._title} is about {middle:.4g} Hz, and nominal_frequency is {nominal:g}.",
                 "column",
             )
-        if (wild := np.flatnonzero(abs(hertz - nominal) >= table.FURTHEST * nominal)).size:
+        if (wild := np.flatnonzero(abs(hertz - nominal) >= lookup.FURTHEST * nominal)).size:
             raise RecordingError(
                 f"{self._title} is {hertz[wild[0]]:g} Hz at "
-                f"{table.moment(self.record, times[wild[0]])}, which is no power frequency on a "
+                f"{lookup.moment(self.record, times[wild[0]])}, which is no power frequency on a "
                 f"{nominal:g} Hz system. Choose a start and a duration that leave it out.",
                 "start",
             )
@@ -105,9 +105,9 @@ class Measured:
 
 def _only_frequency(record: Record) -> Channel:
     channels = record.channels
-    named = [c for c in channels if table.says(c, _FREQUENCY)] or channels
+    named = [c for c in channels if lookup.says(c, _FREQUENCY)] or channels
     if len(named) != 1:
-        choices = listing(map(table.label, named)) or "none"
+        choices = listing(map(lookup.label, named)) or "none"
         raise RecordingError(
             f"{record.path.name}: say which column is the frequency, as in "
             f'"trace: {{file: …, column: …}}". Besides the time it has: {choices}.',

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from topologies.errors import InputError
-from topologies.feeders.andes_case import read_andes
+from topologies.feeders.andes.case import read_andes
 from topologies.feeders.edge_list import read_edge_list
 from topologies.feeders.events import Study
 from topologies.feeders.fault import parse_fault
 from topologies.feeders.feeder import Feeder, read_text
 from topologies.feeders.graphml import read_graphml
 from topologies.feeders.matpower import read_matpower
-from topologies.feeders.opendss import read_opendss
+from topologies.feeders.opendss.model import read_opendss
 from topologies.feeders.pandapower import read_built_in, read_json
 
 _FORMATS = (

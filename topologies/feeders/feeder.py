@@ -13,7 +13,7 @@ import numpy as np
 from topologies.errors import InputError, listing
 from topologies.feeders.fault import Fault
 from topologies.files import decode, marked_encoding, read_bytes
-from topologies.recordings.text import encoding_of
+from topologies.tables.text import encoding_of
 
 MAX_FILE_BYTES = 200_000_000
 _SAMPLE_BYTES = 100_000  # from which a code page is guessed

@@ -7,8 +7,9 @@ from typing import Any
 from topologies import overrides
 from topologies.errors import InputError
 from topologies.parsing.document import Document
+from topologies.resolved import Resolved, as_data
 from topologies.timing import sample_at, sample_count
-from topologies.topology import Resolved, as_data, resolve
+from topologies.topology import resolve
 
 KEYS = {"frequency": "frequency", "outage": "outages"}
 NODE_KEYS = {"sag": "sags", "misreport": "misreports"}
@@ -31,7 +32,7 @@ def inject(topology: Resolved, kind: str, event: Any, k: int) -> tuple[Resolved,
         concerned = overrides.add_to_nodes(document, NODE_KEYS[kind], event, place)
     else:
         document.data.setdefault(KEYS[kind], []).append(event)
-    changed = resolve(document, Path(), topology.voltages, topology.classes, topology.tables)
+    changed = resolve(document, Path(), topology.classes, topology)
     if kind == "outage":
         outage = changed.settings.outages[-1]
         concerned = outage.link or outage.partition or [str(outage.node)]

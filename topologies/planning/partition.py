@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import networkx as nx
 
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 
 def partition(topology: Resolved, count: int) -> list[list[int]]:

@@ -11,15 +11,16 @@ from nodes.estimators import ESTIMATORS
 from nodes.kinds import values
 from nodes.plan import NEVER, LinkPlan, NodePlan, NodeRole, Scenario, SourcePlan
 from nodes.rules import RULES
-from topologies import relays, timing, truth
+from topologies import relays, timing
 from topologies.parts import ESTIMATOR, RULE
 from topologies.planning.misreports import misreport_events, with_misreports
 from topologies.planning.roles import Epoch, epochs, qualities
 from topologies.planning.sags import phasors
 from topologies.planning.sensors import sensor_plan
-from topologies.planning.unsteady import unsteady
+from topologies.resolved import Resolved
 from topologies.schema import Node, Outage, Settings
-from topologies.topology import Resolved
+from topologies.truth import frequency
+from topologies.truth.unsteady import unsteady
 
 MAINS_SILENCE_S = 0.25  # on top of three of the longest gaps between messages
 
@@ -29,14 +30,14 @@ Rule = tuple[str | None, bool]  # its name for the user, and whether it feeds ba
 
 def scenario(topology: Resolved) -> Scenario:
     settings = topology.settings
-    distinct = dict.fromkeys(truth.entries_by_node(settings, topology.graph).values())
+    distinct = dict.fromkeys(frequency.entries_by_node(settings, topology.graph).values())
     return {
         "sample_rate": settings.sample_rate,
         "nominal_frequency": settings.nominal_frequency,
         "samples": timing.sample_count(settings),
         "seed": settings.seed,
         "frequencies": [
-            truth.frequency_pieces(settings, own, topology.tables.traces).tobytes()
+            frequency.frequency_pieces(settings, own, topology.tables.traces).tobytes()
             for own in distinct
         ],
         "estimator": ESTIMATOR.plan(settings),
@@ -56,12 +57,12 @@ def plans(topology: Resolved, losses: Sequence[Outage] = ()) -> list[NodePlan]:
     index = {name: n for n, name in enumerate(graph)}
     timeline = list(epochs(topology, list(losses)))
     gone = {loss.node for loss in losses}  # each node reports these itself, as they happen
-    entries = truth.entries_by_node(settings, graph)
+    entries = frequency.entries_by_node(settings, graph)
     place = {own: n for n, own in enumerate(dict.fromkeys(entries.values()))}
     changes = {own: list(_frequency_events(settings, own)) for own in place}
     default, result, mains = Node(), [], set(settings.mains or ())
     links = {id(quality): _link(quality, rate) for quality in qualities(graph)}
-    alike: dict[tuple[str | None, truth.Entries], tuple[Any, list[Event]]] = {}
+    alike: dict[tuple[str | None, frequency.Entries], tuple[Any, list[Event]]] = {}
     for name, edges in graph.adjacency():
         node = settings.nodes.get(name, default)
         # Most nodes have no keys of their own, and share this part of their plans.
@@ -249,7 +250,7 @@ def _switching_events(topology: Resolved, name: str) -> Iterator[Event]:
         last = t
 
 
-def _frequency_events(settings: Settings, entries: truth.Entries) -> Iterator[Event]:
+def _frequency_events(settings: Settings, entries: frequency.Entries) -> Iterator[Event]:
     for change in (settings.frequency[n] for n in sorted(entries)):
         k = timing.sample_at(change.at, settings.sample_rate)
         event = "frequency step" if change.step_to else "frequency ramp"

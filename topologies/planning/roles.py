@@ -11,9 +11,9 @@ import networkx as nx
 
 from nodes.plan import NEVER
 from topologies import bridges
+from topologies.resolved import Resolved
 from topologies.schema import Network, Outage
 from topologies.timing import sample_at, span
-from topologies.topology import Resolved
 
 DETECTION_S = 0.04  # on top of the longest that a healthy link can stay silent
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import listing
-from topologies.recordings import memory, naming
-from topologies.recordings.columns import TIME, Columns, waveform_record
-from topologies.recordings.record import MAX_CHANNELS, MAX_ROWS, Channel, Record, RecordingError
+from topologies.recordings import naming
+from topologies.recordings.from_columns import waveform_record
+from topologies.tables import memory
+from topologies.tables.columns import TIME, Columns
+from topologies.tables.record import MAX_CHANNELS, MAX_ROWS, Channel, Record, RecordingError
 
 _RATE = re.compile(r"f_?s|rate|sampl(e|ing)_?(rate|freq(uency)?)", re.IGNORECASE)
 _STEP = re.compile(r"t_?s|dt|delta_?t|sampl(e|ing)_?(time|interval|period)", re.IGNORECASE)

@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from topologies.errors import suggest
-from topologies.recordings import formats, memory, series
+from topologies.recordings import formats
 from topologies.recordings.formats import archive, unsupported
-from topologies.recordings.formats.interface import File, Options
-from topologies.recordings.record import Record, RecordingError
+from topologies.recordings.formats.interface import Options
+from topologies.tables import memory, series
+from topologies.tables.file import File
+from topologies.tables.record import Record, RecordingError
 
 
 def read_record(path: Path, sample_rate: float | None = None, stream: str | None = None) -> Record:

@@ -5,12 +5,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
-from topologies.recordings.record import Channel, Record, RecordingError
+from topologies.tables.cells import volts_per_unit
+from topologies.tables.record import Channel, Record, RecordingError
 
 Group = tuple[Channel, ...]
 _Label = tuple[object, object]  # (what a set's channels have in common, this one's place in it)
 
-_VOLTS = {"v": 1.0, "kv": 1e3, "mv": 1e-3, "в": 1.0, "кв": 1e3, "volt": 1.0, "volts": 1.0}
 _OTHER_UNITS = re.compile(r"[kmк]?(a|а|amps?|amperes?|w|va|var|hz|ohms?)|deg\w*|°|rad(/s)?|rpm")
 _CURRENT = re.compile(r"(?<![a-z])i(?!nput|nst|i)(?![^a-z0-9]+[uv])|curr|amp|strom|corr|ток|电流")
 _VOLTAGE = re.compile(r"(?<![a-z])[uv]|volt|spann|tens|напр|电压")
@@ -19,10 +19,6 @@ _PREFIX = re.compile(r"^[a-z]{0,2} ?\d+ ?[-_:. ]+")  # a terminal or column numb
 _LOOKALIKES = str.maketrans("авс", "abc")
 _ALPHABETS = ("abc", "rst", "uvw", "ryb", "123")
 _LINE = re.compile(r"(?=(l?([abcrstuvwy123])[-_]?l?([abcrstuvwy123])))")
-
-
-def volts_per_unit(unit: str) -> float | None:
-    return _VOLTS.get(unit.strip().lower())
 
 
 def _plain(name: str) -> str:

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from topologies.errors import InputError
-from topologies.recordings import memory, naming, sets
+from topologies.recordings import naming, sets
 from topologies.recordings.files import read_record
-from topologies.recordings.record import Record, RecordingError
 from topologies.recordings.resample import PASSBAND
 from topologies.recordings.sets import VoltageSet
+from topologies.tables import memory
+from topologies.tables.record import Record, RecordingError
 
 Problem = tuple[str, str, str]  # node id, key under `recording`, message
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import count
-from topologies.recordings.record import MAX_ROWS, RecordingError
+from topologies.tables.record import MAX_ROWS, RecordingError
 
 STANDARD_RATES = (4000, 4800, 5760, 12000, 12800, 14400, 15360)
 RATE_TOLERANCE = 0.03  # half the distance between the nearest two

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from topologies.recordings import healthy, memory, naming, sequences, waveform
+from topologies.recordings import healthy, naming, sequences, waveform
 from topologies.recordings.naming import Group
-from topologies.recordings.record import Record, RecordingError
 from topologies.recordings.resample import blank_holes, resample
+from topologies.tables import memory
+from topologies.tables.cells import volts_per_unit
+from topologies.tables.record import Record, RecordingError
 
 _MAX_TRIED = 64  # groups surveyed in one file
 
@@ -164,7 +166,7 @@ def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:
     matrix = np.eye(3)
     if ends:
         matrix = np.linalg.pinv(np.array([matrix[p] - matrix[q] for p, q in ends])).T
-    primary = np.array([(naming.volts_per_unit(c.unit) or 1.0) * c.to_primary for c in group])
+    primary = np.array([(volts_per_unit(c.unit) or 1.0) * c.to_primary for c in group])
     return matrix * (primary / primary[0])[:, None]
 
 

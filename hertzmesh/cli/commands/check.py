@@ -9,11 +9,11 @@ import typer
 
 from hertzmesh.cli import options
 from hertzmesh.rule_names import describe_rules, suggestions
-from hertzmesh.terminal import MOST_ROWS, out, table
+from hertzmesh.text.terminal import MOST_ROWS, out, table
 from topologies.errors import count, listing
 
 if TYPE_CHECKING:
-    from topologies.topology import Resolved
+    from topologies.resolved import Resolved
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Validate a topology, and show its roles, the links in use and the predicted errors."""
     from topologies.planning.planner import first_rules
-    from topologies.truth import islands
+    from topologies.truth.frequency import islands
 
     topology = options.load(file, changes, sag)
     rules = first_rules(topology)

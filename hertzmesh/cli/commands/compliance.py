@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from hertzmesh.studies.compliance import SAMPLE_RATE
-from hertzmesh.terminal import err
+from hertzmesh.text.terminal import err
 from topologies.errors import InputError
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hertzmesh.terminal import out, table
+from hertzmesh.text.terminal import out, table
 from topologies.bundled import bundled
 from topologies.errors import InputError, suggest
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hertzmesh import terminal
 from hertzmesh.cli import options
+from hertzmesh.text import terminal
 from topologies.errors import count
 
 

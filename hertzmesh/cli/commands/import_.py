@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from hertzmesh import shell, terminal
+from hertzmesh.text import shell, terminal
 from topologies.errors import count
 
 

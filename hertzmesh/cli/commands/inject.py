@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from hertzmesh.cli import options
-from hertzmesh.terminal import out
+from hertzmesh.text.terminal import out
 
 
 def _event(example: str) -> Any:

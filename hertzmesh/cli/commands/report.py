@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from hertzmesh import terminal
+from hertzmesh.text import terminal
 
 
 def command(

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from hertzmesh import terminal
 from hertzmesh.cli import options
+from hertzmesh.text import terminal
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hertzmesh.cli import options
-from hertzmesh.terminal import out, warn
+from hertzmesh.text.terminal import out, warn
 from topologies.errors import count
 
 

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from broker.errors import RunError
-from hertzmesh import terminal
 from hertzmesh.cli import options
+from hertzmesh.text import terminal
 
 
 def command(

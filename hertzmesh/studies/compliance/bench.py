@@ -32,7 +32,7 @@ class Bench:
         self.sample_rate = sample_rate
         data = {"estimator": estimator, "sample_rate": sample_rate, "nominal_frequency": NOMINAL}
         data |= {"nodes": {"1": {}}, "diffusion": "none", "snr_db": None}
-        self._topology = resolve(Document("compliance", data), Path())
+        self._topology = resolve(Document("compliance", data), Path(), {})
         self.kind = self._topology.settings.estimator.kind
 
     @cached_property

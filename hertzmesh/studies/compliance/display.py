@@ -8,7 +8,7 @@ from rich.text import Text
 
 from hertzmesh.studies.compliance.bench import Bench
 from hertzmesh.studies.compliance.verdicts import Verdict
-from hertzmesh.terminal import out, table
+from hertzmesh.text.terminal import out, table
 
 CAVEAT = "This is a simulation of the algorithm alone, and no certificate."
 _UNITS = {"Hz": (1000, "mHz", 2), "Hz/s": (1, "Hz/s", 3), "s": (1000, "ms", 1)}  # scale, decimals

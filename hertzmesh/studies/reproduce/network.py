@@ -11,7 +11,8 @@ from hertzmesh.studies.intervals import mean_interval
 from hertzmesh.studies.reproduce.findings import Claim, Finding
 from hertzmesh.studies.reproduce.trials import PAPER_SAG, RATE, Sags, decibels, errors, runs
 from hertzmesh.studies.theory.predict import predict
-from topologies.topology import Source, load
+from topologies.source import Source
+from topologies.topology import load
 
 SEEDS = 20
 STEADY = slice(RATE, None)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from rich.text import Text
 
-from broker.run_folder.folder import write
+from broker.files import write
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.reproduce.findings import Finding
 from hertzmesh.studies.reproduce.trials import NAMES, Estimators
-from hertzmesh.terminal import out, table
+from hertzmesh.text.terminal import out, table
 from topologies.errors import InputError
 
 PAGE = "claims.md"

@@ -15,7 +15,8 @@ from topologies.errors import InputError
 from topologies.recordings import naming, sets
 from topologies.recordings.files import read_record
 from topologies.recordings.waveform import fit_frequency
-from topologies.topology import Resolved, load
+from topologies.resolved import Resolved
+from topologies.topology import load
 
 FIT_CYCLES = 10
 STEADY_PU = 0.02  # no phase's magnitude moves by more than this in a steady window

@@ -10,7 +10,8 @@ import numpy as np
 from broker.engines.inline import simulate
 from hertzmesh.studies.figures import COLOURS
 from nodes.estimators.kalman import default_tuning
-from topologies.topology import Source, load
+from topologies.source import Source
+from topologies.topology import load
 
 RATE = 1000  # as in the paper, so that an index counts milliseconds
 PAPER_SAG = {"magnitudes": [0.2, 1, 1], "phase_shifts": [0, 20, -20]}

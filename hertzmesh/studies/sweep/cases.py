@@ -19,7 +19,7 @@ from topologies import topology
 from topologies.errors import InputError, printable
 from topologies.parsing.arguments import parse_pairs, parse_value, split_list
 from topologies.parts import PARTS
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 MAX_CASES = 10_000
 MAX_RUNS = 10_000_000

@@ -9,7 +9,7 @@ from broker.cluster.client import Cluster
 from broker.cluster.payload import Payload, user_files
 from broker.errors import RunError
 from topologies.parts import PARTS
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 
 class ClusterExecutor(Executor):

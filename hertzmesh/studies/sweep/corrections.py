@@ -1,7 +1,7 @@
 """Which topologies give other results today than they gave in the first release."""
 
 from topologies.planning.roles import epochs, qualities
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
 
 FIRST_FIGURES = 20  # the length of its journals' rows, by which they are known
 

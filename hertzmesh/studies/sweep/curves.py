@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from topologies.topology import Resolved
+    from topologies.resolved import Resolved
 
 MOST_POINTS = 2000  # of a curve; a longer run's samples are averaged in equal bins
 ESTIMATES = ("f", "f_alone")

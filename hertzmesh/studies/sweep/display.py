@@ -8,7 +8,7 @@ from hertzmesh.studies.intervals import Interval
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.labels import heading
 from hertzmesh.studies.sweep.tables import Outcome, shown_figures
-from hertzmesh.terminal import MOST_ROWS, out, table
+from hertzmesh.text.terminal import MOST_ROWS, out, table
 from topologies.errors import printable
 
 _HEADINGS = {

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from broker.errors import RunError
-from broker.run_folder.folder import replace
+from broker.files import replace
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.sweep import plot, tables
 from hertzmesh.studies.sweep.cases import SweepPlan

@@ -19,7 +19,7 @@ import numpy as np
 import orjson
 
 from broker.errors import RunError
-from broker.run_folder.lock import try_lock
+from broker.files import try_lock
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.corrections import FIRST_FIGURES, corrected
 from hertzmesh.studies.sweep.curves import CurveMean

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sized
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from hertzmesh.terminal import err
+from hertzmesh.text.terminal import err
 
 
 @contextlib.contextmanager

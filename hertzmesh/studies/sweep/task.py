@@ -10,7 +10,7 @@ from hertzmesh.studies.sweep.curves import RunCurve
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from topologies.topology import Resolved
+    from topologies.resolved import Resolved
 
 _OF_AN_ESTIMATE = (
     *("bias_hz", "mse_hz2", "steady_mse_hz2", "peak_hz", "settling_s", "settled"),

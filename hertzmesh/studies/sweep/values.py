@@ -13,7 +13,8 @@ from topologies import topology
 from topologies.errors import InputError
 from topologies.parsing.arguments import plain
 from topologies.parts import PARTS
-from topologies.topology import Resolved, Source
+from topologies.resolved import Resolved, as_data
+from topologies.source import Source
 
 
 def plan(
@@ -36,7 +37,7 @@ def plan(
 
 def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
     """A loaded topology as a mapping again."""
-    data = topology.as_data(loaded.settings)
+    data = as_data(loaded.settings)
     for part in PARTS:
         if part.name in loaded.classes:
             data[part.section][part.key] = loaded.classes[part.name]

@@ -12,10 +12,11 @@ from hertzmesh.studies.theory import recursion
 from hertzmesh.studies.theory.recursion import Filter, NoSteadyState
 from nodes import sources
 from nodes.estimators.kalman import default_tuning
-from topologies import timing, truth
+from topologies import timing
 from topologies.planning.roles import weigh
 from topologies.planning.sags import phasors
-from topologies.topology import Resolved
+from topologies.resolved import Resolved
+from topologies.truth import frequency
 
 MOST_NODES = 150  # the work grows with the cube of this
 WEAKEST = 0.15  # per unit; below it a node may stop counting as valid
@@ -149,8 +150,8 @@ def _sequences(topology: Resolved, name: str) -> tuple[complex, complex]:
 def _last_frequency(topology: Resolved) -> float:
     end = topology.settings.duration or 1e18
     reached = []
-    for entries in set(truth.entries_by_node(topology.settings, topology.graph).values()):
-        pieces = truth.frequency_pieces(topology.settings, entries, {})
+    for entries in set(frequency.entries_by_node(topology.settings, topology.graph).values()):
+        pieces = frequency.frequency_pieces(topology.settings, entries, {})
         start, hertz, slope, _ = pieces[pieces[:, 0] < end][-1].tolist()
         reached.append(hertz + slope * (end - start))
     if max(reached) - min(reached) > 1e-9:

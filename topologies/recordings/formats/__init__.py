@@ -10,8 +10,9 @@ from topologies.recordings.formats import (
     sampled_values,
     unsupported,
 )
-from topologies.recordings.formats.interface import File, Options
-from topologies.recordings.record import Record, RecordingError
+from topologies.recordings.formats.interface import Options
+from topologies.tables.file import File
+from topologies.tables.record import Record, RecordingError
 
 # The first that matches reads the file. Signatures come before suffixes, and CSV takes the rest.
 FORMATS = (

@@ -9,8 +9,9 @@ from typing import IO
 
 from topologies.errors import listing, suggest
 from topologies.recordings import formats
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import MAX_UNPACKED, Record, RecordingError
+from topologies.recordings.formats.interface import Format, Options
+from topologies.tables.file import File
+from topologies.tables.record import MAX_UNPACKED, Record, RecordingError
 
 _MAX_DIRECTORY = 2_000_000  # bytes of the list of files: some 20,000 of them
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, OverflowError)

@@ -12,9 +12,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from topologies.errors import count
-from topologies.recordings import text
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import Channel, Record, RecordingError
+from topologies.recordings.formats.interface import Format, Options
+from topologies.tables import text
+from topologies.tables.file import File
+from topologies.tables.record import Channel, Record, RecordingError
 
 MAX_BYTES = 20_000_000
 _MAX_VALUES = 2_000_000

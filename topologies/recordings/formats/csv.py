@@ -1,16 +1,13 @@
 """Delimited text, as oscilloscopes, simulators, loggers and spreadsheets save it."""
 
-import re
-from dataclasses import replace
 from datetime import datetime
 
-from topologies.recordings import cells, memory, naming, table
-from topologies.recordings.columns import TIME, Columns, seconds, time_column, waveform_record
-from topologies.recordings.delimited import Sheet, read_sheet
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import Channel, Record, RecordingError
-
-_SUFFIX = re.compile(r"(.+?)(?:\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|(?:\s+in\s+|\s*[_/, ]\s*)(\w+))")
+from topologies.recordings.formats.interface import Format, Options
+from topologies.recordings.from_columns import waveform_record
+from topologies.tables.columns import time_column
+from topologies.tables.csv import read_columns, without_unit
+from topologies.tables.file import File
+from topologies.tables.record import Record
 
 
 def read(file: File, options: Options) -> Record:
@@ -21,33 +18,6 @@ def read(file: File, options: Options) -> Record:
     if time and (start := _iso_date(sheet.first[time.number - 1])):
         record.start, record.utc_offset = start.replace(tzinfo=None), start.utcoffset()
     return record
-
-
-def read_columns(file: File) -> tuple[Sheet, Columns]:
-    warnings: list[str] = []
-    # As far as its head tells, it has a number for each of these marks, held twice at one time.
-    density = max(map(file.head.count, b"\n,;\t|.")) / (len(file.head) or 1)
-    memory.require(file.name, file.size * (1 + 16 * density))
-    sheet = read_sheet(file.name, file.read(), warnings)
-    if len(sheet.values) < 2:
-        raise RecordingError(f"{file.name}: fewer than two rows of numbers. Export it again.")
-    values = dict(zip(table.channels(sheet), sheet.values.T, strict=True))
-    clocks = {c + 1 for c in sheet.clocks}
-    stated = table.stated_rate(sheet), table.stated_start(sheet)
-    return sheet, Columns(file.path, sheet.description, values, clocks, *stated, warnings)
-
-
-def without_unit(channel: Channel, sheet: Sheet) -> Channel:
-    """Take a unit off the name, where it cannot be a phase: "Va (kV)", but not "V(a)" or "U_V"."""
-    own = cells.unit(sheet.first[channel.number - 1])  # "1.5 ms" has been read as seconds
-    if found := _SUFFIX.fullmatch(channel.name[:200].replace("（", "(").replace("）", ")")):
-        stem, bracketed, suffix = found[1], found[2], found[2] or found[3]
-        volts = naming.volts_per_unit(suffix)
-        if volts and (len(suffix) > 1 or (bracketed and len(stem) > 1)):
-            return replace(channel, name=stem, unit=own or suffix)
-        if seconds(suffix) and (len(suffix) > 1 or TIME.search(stem)):
-            return replace(channel, unit=own or suffix)
-    return channel
 
 
 def _iso_date(cell: str) -> datetime | None:

@@ -9,8 +9,9 @@ import numpy as np
 
 from topologies.recordings.arrays import Array, array_record
 from topologies.recordings.formats import archive
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import MAX_UNPACKED, Record, RecordingError
+from topologies.recordings.formats.interface import Format, Options
+from topologies.tables.file import File
+from topologies.tables.record import MAX_UNPACKED, Record, RecordingError
 
 MAX_ARRAYS = 250
 _MAGIC = b"\x93NUMPY"

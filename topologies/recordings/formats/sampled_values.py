@@ -14,9 +14,10 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from topologies.errors import count, listing, suggest
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import Channel, Record, RecordingError
+from topologies.recordings.formats.interface import Format, Options
 from topologies.recordings.sample_counter import place_samples
+from topologies.tables.file import File
+from topologies.tables.record import Channel, Record, RecordingError
 
 MAX_STREAMS = 1000
 

@@ -3,8 +3,9 @@
 import re
 from typing import NamedTuple, NoReturn
 
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import RecordingError
+from topologies.recordings.formats.interface import Format, Options
+from topologies.tables.file import File
+from topologies.tables.record import RecordingError
 
 
 class _Kind(NamedTuple):

@@ -3,7 +3,6 @@
 import binascii
 import re
 
-from topologies.recordings import text
 from topologies.recordings.formats import unsupported
 from topologies.recordings.formats.comtrade.header import read_header
 from topologies.recordings.formats.comtrade.samples import (
@@ -13,8 +12,10 @@ from topologies.recordings.formats.comtrade.samples import (
     require_memory,
 )
 from topologies.recordings.formats.comtrade.timing import comtrade_times
-from topologies.recordings.formats.interface import File, Format, Options
-from topologies.recordings.record import MAX_HEADER_BYTES, Record, RecordingError
+from topologies.recordings.formats.interface import Format, Options
+from topologies.tables import text
+from topologies.tables.file import File
+from topologies.tables.record import MAX_HEADER_BYTES, Record, RecordingError
 
 _SECTION = re.compile(
     rb"^[ \t]*-+ *file +type *:? *(CFG|INF|HDR|DAT)\b([^\n]*)\n?", re.IGNORECASE | re.MULTILINE

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from typing import NamedTuple
 
-from topologies.recordings import text
-from topologies.recordings.naming import volts_per_unit
-from topologies.recordings.record import MAX_CHANNELS, MAX_RATES, MAX_ROWS, Channel, RecordingError
+from topologies.tables import text
+from topologies.tables.cells import volts_per_unit
+from topologies.tables.record import MAX_CHANNELS, MAX_RATES, MAX_ROWS, Channel, RecordingError
 
 _TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _UNPOINTED = re.compile(r"(?<![:\d])(\d\d?:\d\d?:)(?=0*[1-9]\d\d)(\d+)")

@@ -6,9 +6,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from topologies.recordings import memory, text
 from topologies.recordings.formats.comtrade.header import Header
-from topologies.recordings.record import MAX_BYTES, MAX_ROWS, Channel, RecordingError
+from topologies.tables import memory, text
+from topologies.tables.record import MAX_BYTES, MAX_ROWS, Channel, RecordingError
 
 _BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _BEYOND = 1 << 20  # bytes looked at after the declared rows

@@ -7,8 +7,8 @@ and stand in for it where there is none.
 import numpy as np
 
 from topologies.errors import count
-from topologies.recordings.clock import doubts, unround
-from topologies.recordings.record import RecordingError
+from topologies.tables.clock import doubts, unround
+from topologies.tables.record import RecordingError
 
 _WRAPS = np.array([2**15, 2**16, 10**6, 2**24, 10**9, 2**31, 2**32, 10**10], dtype=float)
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from topologies.errors import listing
 from topologies.recordings.arrays import Array, array_record
-from topologies.recordings.formats.interface import File, Format, Options
+from topologies.recordings.formats.interface import Format, Options
 from topologies.recordings.formats.matlab import binary, hdf5
 from topologies.recordings.formats.matlab.values import Budget, Object, Value
-from topologies.recordings.record import Record, RecordingError
+from topologies.tables.file import File
+from topologies.tables.record import Record, RecordingError
 
 
 def matches(file: File) -> bool:

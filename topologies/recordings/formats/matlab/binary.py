@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from topologies.recordings.formats.interface import File
 from topologies.recordings.formats.matlab.values import Budget, Object, Value
-from topologies.recordings.record import RecordingError
+from topologies.tables.file import File
+from topologies.tables.record import RecordingError
 
 _TYPES_4 = ("f8", "f4", "i4", "i2", "u2", "u1")
 _TYPES = {

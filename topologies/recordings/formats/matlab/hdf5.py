@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from topologies.recordings.formats.interface import File
 from topologies.recordings.formats.matlab.values import Budget, Object, Value
-from topologies.recordings.record import RecordingError
+from topologies.tables.file import File
+from topologies.tables.record import RecordingError
 
 _PLAIN = ("", "double", "single", "char", "cell", "struct", "logical", "canonical empty")
 

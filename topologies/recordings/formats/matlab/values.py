@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from topologies.recordings import memory
-from topologies.recordings.record import MAX_UNPACKED, RecordingError
+from topologies.tables import memory
+from topologies.tables.record import MAX_UNPACKED, RecordingError
 
 MAX_ARRAYS = 20_000
 MAX_DEPTH = 30  # structures within structures

@@ -1,0 +1,1 @@
+"""Put numbers and names into words, and print them. Nothing here draws a conclusion."""

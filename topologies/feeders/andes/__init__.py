@@ -1,0 +1,1 @@
+"""Read and simulate PSS/E and ANDES cases. Start at `case.py`."""

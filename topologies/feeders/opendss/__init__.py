@@ -1,0 +1,1 @@
+"""Read OpenDSS models. Start at `model.py`."""

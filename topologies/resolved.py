@@ -1,0 +1,136 @@
+"""Hold a checked topology, answer questions about it, and write it out again."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import networkx as nx
+
+from nodes import sources
+from nodes.estimators import ESTIMATORS
+from nodes.user_code import Classes
+from topologies import presets, relays
+from topologies.parsing import writer
+from topologies.parsing.arguments import plain
+from topologies.parts import ESTIMATOR, RULE
+from topologies.schema import Sensor, Settings
+from topologies.timing import sample_count, span
+from topologies.truth.frequency import Tables
+
+# The keys that `to_yaml` always writes. Any other stands only if it was given: a stored sweep is
+# recognised by this text, so a new key must not change it.
+_SPELLED_OUT: dict[str, Any] = {
+    **dict.fromkeys(("name", "duration", "sample_rate", "nominal_frequency", "seed"), True),
+    **dict.fromkeys(("snr_db", "frequency", "estimator", "bridges", "failover", "outages"), True),
+    "diffusion": {"kind", "weights", "share"},
+    "network": {"delay", "jitter", "loss", "exchange_every"},
+    "relay": {"deviation", "deviation_for", "rocof", "rocof_for"},
+    "log": {"every"},
+}
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A topology with nothing left to decide."""
+
+    settings: Settings  # as given, but for absolute paths and what the recordings settle
+    graph: nx.Graph  # nodes in natural order; each edge has its `link` and its `quality`
+    bridges: set[str]
+    warnings: list[str]
+    voltages: dict[str, Any] = field(default_factory=dict)  # of the recorded nodes
+    classes: Classes = field(default_factory=dict)
+    user_rule_feeds_back: bool = False
+    tables: Tables = field(default_factory=Tables)
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        return ESTIMATOR.plan(self.settings)["parameters"]
+
+    @property
+    def weights(self) -> str:
+        kind = ESTIMATORS.get(self.settings.estimator.kind)
+        natural = "confidence" if kind and kind.gives_variance else "uniform"
+        return self.settings.diffusion.weights or natural
+
+    @property
+    def read_from_files(self) -> tuple[dict[Any, Any], ...]:
+        """The arrays that decide a run, beside its settings."""
+        return self.voltages, self.tables.traces, self.tables.phasors
+
+    def changed(self, **keys: Any) -> "Resolved":
+        """With other values for top-level keys that no check rests on, such as `seed`."""
+        return replace(self, settings=self.settings.model_copy(update=keys))
+
+    def role(self, node: str) -> str:
+        return "bridge" if node in self.bridges else "non-bridge"
+
+    def source(self, name: str) -> str:
+        node = self.settings.nodes.get(name)
+        named = ["recording"] if name in self.voltages else node and node.sources
+        return named[0] if named else sources.DEFAULT
+
+    def has_true_frequency(self, name: str) -> bool:
+        return sources.SOURCES[self.source(name)].has_true_frequency
+
+    def follows_frequency(self, name: str) -> bool:
+        """Whether the `frequency` entries move it."""
+        return self.has_true_frequency(name) and name not in self.tables.phasors
+
+    def sensor(self, name: str) -> Sensor | None:
+        """The node's own keys over the top level's, which like `snr_db` leave recordings alone."""
+        node = self.settings.nodes.get(name)
+        shared = self.settings.sensor if self.has_true_frequency(name) else None
+        if not (node and "sensor" in node.model_fields_set):
+            return shared
+        if not (shared and node.sensor):
+            return node.sensor
+        return shared.model_copy(update=node.sensor.model_dump(exclude_unset=True))
+
+    def lies(self, name: str) -> bool:
+        node, end = self.settings.nodes.get(name), sample_count(self.settings)
+        spans = (span(lie, self.settings.sample_rate) for lie in (node.misreports if node else ()))
+        return any(start < min(stop, end) for start, stop in spans)
+
+    def snr_db(self, name: str) -> float | None:
+        node = self.settings.nodes.get(name)
+        if node and ("snr_db" in node.model_fields_set or not self.has_true_frequency(name)):
+            return node.snr_db
+        return self.settings.snr_db
+
+    def links_in_use(self) -> list[tuple[str, str]]:
+        kind = self.settings.diffusion.kind
+        return [e for e in self.graph.edges if kind == "conventional" or self.bridges & set(e)]
+
+    def to_yaml(self, labels: bool = True) -> str:
+        """With every default spelled out, so that no later default can change the run.
+
+        `labels` are `kv` and `fault_bus`, which decide no result.
+        """
+        settings = self.settings
+        given = as_data(settings.model_copy(update={"links": []}))
+        data = settings.model_dump(include=_SPELLED_OUT)
+        for key, value in given.items():
+            if isinstance(data.get(key), dict) and isinstance(value, dict):
+                data[key] |= value
+            elif key not in ("links", "nodes"):
+                data[key] = value
+        if settings.relay.preset != presets.DEFAULT:
+            data["relay"] = relays.resolved(settings)
+        data["estimator"] = settings.estimator.model_dump(exclude_none=True) | self.tuning
+        data["diffusion"] |= {"weights": self.weights} | RULE.plan(settings)["parameters"]
+        bridged = settings.diffusion.kind == "bridge"
+        data["bridges"] = [n for n in self.graph if n in self.bridges] if bridged else "auto"
+        data["links"] = [
+            link.model_dump(exclude_unset=True) if len(link.model_fields_set) > 1 else link.between
+            for link in settings.links
+        ]
+        data["nodes"] = {name: given["nodes"].get(name, {}) for name in self.graph}
+        if not labels:
+            data.pop("fault_bus", None)
+            for node in data["nodes"].values():
+                node.pop("kv", None)
+        return writer.dump(data)
+
+
+def as_data(settings: Settings) -> dict[str, Any]:
+    """The keys that were given, as plain data that validates to the same settings."""
+    return {"links": [], "nodes": {}} | plain(settings.model_dump(exclude_unset=True))

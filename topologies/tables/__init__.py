@@ -1,0 +1,1 @@
+"""Read delimited text, columns, dates and clocks, for recordings, traces and phasors alike."""

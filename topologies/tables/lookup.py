@@ -1,0 +1,93 @@
+"""What traces and phasor tables share: columns by name, a `start`, and what a frequency may be."""
+
+import re
+from datetime import timedelta
+
+import numpy as np
+
+from topologies.errors import suggest
+from topologies.tables.dates import CLOCK, DAY, Calendar
+from topologies.tables.record import Channel, Record, RecordingError
+
+FURTHEST = 0.2  # of nominal; a frequency this far off is taken for a mistake
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+
+
+def find_column(record: Record, wanted: str | int, key: str) -> Channel:
+    """By its name, which may leave out the case and a unit in brackets; or by its number from 1."""
+    text, channels = str(wanted), record.channels
+    for found in (
+        [c for c in channels if c.name == text],
+        [
+            c
+            for c in channels
+            if text.casefold() in (name := c.name.casefold(), _UNIT.sub("", name))
+        ],
+        [c for c in channels if c.number == wanted],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            numbers = " and ".join(str(c.number) for c in found)
+            message = f'columns {numbers} are all "{text}". Give the number of one.'
+            raise RecordingError(f"{record.path.name}: {message}", key)
+    hint = suggest(text, map(label, channels), "Besides the time it has")
+    raise RecordingError(f'{record.path.name} has no column "{text}". {hint}', key)
+
+
+def label(channel: Channel) -> str:
+    return channel.name or str(channel.number)
+
+
+def says(channel: Channel, pattern: str) -> bool:
+    """Whether its name or its unit holds such a word."""
+    words = rf"(?<![a-z])({pattern})(?![a-z])"
+    return bool(re.search(words, f"{channel.name} {channel.unit}", re.IGNORECASE))
+
+
+def start_of(record: Record, start: float | str) -> float:
+    """In seconds from the first row. Text is a time of day, perhaps with its date."""
+    seconds = _clock(record, start) if isinstance(start, str) else start
+    if isinstance(start, float) and record.start and start > record.times[-1] and start > 3e8:
+        seconds = start - (record.origin or 0)  # since 1970, like the table's own
+    if not 0 <= seconds < record.times[-1]:
+        covers = f"{moment(record, 0)} to {moment(record, record.times[-1])}"
+        raise RecordingError(f"is outside {record.path.name}, which covers {covers}.", "start")
+    return seconds
+
+
+def _clock(record: Record, text: str) -> float:
+    calendar = Calendar()
+    (seconds,), midnight = calendar.resolve(np.array([calendar.clock(text)]))
+    if midnight and record.start:
+        if calendar.zone is not None and record.utc_offset is not None:
+            seconds += record.utc_offset.total_seconds() - calendar.zone
+        return float(seconds + (midnight.replace(tzinfo=None) - record.start).total_seconds())
+    if calendar.places:
+        message = (
+            "its date, or the table's, is unclear. Write 2025-04-28 12:32:00, or give seconds."
+        )
+        raise RecordingError(message, "start")
+    if (clock := CLOCK.fullmatch(text)) and not clock["hour"] and clock["second"].isdigit():
+        seconds *= 60  # 12:32 is hours and minutes
+    return float(seconds - (record.origin or 0)) % DAY
+
+
+def moment(record: Record, seconds: float) -> str:
+    """A time in the table, as its user would look for it."""
+    if not record.start:
+        return f"{seconds:.10g} s"
+    return (
+        f"{record.start + timedelta(seconds=float(seconds)):%Y-%m-%d %H:%M:%S} ({seconds:g} s in)"
+    )
+
+
+def usual_step(times: np.ndarray) -> float:
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def rows_for(times: np.ndarray, start: float, end: float) -> slice:
+    """From the last row at or before `start` to the first at or after `end`."""
+    first = max(int(np.searchsorted(times, start, side="right")) - 1, 0)
+    return slice(first, int(np.searchsorted(times, end)) + 1)

@@ -1,0 +1,1 @@
+"""Say what truly happens in a run: each node's frequency, the islands, and what is steady."""
