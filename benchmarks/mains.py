@@ -48,15 +48,15 @@ def disturbances(seed: int) -> dict[str, Any]:
 
 
 def main(runs: int, estimator: str) -> None:
-    print("| Island | Nodes that knew | Slowest | Nodes whose relay tripped |\n|---|--:|--:|--:|")
+    print("| Island | Detected at | Slowest | Nodes whose relay tripped |\n|---|--:|--:|--:|")
     for label, change in ISLANDS.items():
         keys = {"frequency": [{"at": 1, "nodes": ISLAND, **change}], "estimator": estimator}
         found = [summary(keys | {"duration": 5, "seed": n})["network"] for n in range(SEEDS)]
         assert not any(network["mains"]["false_alarms"] for network in found)
-        knew = sum(network["mains"]["detected"] for network in found) / SEEDS / len(ISLAND)
+        detected = sum(network["mains"]["detected"] for network in found) / SEEDS / len(ISLAND)
         tripped = sum(network["f"]["trips"] for network in found) / SEEDS / len(ISLAND)
         slowest = max(network["mains"]["slowest_detection_s"] or 0 for network in found)
-        print(f"| {label} | {knew:.0%} | {slowest:.2f} s | {tripped:.0%} |", flush=True)
+        print(f"| {label} | {detected:.0%} | {slowest:.2f} s | {tripped:.0%} |", flush=True)
     alarmed, tripping = [], 0
     for seed in range(runs):
         network = summary(disturbances(seed) | {"estimator": estimator})["network"]

@@ -11,7 +11,6 @@ from broker.engines.placement import Placement, place
 from broker.engines.supervisor import Supervisor
 from broker.interrupts import Interrupts
 from broker.run_folder import folder
-from broker.run_folder.empty_logs import EmptyLogs
 from broker.run_folder.run_state import RunState
 from topologies.errors import InputError, suggest
 from topologies.planning import planner
@@ -55,13 +54,10 @@ def _run(
     if not placement:  # loads Numba, which the process engine's launcher does without
         from broker.engines.inline import run_inline
         from nodes.group import preload
-        from nodes.output.logs import header
 
-        preload(scenario := planner.scenario(topology))
-    with Interrupts() as interrupts, contextlib.ExitStack() as stack:
+        preload(planner.scenario(topology))
+    with Interrupts() as interrupts:
         path = folder.claim(options.out, topology.settings.name or "run")
-        if not placement:
-            logs = stack.enter_context(EmptyLogs(path, list(topology.graph), header(scenario)))
         warnings = [*topology.warnings, *limits.disk_warnings(topology, path)]
         topology = replace(topology, warnings=warnings)
         state = RunState(topology, path, groups, options.engine, options.realtime)
@@ -70,7 +66,7 @@ def _run(
             if placement:
                 Supervisor(state, placement, interrupts, lambda: observe(state)).run()
             else:
-                run_inline(state, logs, interrupts, lambda: observe(state))
+                run_inline(state, interrupts, lambda: observe(state))
         except Exception as error:
             state.close("failed", str(error))
             raise

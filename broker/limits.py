@@ -60,8 +60,11 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
     rate, nominal = settings.sample_rate, settings.nominal_frequency
     node_floats, width = round(rate / nominal / 2), 3 + 2 * bool(settings.mains)
     if kind := ESTIMATORS.get(settings.estimator.kind):
-        cold = kind.start(Setup(rate, nominal, ESTIMATOR.plan(settings)["parameters"]))
-        node_floats, width = node_floats + 2 * cold.nbytes // 8, width + 2 * kind.gives_variance
+        initial_state = kind.start(Setup(rate, nominal, ESTIMATOR.plan(settings)["parameters"]))
+        node_floats, width = (
+            node_floats + 2 * initial_state.nbytes // 8,
+            width + 2 * kind.gives_variance,
+        )
     home = {names[index]: n for n, group in enumerate(groups) for index in group}
     floats = [len(group) * node_floats for group in groups]
     routes: Counter[tuple[int, int]] = Counter()

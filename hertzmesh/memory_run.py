@@ -72,12 +72,12 @@ class MemoryRun(Run):
                 if interrupts.raised:
                     raise KeyboardInterrupt
 
-            tally = step_to_end(
+            stats = step_to_end(
                 state.scenario, state.plans(0), self._kept, topology.classes, observe
             )
         state.annotate(0, pid=os.getpid())
-        state.tallies[0], state.record["status"] = tally, "complete"
-        self._summary = summarise(topology, [(state.plans(0), tally)])
+        state.stats[0], state.record["status"] = stats, "complete"
+        self._summary = summarise(topology, [(state.plans(0), stats)])
 
     @property
     def info(self) -> dict[str, Any]:

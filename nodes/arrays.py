@@ -31,9 +31,9 @@ class Arrays(NamedTuple):
     group: np.ndarray  # [1] of GROUP
     nodes: np.ndarray  # [node] of NODE
     links: np.ndarray  # [link end] of LINK, by ascending key
-    cold: np.ndarray  # [number]: a filter's first state
+    initial_state: np.ndarray  # [number]: a filter's first state
     filters: np.ndarray  # [node, ALONE | OWN, number]
-    cold_rule: np.ndarray  # [number]: a rule's first state
+    initial_rule_state: np.ndarray  # [number]: a rule's first state
     rule_states: np.ndarray  # [node, number]
     link_states: np.ndarray  # [link end, number]: the rule's own memory of each link
     mains: np.ndarray  # [node] of MAINS; empty without `mains`
@@ -74,10 +74,10 @@ def build(
         group=group,
         nodes=_nodes(plans),
         links=links,
-        cold=estimator.cold,
-        filters=np.tile(estimator.cold, (count, 2, 1)),
-        cold_rule=rule.cold,
-        rule_states=np.tile(rule.cold, (count, 1)),
+        initial_state=estimator.initial_state,
+        filters=np.tile(estimator.initial_state, (count, 2, 1)),
+        initial_rule_state=rule.initial_state,
+        rule_states=np.tile(rule.initial_state, (count, 1)),
         link_states=np.zeros((len(links), rule.link_floats)),
         mains=_mains(plans if scenario["mains_silence"] else []),
         powers=np.zeros((half_cycle, count)),

@@ -1,6 +1,6 @@
 """A group of nodes as an object: it takes messages, steps, and gives messages and log rows."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any, Protocol
@@ -11,9 +11,11 @@ from numba import typeof
 from nodes.arrays import Arrays, build
 from nodes.compiler import compiled
 from nodes.estimators.load import load_estimator
-from nodes.output.changes import Changes
+from nodes.events import WARNINGS, Event
+from nodes.output.changes import Changes, Note
 from nodes.output.logs import Memory
 from nodes.output.scores import Scorer
+from nodes.output.stats import GroupStats
 from nodes.output.tracking import Tracker
 from nodes.plan import NEVER, NodePlan, NodeRole, Scenario
 from nodes.protocol.round import WAITING, advance
@@ -24,6 +26,12 @@ from nodes.user_code import Classes
 
 Outgoing = list[tuple[int, memoryview]]
 
+_WARNINGS = frozenset(WARNINGS)
+_COUNTERS = {  # fields of NODE, in which compiled code counts these events
+    "divergences": Event.FILTER_RESTARTED,
+    "rule_restarts": Event.RULE_RESTARTED,
+    "invalid_offers": Event.OFFER_NOT_FINITE,
+}
 _entry_points: dict[Any, Any] = {}
 
 
@@ -31,7 +39,7 @@ class Sink(Protocol):
     """Where finished samples and events go."""
 
     def samples(self, first: int, voltages: Any, f_true: Any, rows: Any) -> None: ...
-    def events(self, events: list[tuple[int, dict[str, Any]]]) -> None: ...
+    def events(self, events: list[Note]) -> None: ...
 
 
 class Group:
@@ -44,10 +52,7 @@ class Group:
         classes: Classes | None = None,
         clean: CleanChunks | None = None,
     ) -> None:
-        """`group_of` gives the group of each peer that is not in this one.
-
-        With no `sink` it looks for no events, so its tally holds only the scores and the traffic.
-        """
+        """`group_of` gives the group of each peer that is not in this one."""
         group_of = group_of or {}
         self.neighbours = sorted(set(group_of.values()))
         route = {group: n for n, group in enumerate(self.neighbours)}
@@ -67,7 +72,8 @@ class Group:
         self._sink = sink
         self._flushed = self._horizon = 0
         self._lost: set[int] = set()
-        self._notes: list[tuple[int, dict[str, Any]]] = []
+        self._notes: list[Note] = []
+        self._warnings: Counter[tuple[int, str]] = Counter()
         self._changes = Changes(self.arrays, plans)
         self._dropped = self.arrays.dropped.copy()
         self.replan(scenario, plans)
@@ -136,58 +142,57 @@ class Group:
         ends = ((i, link) for i, plan in enumerate(self._plans) for link in plan["links"])
         for (i, link), gone in zip(ends, links["route"] == route, strict=True):
             if gone:
-                self.note(i, "peer lost", peer=link["peer_id"], reason="its process is gone")
+                self.note(i, Event.PEER_LOST, peer=link["peer_id"], reason="its process is gone")
 
-    def note(self, i: int, event: str, k: int | None = None, **details: Any) -> None:
-        self._notes.append((i, {"k": self.k if k is None else k, "event": event, **details}))
+    def note(self, i: int, event: Event, **fields: Any) -> None:
+        self._notes.append((i, event.at(self.k, **fields)))
 
     def flush(self) -> None:
         """Score the samples finished since the last flush, and hand them to the sink."""
         arrays, sampler, k = self.arrays, self._sampler, self.k
         begin, end = self._flushed - sampler.first, k - sampler.first
+        planned = []
         if end > begin:
             self._scorer.add(arrays.rows, sampler.f_true, sampler.first, begin, end)
-        if self._sink is None:
-            self._flushed = k
-            return
-        if end > begin:
-            rows = arrays.rows[begin:end].T
-            voltages, f_true = sampler.voltages[:, begin:end], sampler.f_true[:, begin:end]
-            self._sink.samples(self._flushed, voltages, f_true, rows)
-            planned = []
+            if self._sink:
+                voltages, f_true = sampler.voltages[:, begin:end], sampler.f_true[:, begin:end]
+                self._sink.samples(self._flushed, voltages, f_true, arrays.rows[begin:end].T)
             while self._events and self._events[0][1]["k"] < k:
                 planned.append(self._events.popleft())
-            self._notes[:0] = planned
             self._notes += self._changes.find(self._flushed, begin, end)
             self._notes += self._tracker.add(
                 arrays.rows, arrays.voltages, sampler.first, begin, end
             )
-            self._note_restarts()
+            self._note_counters()
             self._flushed = k
         self._note_drops()
-        if self._notes:
-            notes, self._notes = self._notes, []
+        notes, self._notes = planned + self._notes, []
+        for i, entry in notes:
+            if entry["event"] in _WARNINGS:
+                self._warnings[i, entry["event"]] += entry.get("times", 1)
+        if notes and self._sink:
             self._sink.events(sorted(notes, key=lambda note: note[1]["k"]))
 
     def stop(self, reason: str) -> None:
         self.flush()
         for i in range(len(self._plans)):
-            self.note(i, "stop", reason=reason)
+            self.note(i, Event.STOP, reason=reason)
         self.flush()
 
-    def tally(self) -> dict[str, Any]:
-        """What the summary is made from, as of the last flush."""
+    def stats(self) -> GroupStats:
+        """Return what the summary is made from, as of the last flush."""
         links = self.arrays.links
-        return {
-            "samples": self._flushed,
-            "scores": self._scorer.scores.tobytes(),
-            "filter_lost": self._tracker.tracks["lost_samples"].tobytes(),
-            "traffic": np.column_stack([links[name] for name in TRAFFIC]).tobytes(),
-            "distrusted": self._changes.distrusted_for.tobytes(),
-            "mains": self._changes.mains,
-            "dropped": self.arrays.dropped.tolist(),
-            "width": int(self.arrays.group["width"][0]),
-        }
+        return GroupStats(
+            samples=self._flushed,
+            scores=self._scorer.scores.tobytes(),
+            filter_lost=self._tracker.tracks["lost_samples"].tobytes(),
+            traffic=np.column_stack([links[name] for name in TRAFFIC]).tobytes(),
+            distrusted=self._changes.distrusted_for.tobytes(),
+            mains=self._changes.mains,
+            warnings=[(i, name, times) for (i, name), times in self._warnings.items()],
+            dropped=self.arrays.dropped.tolist(),
+            width=int(self.arrays.group["width"][0]),
+        )
 
     def _cross_horizon(self) -> None:
         """Do what compiled code cannot, between two samples: refill, and change roles."""
@@ -220,13 +225,13 @@ class Group:
                 nodes["misreport"][key][i] = value
             if not role["up"]:
                 links["heard_valid"][its_links] = 0
-                arrays.rule_states[i], arrays.link_states[its_links] = arrays.cold_rule, 0
+                arrays.rule_states[i], arrays.link_states[its_links] = arrays.initial_rule_state, 0
 
-    def _note_restarts(self) -> None:
-        for field, part in (("divergences", "filter"), ("rule_restarts", "rule")):
+    def _note_counters(self) -> None:
+        for field, event in _COUNTERS.items():
             counts = self.arrays.nodes[field]
             for i in np.flatnonzero(counts).tolist():
-                self.note(i, f"{part} restarted", times=int(counts[i]))
+                self.note(i, event, times=int(counts[i]))
             counts[:] = 0
 
     def _note_drops(self) -> None:
@@ -234,7 +239,7 @@ class Group:
         self._dropped = self.arrays.dropped.copy()
         for reason, count in zip(DROP_REASONS, new, strict=True):
             if count:
-                self.note(0, "messages dropped", reason=reason, count=count)
+                self.note(0, Event.MESSAGES_DROPPED, reason=reason, count=count)
 
 
 def preload(scenario: Scenario) -> None:

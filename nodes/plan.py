@@ -2,13 +2,19 @@
 
 from typing import Any, NotRequired, TypedDict
 
+from nodes.events import Entry
+
 NEVER = 2**62
 
 # Readers of the logs need these too, and should not load Numba for them.
-START_UP_S = 0.25  # not scored; or the first half of a run shorter than twice this
-WARM_UP_S = 0.1  # how long a node must be valid before its neighbours trust it
+START_UP_S = 0.25
+WARM_UP_S = 0.1  # how long a node must be valid before its estimate counts
 LONG_GAP_S = 0.1  # after a longer run of missing samples the filters' phase means nothing
-FILTER_LOST, FILTER_REGAINED = "filter lost the voltage", "filter no longer lost"  # events
+
+
+def start_up_samples(samples: int, sample_rate: float) -> int:
+    """Count the first samples of a run of this length, which are not scored."""
+    return min(round(START_UP_S * sample_rate), samples // 2)
 
 
 class PartPlan(TypedDict):
@@ -94,4 +100,4 @@ class NodePlan(TypedDict):
     links: list[LinkPlan]  # by ascending peer, which fixes the order of every sum
     roles: list[NodeRole]
     relay: NotRequired[dict[str, Any]]  # if it is not the scenario's
-    events: list[dict[str, Any]]  # to be logged, each when its "k" has been stepped
+    events: list[Entry]  # to be logged, each when its "k" has been stepped

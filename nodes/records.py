@@ -23,7 +23,7 @@ SAMPLE = record("fed_back", "y_re y_im")
 ESTIMATE = record(
     "",
     "re im"  # the phase increment, exp(j 2π f ΔT)
-    " rate variance"  # of its angle, in rad/sample² and rad²; 0 if the estimator gives none
+    " rocof variance"  # of its angle, in rad/sample² and rad²; 0 if the estimator gives none
     " age"  # the mean age of what a rule has mixed into it; 0 from an estimator
     " v_pos v_neg"  # sequence magnitudes, per unit; logged and never sent
     " mains_tick mains_frequency",  # in a message: the grid's reading, for loss of mains
@@ -50,9 +50,9 @@ MISREPORT = record("active since stuck held_for", "offset drift held_re held_im"
 NODE = record(
     "index first_link end_link"
     " up bridge feeds_back"  # from its role
-    " running live missing quiet_until valid trusted divergences"  # see `protocol/measure.py`
+    " running live missing quiet_until valid warmed_up divergences"  # see `protocol/measure.py`
     " has_peers"  # whether its result holds another node's estimate
-    " rule_restarts",  # how often that result was not finite
+    " rule_restarts invalid_offers",  # how often that result, or an offer, was not finite
     "weight"  # of its own estimate; 0 for a non-bridge
     " power",
     alone=ESTIMATE,  # from the filter that never hears the network
@@ -102,7 +102,7 @@ MALFORMED, FOREIGN, DUPLICATE, NON_FINITE = range(4)
 ROUTE = record("first end due batch")
 
 # What a node has to show for one sample; see `output/`.
-ROW = record("peers valid trusted", "f_alone f v_pos v_neg rocof mains")
+ROW = record("peers valid warmed_up", "f_alone f v_pos v_neg rocof mains")
 
 
 def link_key(receiver: Any, sender: Any) -> Any:

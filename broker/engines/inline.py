@@ -12,12 +12,12 @@ import numpy as np
 from broker.control import ControlPort
 from broker.errors import RunError
 from broker.interrupts import Interrupts
-from broker.run_folder.empty_logs import EmptyLogs
 from broker.run_folder.run_state import RunState
 from broker.run_folder.summary import summarise
 from nodes.group import Group, Sink
 from nodes.output.appending import append
 from nodes.output.logs import Logs, Memory, describe_failure
+from nodes.output.stats import GroupStats
 from nodes.plan import NEVER, NodePlan, Scenario
 from nodes.process.pacing import Pacer
 from nodes.process.worker import FLUSH_S
@@ -38,8 +38,8 @@ def simulate(topology: Resolved) -> Result:
     """Run with no folder and no socket, for studies. With `log.every` 0 it keeps no samples."""
     scenario, plans = planner.scenario(topology), planner.plans(topology)
     memory = Memory(scenario, plans)
-    tally = step_to_end(scenario, plans, memory, topology.classes)
-    return Result(summarise(topology, [(plans, tally)]), np.hstack(memory.tables))
+    stats = step_to_end(scenario, plans, memory, topology.classes)
+    return Result(summarise(topology, [(plans, stats)]), np.hstack(memory.tables))
 
 
 def step_to_end(
@@ -49,8 +49,8 @@ def step_to_end(
     classes: Classes,
     observe: Callable[[Group], None] = lambda _: None,
     clean: CleanChunks | None = None,
-) -> dict[str, Any]:
-    """Returns the tally. `observe` is called before each stretch of samples, and may raise."""
+) -> GroupStats:
+    """Step all nodes as one group. `observe` is called before each stretch, and may raise."""
     if scenario["samples"] == NEVER:
         raise InputError("duration: a study needs runs that end. Give a duration.")
     try:
@@ -61,29 +61,22 @@ def step_to_end(
     except (MemoryError, UserCodeError) as error:
         raise RunError(describe_failure(error)) from None
     group.stop("complete")
-    return group.tally()
+    return group.stats()
 
 
-def run_inline(
-    state: RunState, empty_logs: EmptyLogs, interrupts: Interrupts, observe: Callable[[], None]
-) -> None:
+def run_inline(state: RunState, interrupts: Interrupts, observe: Callable[[], None]) -> None:
+    scenario, plans = state.scenario, state.plans(0)
     try:
+        logs = Logs(partial(append, str(state.path)), scenario, plans)
+        logs.create()
         control = ControlPort(state.path)
         try:
-            _step(state, _start(state, empty_logs), control, interrupts, observe)
+            group = Group(scenario, plans, logs, classes=state.topology.classes)
+            _step(state, group, control, interrupts, observe)
         finally:
             control.close([])
     except (OSError, MemoryError, UserCodeError) as error:
         raise RunError(describe_failure(error)) from None
-
-
-def _start(state: RunState, empty_logs: EmptyLogs) -> Group:
-    scenario, plans = state.scenario, state.plans(0)
-    logs = Logs(partial(append, str(state.path)), scenario, plans)
-    try:
-        return Group(scenario, plans, logs, classes=state.topology.classes)
-    finally:
-        empty_logs.finish()  # a run that fails here has its logs too
 
 
 def _step(
@@ -105,12 +98,12 @@ def _step(
             group.replan(state.scenario, state.plans(0))
         if time.monotonic() > next_flush:
             group.flush()
-            state.tallies[0] = group.tally()
+            state.stats[0] = group.stats()
             observe()
             next_flush = time.monotonic() + FLUSH_S
     group.stop("complete" if group.k == group.samples else "interrupted")
     state.end_stepping()
-    state.tallies[0] = group.tally()
+    state.stats[0] = group.stats()
     state.note_lateness(pace.late, pace.most_late)
     if group.samples == NEVER:
         state.end_at(group.k)

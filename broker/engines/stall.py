@@ -20,8 +20,8 @@ class Stall:
         self._idle_reports: Counter[int] = Counter()
         self._idle_looks: Counter[int] = Counter()
 
-    def take_report(self, report: dict[str, Any]) -> None:
-        group, progress = report["group"], (report["tally"]["samples"], report["got"])
+    def take_report(self, group: int, samples: int, frames_got: dict[int, int]) -> None:
+        progress = samples, frames_got
         self._idle_reports[group] += 1
         if progress != self._progress.get(group):
             self._progress[group] = progress

@@ -23,11 +23,12 @@ from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
 from nodes.output.appending import append
 from nodes.output.logs import describe_failure
+from nodes.output.stats import GroupStats
 from nodes.plan import NEVER
 from nodes.process import wire
 from topologies.errors import listing
 
-FINAL_REPORT_S = 1.5  # how long an interrupted run waits for its nodes' final figures
+FINAL_REPORT_S = 1.5  # how long an interrupted run waits for its nodes' final stats
 
 
 class Supervisor:
@@ -162,12 +163,12 @@ class Supervisor:
                     append(str(self.state.path), chunks)
                 except OSError as error:
                     raise RunError(describe_failure(error)) from None
-            case {"what": what, "group": group, "tally": tally, "late": late} if (
+            case {"what": what, "group": group, "stats": stats, "late": late} if (
                 group in self.alive
             ):
-                self.state.tallies[group] = tally
+                self.state.stats[group] = stats = GroupStats(*stats)
                 self.state.note_lateness(*late)
-                self.stall.take_report(report)
+                self.stall.take_report(group, stats.samples, report["got"])
                 if what == "finished" or (what == "stopped" and self.quitting):
                     self.finished.add(group)
             case {"what": "held", "group": group, "k": k} if self.held is not None:
@@ -205,7 +206,7 @@ class Supervisor:
             state = self.state
             indices = (index for group in stalled for index in state.groups[group])
             names = [state.names[index] for index in sorted(indices)]
-            k = min(state.tallies[n]["samples"] for n in stalled)
+            k = min(state.stats[n].samples for n in stalled)
             raise RunError(
                 f"the run stalled at sample {k}: node {listing(names)} waited for a message that "
                 "never came. The logs are whole up to there. --engine inline needs no messages."

@@ -17,6 +17,8 @@ from broker.errors import RunError
 from broker.run_folder import folder
 from broker.run_folder.pending import complete_logs
 from broker.run_folder.summary import summarise
+from nodes.events import Entry, Event
+from nodes.output.stats import GroupStats
 from nodes.plan import NodePlan
 from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject
@@ -30,9 +32,9 @@ class RunState:
     ) -> None:
         self.topology, self.path, self.groups, self.realtime = topology, path, groups, realtime
         self.names = list(topology.graph)
-        self.tallies: dict[int, dict[str, Any]] = {}
+        self.stats: dict[int, GroupStats] = {}
         self._losses: list[Outage] = []
-        self._injected: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._injected: dict[str, list[Entry]] = defaultdict(list)
         self._began, self._stepping_since = time.monotonic(), 0.0
         self.record: dict[str, Any] = {
             "format": folder.FORMAT,
@@ -54,7 +56,7 @@ class RunState:
     def reached(self) -> int:
         """The samples that every surviving group has reported finished."""
         surviving = (n for n in range(len(self.groups)) if not self.is_lost(n))
-        return min((self.tallies.get(n, {}).get("samples", 0) for n in surviving), default=0)
+        return min((self.stats[n].samples if n in self.stats else 0 for n in surviving), default=0)
 
     def plans(self, group: int) -> list[NodePlan]:
         return [self._plans[index] for index in self.groups[group]]
@@ -86,7 +88,7 @@ class RunState:
         """Add a user's event from sample k on, or raise InputError. Returns the confirmation."""
         self.topology, first, concerned = inject(self.topology, kind, event, k)
         for name in concerned:
-            self._injected[name].append({"k": first, "event": "injected", "what": kind})
+            self._injected[name].append(Event.INJECTED.at(first, what=kind))
         self._replan()
         self.write_topology()
         return {"k": first, "t": first / self.topology.settings.sample_rate}
@@ -106,11 +108,11 @@ class RunState:
         self.end_stepping()
         self.record |= {"status": status} | ({"error": error} if error else {})
         complete_logs(self.path)  # whoever reads the run is told of any that are still open
-        tallies = ((self.plans(n), self.tallies.get(n)) for n in range(len(self.groups)))
+        stats = ((self.plans(n), self.stats.get(n)) for n in range(len(self.groups)))
         try:
             if not self._stepping_since:
                 self.write_topology()
-            files.write(self.path / "summary.json", _json(summarise(self.topology, tallies)))
+            files.write(self.path / "summary.json", _json(summarise(self.topology, stats)))
             self.write_record()
         except RunError as failure:
             self.record |= {"status": "failed", "error": error or str(failure)}

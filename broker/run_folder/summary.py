@@ -23,47 +23,45 @@ _TRIPS = ["trip", "cause", "tripped"]
 Figures = dict[str, Any]
 
 
-def summarise(
-    topology: Resolved, tallies: Iterable[tuple[list[NodePlan], dict[str, Any] | None]]
-) -> dict[str, Any]:
+def summarise(topology: Resolved, groups: Iterable[tuple[list[NodePlan], Any]]) -> dict[str, Any]:
     """`tallies` pairs each group's plans with its last tally, if it gave any."""
     nodes: dict[str, Figures] = dict.fromkeys(topology.graph, {})  # noqa: RUF024
     links: list[Figures] = []
     changes: dict[str, list[tuple[float, int]]] = defaultdict(list)
     rate = topology.settings.sample_rate
-    for plans, tally in tallies:
-        scores = np.frombuffer(tally["scores"], SCORE) if tally else np.zeros(3 * len(plans), SCORE)
+    for plans, stats in groups:
+        scores = np.frombuffer(stats.scores, SCORE) if stats else np.zeros(3 * len(plans), SCORE)
         both = zip(scores[_SCALARS].tolist(), scores["relay"][_TRIPS].tolist(), strict=True)
         rows = (dict(zip(_SCALARS + _TRIPS, own + trips, strict=True)) for own, trips in both)
         counts = iter(
-            np.frombuffer(tally["traffic"] if tally else b"", "i8")
-            .reshape(-1, len(TRAFFIC))
-            .tolist()
+            np.frombuffer(stats.traffic if stats else b"", "i8").reshape(-1, len(TRAFFIC)).tolist()
         )
-        size = message_bytes(tally["width"]) if tally else 0
-        filter_lost = np.frombuffer(tally["filter_lost"] if tally else bytes(8 * len(plans)), "i8")
+        size = message_bytes(stats.width) if stats else 0
+        filter_lost = np.frombuffer(stats.filter_lost if stats else bytes(8 * len(plans)), "i8")
         for plan, lost in zip(plans, filter_lost.tolist(), strict=True):
             own = [
                 _link(plan["id"], link["peer_id"], size, *next(counts, [0] * len(TRAFFIC)))
                 for link in plan["links"]
             ]
             links += [link for link in own if link["messages"] or link["withheld"]]
-            dropped = tally["dropped"] if tally and plan is plans[0] else [0] * len(DROP_REASONS)
+            dropped = stats.dropped if stats and plan is plans[0] else [0] * len(DROP_REASONS)
             nodes[plan["id"]] = {
                 "role": topology.role(plan["id"]),
-                "rule": _rules(plan, tally["samples"] if tally else 0),
-                "samples": tally["samples"] if tally else 0,
+                "rule": _rules(plan, stats.samples if stats else 0),
+                "samples": stats.samples if stats else 0,
                 **({"misreports": True} if topology.lies(plan["id"]) else {}),
                 **_node(topology, plan["id"], next(rows), next(rows), next(rows)),
                 "filter_lost_s": lost / rate,
                 **_traffic(own),
                 "dropped": dict(zip(DROP_REASONS, dropped, strict=True)),
             }
-        if tally:
-            for name, peer, samples in _distrust(plans, tally):
+        if stats:
+            for name, peer, samples in _distrust(plans, stats):
                 nodes[name].setdefault("distrusted_s", {})[peer] = samples / rate
-            for i, k, state in tally["mains"]:
-                changes[plans[i]["id"]].append((k / rate, state))
+            for i, k, state in stats.mains:
+                changes[plans[i]["id"]].append(
+                    (k / rate, {"on the grid": 1, "islanded": 0}.get(state, -1))
+                )
     network = _network(list(nodes.values()))
     if topology.settings.mains:
         for name, spans in separations(topology).items():
@@ -75,9 +73,9 @@ def summarise(
     return {"network": network, "nodes": nodes, "links": links}
 
 
-def _distrust(plans: list[NodePlan], tally: dict[str, Any]) -> list[tuple[str, str, int]]:
+def _distrust(plans: list[NodePlan], stats: Any) -> list[tuple[str, str, int]]:
     """Who distrusted whom, and for how many samples."""
-    counts = np.frombuffer(tally["distrusted"], "i8")
+    counts = np.frombuffer(stats.distrusted, "i8")
     if not counts.any():
         return []
     ends = ((plan["id"], link["peer_id"]) for plan in plans for link in plan["links"])

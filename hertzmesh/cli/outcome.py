@@ -169,7 +169,7 @@ def _traffic(network: Figures) -> list[str]:
     if not (offered := network["messages"] + network["withheld"]):
         return []
     counts = {"lost": network["lost"], "late": network["late"]}
-    counts["dropped as unsound"] = sum(network["dropped"].values())
+    counts["dropped as invalid"] = sum(network["dropped"].values())
     faults = "".join(f", {n:,} {what}" for what, n in counts.items() if n)
     line = f"{network['messages']:,} messages ({network['bytes'] / 1e6:,.1f} MB){faults}."
     if withheld := network["withheld"]:

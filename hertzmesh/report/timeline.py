@@ -12,7 +12,8 @@ from hertzmesh import findings
 from hertzmesh.report.islands import Island, scheduled
 from hertzmesh.run_settings import read_settings
 from hertzmesh.runs import Run, was_stopped
-from nodes.plan import FILTER_LOST, FILTER_REGAINED, START_UP_S
+from nodes import events
+from nodes.plan import START_UP_S
 from topologies import timing
 from topologies.errors import InputError
 from topologies.planning.sags import phasors
@@ -119,7 +120,9 @@ def _mark_spans(timeline: Timeline) -> None:
         spans[name] = [span for sag in sags for span in timeline.span("sag", sag)]
         for lie in timeline.node(name).misreports:
             spans[name] += timeline.span("lie", lie)
-        spans[name] += _between(timeline, name, "unlocked", FILTER_LOST, FILTER_REGAINED)
+        spans[name] += _between(
+            timeline, name, "unlocked", events.Event.FILTER_LOST, events.Event.FILTER_REGAINED
+        )
         spans[name] += _alarms(timeline, name)
     timeline.separate(scheduled(timeline.settings, list(graph), timeline.end))
     for outage in timeline.settings.outages:

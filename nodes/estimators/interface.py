@@ -1,6 +1,6 @@
 """An estimator turns voltages into a phase increment. It is one module with three functions:
 
-    start(setup)                   plain Python; returns the cold state
+    start(setup)                   plain Python; returns the initial state
     step(state, sample, estimate)  takes one SAMPLE, and fills in an ESTIMATE (see `records.py`)
     adopt(state, estimate)         optional; takes the network's result back into the filter
 
@@ -35,7 +35,7 @@ class Estimator:
     adopt: Callable[[Any, Any], None] | None = None
     parameters: tuple[Parameter, ...] = ()
     gives_increment: bool = True
-    gives_variance: bool = False  # and a rate
+    gives_variance: bool = False  # and a ROCOF
     # To allow `share: state`: the floats of `estimate.state` in use, and their rad/sample.
     state_width: int = 0
     state_angle: Callable[[Any], float] | None = None

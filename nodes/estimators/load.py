@@ -16,7 +16,7 @@ from nodes.user_code import Callbacks, Classes, is_users
 
 @dataclass(frozen=True)
 class LoadedEstimator:
-    cold: np.ndarray
+    initial_state: np.ndarray
     addresses: dict[str, int]  # by their fields in GROUP
     fields: tuple[str, ...] = ("re", "im")  # of an estimate, that cross a link
     state_width: int = 0  # and as many floats of its `state`
@@ -37,5 +37,5 @@ def load_estimator(scenario: Scenario, classes: Classes) -> LoadedEstimator:
     if kind.state_angle and (shares_state or not kind.gives_increment):
         addresses["state_angle"] = kernel(kind.state_angle, ESTIMATE, returns=True).address
         return LoadedEstimator(as_floats(state), addresses, (), kind.state_width)
-    fields = ("re", "im", "rate", "variance") if kind.gives_variance else ("re", "im")
+    fields = ("re", "im", "rocof", "variance") if kind.gives_variance else ("re", "im")
     return LoadedEstimator(as_floats(state), addresses, fields)

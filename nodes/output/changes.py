@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from nodes.arrays import Arrays
+from nodes.events import Entry, Event
 from nodes.plan import NodePlan
 
-Note = tuple[int, dict[str, Any]]  # a node of the group, and its event
+Note = tuple[int, Entry]  # a node of the group, and its event
 
-MAINS_EVENTS = {1: "on the grid", 0: "islanded", -1: "mains unknown"}
+_MAINS_EVENTS = {1: Event.ON_THE_GRID, 0: Event.ISLANDED, -1: Event.MAINS_UNKNOWN}
 
 
 class Changes:
@@ -21,25 +22,25 @@ class Changes:
         self._distrusted = np.zeros(len(self._ends), bool)
         self._mains = np.full(len(plans), -1)
         self.distrusted_for = np.zeros(len(self._ends), np.int64)  # samples, by link end
-        self.mains: list[list[int]] = []  # node, sample, and a key of MAINS_EVENTS
+        self.mains: list[tuple[int, int, str]] = []  # node, sample and event
 
     def find(self, first: int, begin: int, end: int) -> Iterator[Note]:
         """In rows `begin` to `end` of the chunk, which are the samples from `first` on."""
         rows, distrusted = self._arrays.rows[begin:end], self._arrays.distrusted[begin:end]
         for j, i, valid in _steps(self._valid, rows["valid"] != 0):
-            yield i, {"k": first + j, "event": "valid" if valid else "not valid"}
+            yield i, (Event.VALID if valid else Event.NOT_VALID).at(first + j)
         if self._distrusted.any() or distrusted.any():
             self.distrusted_for += distrusted.sum(axis=0)
             for j, n, now in _steps(self._distrusted, distrusted):
                 i, peer = self._ends[n]
-                event = "peer distrusted" if now else "peer trusted"
-                yield i, {"k": first + j, "event": event, "peer": peer}
+                event = Event.PEER_DISTRUSTED if now else Event.PEER_TRUSTED
+                yield i, event.at(first + j, peer=peer)
         if len(self._arrays.mains):
             for j, i, state in _steps(
                 self._mains, np.nan_to_num(rows["mains"], nan=-1).astype(int)
             ):
-                self.mains.append([i, first + j, state])
-                yield i, {"k": first + j, "event": MAINS_EVENTS[state]}
+                self.mains.append((i, first + j, _MAINS_EVENTS[state]))
+                yield i, _MAINS_EVENTS[state].at(first + j)
 
 
 def _steps(last: np.ndarray, values: np.ndarray) -> list[tuple[int, int, Any]]:

@@ -24,10 +24,6 @@ def columns(scenario: Scenario) -> tuple[str, ...]:
     return (*COLUMNS, *filter(optional.get, optional))
 
 
-def header(scenario: Scenario) -> bytes:
-    return ",".join(columns(scenario)).encode() + b"\n"
-
-
 class Tabulator:
     """Lays a group's finished samples out as the log's columns, thinned to `log.every`."""
 
@@ -55,7 +51,7 @@ class Logs(Tabulator):
         """`write` is `append` on a run folder, or sends the lines to where the folder is."""
         super().__init__(scenario)
         self._write, self._ids = write, [plan["id"] for plan in plans]
-        self._header = header(scenario)
+        self._header = ",".join(columns(scenario)).encode() + b"\n"
 
     def create(self) -> None:
         """Make each node's folder and its two logs."""

@@ -1,6 +1,7 @@
 """Running error figures and relay trips, so that a summary needs neither logs nor memory.
 
-Only trusted samples count: a dead or restarting node would otherwise flatter the network.
+Only the samples of a node that has warmed up count: a dead or restarting one would flatter the
+network.
 """
 
 import math
@@ -76,7 +77,7 @@ def _add(
             row, k = rows[j, i], first + j
             # With no true frequency, a node is held against the nominal one, to give its spread.
             truth = nominal if math.isnan(f_true[i, j]) else f_true[i, j]
-            if row.trusted and math.isfinite(row.f_alone + row.f):
+            if row.warmed_up and math.isfinite(row.f_alone + row.f):
                 _error(scores[i, 0], settled_for, k, row.f_alone - truth, steady[j])
                 _error(scores[i, 1], settled_for, k, row.f - truth, steady[j])
                 offsets = row.f_alone - nominal, row.f - nominal, truth - nominal

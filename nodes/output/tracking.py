@@ -2,7 +2,7 @@
 
 After a deep sag with a phase jump, N-SS can explain the samples as a much smaller voltage at a
 wrong frequency, and stay there for many cycles. Its magnitudes then fall short of the measured RMS.
-This only watches: no estimate and no error figure changes.
+This only watches: no estimate and no metric changes.
 """
 
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import compiled
-from nodes.plan import FILTER_LOST, FILTER_REGAINED, NodePlan, Scenario
+from nodes.events import Entry, Event
+from nodes.plan import NodePlan, Scenario
 from nodes.records import record
 
 # The filter's RMS voltage as a share of the measured one. Two levels, so that it does not flicker.
@@ -29,16 +30,14 @@ class Tracker:
 
     def add(
         self, rows: np.ndarray, voltages: np.ndarray, first: int, begin: int, end: int
-    ) -> list[tuple[int, dict[str, Any]]]:
+    ) -> list[tuple[int, Entry]]:
         """Watch samples `begin` to `end` of the chunk from sample `first`. Returns the events."""
         changes = np.zeros((end - begin, len(self.tracks)), np.int8)
         if not compiled(_add)(self.tracks, self._cycle, rows, voltages, begin, changes):
             return []
-        names = {1: FILTER_LOST, -1: FILTER_REGAINED}
-        return [
-            (i, {"k": first + begin + j, "event": names[changes[j, i]]})
-            for j, i in np.argwhere(changes).tolist()
-        ]
+        events = {1: Event.FILTER_LOST, -1: Event.FILTER_REGAINED}
+        found = np.argwhere(changes).tolist()
+        return [(i, events[changes[j, i]].at(first + begin + j)) for j, i in found]
 
 
 def _add(tracks: Any, cycle: float, rows: Any, voltages: Any, begin: int, changes: Any) -> bool:

@@ -193,7 +193,7 @@ class _Worker:
             self.report_progress("progress")
 
     def report_progress(self, what: str) -> None:
-        self.report(what, tally=self.group.tally(), late=[self.pacer.late, self.pacer.most_late])
+        self.report(what, stats=self.group.stats(), late=[self.pacer.late, self.pacer.most_late])
 
     def report(self, what: str, **details: Any) -> None:
         self.sent[wire.BROKER] += 1

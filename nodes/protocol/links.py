@@ -68,10 +68,10 @@ def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
 
 
 @inlined
-def is_sound(group: Any, estimate: Any) -> bool:
+def is_valid(group: Any, estimate: Any) -> bool:
     """Whether the fields that a message would carry are fit to use."""
     zero = 0.0 * estimate.re + 0.0 * estimate.im + 0.0 * estimate.age  # NaN unless they are finite
-    zero += 0.0 * estimate.rate + 0.0 * estimate.variance
+    zero += 0.0 * estimate.rocof + 0.0 * estimate.variance
     for j in range(group.state_width):
         zero += 0.0 * estimate.state[j]
     return zero == 0 and estimate.age >= 0
@@ -93,7 +93,10 @@ def _transmit(arrays: Arrays, i: int, n: int, valid: bool) -> int:
         link.lost += 1
         return NOTHING
     link.late += _delay(link, link.seed_out, group.k) > 0
-    return VALID if valid and is_sound(group, group.outgoing) else INVALID
+    if valid and not is_valid(group, group.outgoing):
+        node.invalid_offers += 1
+        return INVALID
+    return VALID if valid else INVALID
 
 
 @inlined

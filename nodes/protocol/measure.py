@@ -1,7 +1,7 @@
 """A node's own work on one sample: is the voltage usable, and what do its two filters say?
 
-A node is *valid* while it has a voltage to measure. It is *trusted*, and its estimate counts at
-its neighbours, once it has been valid for a warm-up. All nodes start trusted: they start together.
+A node is *valid* while it has a voltage to measure. It is *warmed up*, and its estimate counts at
+its neighbours, once it has been valid for a while. All nodes start so, since they start together.
 """
 
 import math
@@ -16,8 +16,8 @@ DEAD_BELOW, LIVE_ABOVE = 0.1, 0.15
 
 @inlined
 def _restart(arrays: Arrays, i: int, copy: int) -> None:
-    for j in range(len(arrays.cold)):
-        arrays.filters[i, copy, j] = arrays.cold[j]
+    for j in range(len(arrays.initial_state)):
+        arrays.filters[i, copy, j] = arrays.initial_state[j]
 
 
 @inlined
@@ -42,7 +42,7 @@ def _step(arrays: Arrays, i: int, copy: int) -> bool:
     group.sample.fed_back = copy == OWN and node.feeds_back != 0
     for attempt in range(2):
         call(group.step, (arrays.filters[i, copy], group.sample, estimate))
-        total = estimate.re + estimate.im + estimate.rate + estimate.variance
+        total = estimate.re + estimate.im + estimate.rocof + estimate.variance
         for j in range(group.state_width):
             total += estimate.state[j]
         if math.isfinite(total):
@@ -55,7 +55,7 @@ def _step(arrays: Arrays, i: int, copy: int) -> bool:
 def measure(arrays: Arrays, i: int) -> None:
     group, node = arrays.group[0], arrays.nodes[i]
     if not node.up:
-        node.running = node.valid = node.trusted = 0
+        node.running = node.valid = node.warmed_up = 0
         return
     v = arrays.voltages[group.k - group.first, i]
     y_re = math.sqrt(2 / 3) * (v[0] - (v[1] + v[2]) / 2)  # the Clarke transform
@@ -80,4 +80,4 @@ def measure(arrays: Arrays, i: int) -> None:
     if not (node.live and healthy):
         node.quiet_until = group.k + 1 + group.warm_up
     node.valid = node.live and not missing
-    node.trusted = node.valid and group.k >= node.quiet_until
+    node.warmed_up = node.valid and group.k >= node.quiet_until

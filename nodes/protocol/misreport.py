@@ -1,6 +1,6 @@
 """What a lying node does to an estimate on its way out, after the rule has had its say.
 
-The lie is consistent: where an estimate carries a rate, that is the rate of the false frequency.
+The lie is consistent: where an estimate carries a ROCOF, it is that of the false frequency.
 """
 
 import math
@@ -18,11 +18,11 @@ def misreport(group: Any, lie: Any, estimate: Any) -> None:
     if lie.stuck:
         if lie.held_for != lie.since + 1:
             lie.held_for, lie.held_re, lie.held_im = lie.since + 1, x.real, x.imag
-        x, estimate.rate = complex(lie.held_re, lie.held_im), 0.0
+        x, estimate.rocof = complex(lie.held_re, lie.held_im), 0.0
     else:
         turn = lie.offset + lie.drift * (group.k - lie.since)
         x *= complex(math.cos(turn), math.sin(turn))
-        estimate.rate += lie.drift
+        estimate.rocof += lie.drift
     estimate.re, estimate.im = x.real, x.imag
     if whole:
         estimate.state[0], estimate.state[1] = x.real, x.imag

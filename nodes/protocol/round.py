@@ -18,7 +18,7 @@ from typing import Any
 from nodes.arrays import OWN, Arrays
 from nodes.compiler import inlined
 from nodes.protection import loss_of_mains
-from nodes.protocol.links import accept, clear_outbox, collect, is_heard, is_sound, mark_due, send
+from nodes.protocol.links import accept, clear_outbox, collect, is_heard, is_valid, mark_due, send
 from nodes.protocol.measure import measure
 from nodes.protocol.pointers import call, evaluate
 from nodes.protocol.prefetch import prefetch
@@ -67,7 +67,7 @@ def _send(arrays: Arrays, i: int) -> None:
     """A bridge sends its result, and any other node its own estimate."""
     node, is_result = arrays.nodes[i], arrays.group[0].stage == BRIDGES
     estimate = node.result if is_result else node.own
-    valid = node.trusted != 0 or (is_result and node.has_peers != 0)
+    valid = node.warmed_up != 0 or (is_result and node.has_peers != 0)
     for n in range(node.first_link, node.end_link):
         # A bridge says NOTHING on its idle links early, or two bridges would wait for each other.
         if is_result == (node.bridge != 0 and arrays.links[n].weight != 0):
@@ -99,13 +99,13 @@ def _combine(arrays: Arrays, i: int) -> int:
     node.result = node.own
     links, link_states = arrays.links[first:], arrays.link_states[first:]
     call(group.combine, (group, node, links, arrays.rule_states[i], link_states, end - first))
-    if not is_sound(group, node.result):
+    if not is_valid(group, node.result):
         _restart_rule(arrays, i)
     for n in range(first, end):
         if arrays.links[n].counted:
             node.has_peers = 1
             peers += arrays.links[n].heard_at == group.k
-    if group.adopt and (node.feeds_back or not node.trusted):  # with no voltage, late is better
+    if group.adopt and (node.feeds_back or not node.warmed_up):  # with no voltage, late is better
         call(group.adopt, (arrays.filters[i, OWN], node.result))
     return peers
 
@@ -115,9 +115,9 @@ def _restart_rule(arrays: Arrays, i: int) -> None:
     """The result has overflowed. The node stands alone for this sample, and its rule forgets."""
     node = arrays.nodes[i]
     node.result = node.own
-    node.rule_restarts += 1
-    for j in range(len(arrays.cold_rule)):
-        arrays.rule_states[i, j] = arrays.cold_rule[j]
+    node.rule_restarts += is_valid(arrays.group[0], node.own)  # or the estimator is to blame
+    for j in range(len(arrays.initial_rule_state)):
+        arrays.rule_states[i, j] = arrays.initial_rule_state[j]
     for n in range(node.first_link, node.end_link):
         arrays.links[n].counted = 0
         for j in range(arrays.link_states.shape[1]):
@@ -135,7 +135,7 @@ def _angle(group: Any, estimate: Any) -> float:
 def _write_row(arrays: Arrays, i: int, peers: int) -> None:
     group, node = arrays.group[0], arrays.nodes[i]
     row = arrays.rows[group.k - group.first, i]
-    row.peers, row.valid, row.trusted = peers, node.valid, node.trusted
+    row.peers, row.valid, row.warmed_up = peers, node.valid, node.warmed_up
     for n in range(node.first_link, node.end_link):
         arrays.distrusted[group.k - group.first, n] = arrays.links[n].distrusted
     if not node.up:
@@ -145,7 +145,7 @@ def _write_row(arrays: Arrays, i: int, peers: int) -> None:
     own = node.own if group.cooperates else node.alone
     result = node.result if group.cooperates else node.alone
     row.f_alone, row.f = hertz * _angle(group, node.alone), hertz * _angle(group, result)
-    row.rocof = hertz * group.sample_rate * result.rate
+    row.rocof = hertz * group.sample_rate * result.rocof
     row.v_pos, row.v_neg = own.v_pos, own.v_neg
     if node.missing:  # they would only be a prediction, which drifts
         row.v_pos = row.v_neg = math.nan
@@ -155,7 +155,7 @@ def _write_row(arrays: Arrays, i: int, peers: int) -> None:
 def _follow_mains(arrays: Arrays, i: int) -> None:
     group, node, state = arrays.group[0], arrays.nodes[i], arrays.mains[i]
     row = arrays.rows[group.k - group.first, i]
-    loss_of_mains.record_own(group, state, row.f_alone if node.trusted else math.nan)
+    loss_of_mains.record_own(group, state, row.f_alone if node.warmed_up else math.nan)
     row.mains = math.nan
     if node.up:
         for n in range(node.first_link, node.end_link):

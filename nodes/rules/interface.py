@@ -1,7 +1,7 @@
 """A rule combines a node's estimate with its neighbours'. It is one module with three functions:
 
     start(setup)
-        Plain Python. Returns one node's cold state: a record, or a flat array of floats.
+        Plain Python. Returns one node's initial state: a record, or a flat array of floats.
     combine(group, node, links, state, link_states)
         Once a sample. `node.result` starts as a copy of `node.own`; change it, from the `heard` of
         `links`. Set `counted` on each link that went into it. A change of `distrusted` is logged.
@@ -10,8 +10,8 @@
         bridge's result. Return False to withhold it.
 
 The last two are compiled, and `records.py` has the fields of their arguments. A link is worth
-reading if it has `weight` and `heard_valid`. `node.own` means nothing unless `node.trusted`.
-After a node's outage its state is cold again, and its link states are zero.
+reading if it has `weight` and `heard_valid`. `node.own` means nothing unless `node.warmed_up`.
+After a node's outage its state is the initial one again, and its link states are zero.
 """
 
 from collections.abc import Callable

@@ -20,7 +20,7 @@ from nodes.user_code import Callbacks, Classes, is_users
 
 @dataclass(frozen=True)
 class LoadedRule:
-    cold: np.ndarray
+    initial_state: np.ndarray
     addresses: dict[str, int]  # by their fields in GROUP
     link_floats: int = 0
     callbacks: Callbacks | None = None
@@ -35,14 +35,14 @@ def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> Lo
         return LoadedRule(np.ones(1), user.addresses, callbacks=user)
     kind = RULES[part["kind"]]
     rate, nominal = scenario["sample_rate"], scenario["nominal_frequency"]
-    cold = kind.start(Setup(rate, nominal, part["parameters"], scenario["weights"]))
-    state, link_state = state_type(cold), kind.link_state
+    initial_state = kind.start(Setup(rate, nominal, part["parameters"], scenario["weights"]))
+    state, link_state = state_type(initial_state), kind.link_state
     combine = kernel(_on_pointers(kind.combine), GROUP, NODE, (LINK,), state, (link_state,), int)
     addresses = {"combine": combine.address}
     if kind.offer:
         offer = kernel(kind.offer, GROUP, NODE, LINK, ESTIMATE, state, link_state, returns=True)
         addresses["offer"] = offer.address
-    return LoadedRule(as_floats(cold), addresses, link_state.itemsize // 8)
+    return LoadedRule(as_floats(initial_state), addresses, link_state.itemsize // 8)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ what is in it, and the older the result, the less of it is mixed in: an offer is
 LAG_S. Every step is a mean with positive weights, so no fault can make the rule unstable.
 
 *Confidence weights*, in either variant, divide each weight by the variance that its estimate
-carries. Such an estimate carries its rate too, so an old one is brought up to date along it.
+carries. Such an estimate carries its ROCOF too, so an old one is brought up to date along it.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ LAG_S = 0.001  # more would smooth the noise further, and pay for it in settling
 
 STATE = record(
     "confidence had_peers",
-    "re im rate age",  # the last result
+    "re im rocof age",  # the last result
 )
 
 
@@ -45,8 +45,8 @@ def offer(group: Any, node: Any, link: Any, estimate: Any, state: Any, link_stat
 def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> None:
     result, width = node.result, group.state_width
     _mix_in_last_result(group, node, result, state)
-    own_re, own_im, own_rate, own_age = result.re, result.im, result.rate, result.age
-    re = im = rate = variance = age = total = freshest = heaviest = 0.0
+    own_re, own_im, own_rocof, own_age = result.re, result.im, result.rocof, result.age
+    re = im = rocof = variance = age = total = freshest = heaviest = 0.0
     for j in range(width):
         result.state[j] = 0.0
     for n in range(len(links)):
@@ -59,28 +59,28 @@ def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> 
             total += weight
             age += weight * (delay + heard.age)
             re, im = re + weight * heard.re, im + weight * heard.im
-            rate, variance = rate + weight * heard.rate, variance + weight * heard.variance
+            rocof, variance = rocof + weight * heard.rocof, variance + weight * heard.variance
             for j in range(width):
                 result.state[j] += weight * heard.state[j]
             if state.confidence:  # the small turn that the increment has made since it was new
-                turn = weight * heard.rate * delay
+                turn = weight * heard.rocof * delay
                 re, im = re - turn * heard.im, im + turn * heard.re
     state.had_peers = total > 0
     if not total:
         node.result = node.own
         return
-    if node.trusted:  # a non-bridge gives itself no weight, until its bridges fall silent
+    if node.warmed_up:  # a non-bridge gives itself no weight, until its bridges fall silent
         weight = (node.weight or heaviest * (1 - freshest)) * _confidence(state, node.own)
         total += weight
         age += weight * own_age
         re, im = re + weight * own_re, im + weight * own_im
-        rate, variance = rate + weight * own_rate, variance + weight * node.own.variance
+        rocof, variance = rocof + weight * own_rocof, variance + weight * node.own.variance
         for j in range(width):
             result.state[j] += weight * node.own.state[j]
     if state.confidence:  # as if the parts were independent, whatever the scale of the weights
         variance = max(node.weight, heaviest)
-    state.re, state.im, state.rate, state.age = re / total, im / total, rate / total, age / total
-    result.re, result.im, result.rate, result.age = state.re, state.im, state.rate, state.age
+    state.re, state.im, state.rocof, state.age = re / total, im / total, rocof / total, age / total
+    result.re, result.im, result.rocof, result.age = state.re, state.im, state.rocof, state.age
     result.variance = variance / total
     for j in range(width):
         result.state[j] /= total
@@ -96,9 +96,9 @@ def _mix_in_last_result(group: Any, node: Any, own: Any, last: Any) -> None:
     own.re += share * (last.re - own.re)
     own.im += share * (last.im - own.im)
     if last.confidence:
-        own.re -= share * last.rate * last.im
-        own.im += share * last.rate * last.re
-        own.rate += share * (last.rate - own.rate)
+        own.re -= share * last.rocof * last.im
+        own.im += share * last.rocof * last.re
+        own.rocof += share * (last.rocof - own.rocof)
 
 
 @inlined

@@ -54,7 +54,7 @@ class UserRule(Callbacks):
                     Heard(self._ids[link.peer], complex(theirs.re, theirs.im), weight, age)
                 )
         x = complex(own.re, own.im)
-        if heard and not node.trusted:  # its own estimate means nothing, and must pull no one
+        if heard and not node.warmed_up:  # its own estimate means nothing, and must pull no one
             x = sum(h.weight * h.increment for h in heard) / sum(h.weight for h in heard)
         x = increment(rule.combine(x, heard), rule.combine)
         node.result.re, node.result.im = x.real, x.imag

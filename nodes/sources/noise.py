@@ -10,7 +10,6 @@ import numpy as np
 from nodes.compiler import compiled
 from nodes.plan import NodePlan, Scenario, SensorPlan
 from nodes.seeds import stream_key
-from nodes.sources.generators import generators
 from nodes.sources.interface import HEALTHY_ANGLES
 
 
@@ -21,9 +20,7 @@ class Noise:
             return np.random.Generator(np.random.PCG64(key))
 
         self._rate, self._values = scenario["sample_rate"], np.zeros((len(plans), length, 3))
-        noisy = [i for i, plan in enumerate(plans) if plan["noise"]]
-        keys = [stream_key(scenario["seed"], plans[i]["id"]) for i in noisy]
-        self._white = dict(zip(noisy, generators(keys), strict=True))
+        self._white = {i: stream(plan) for i, plan in enumerate(plans) if plan["noise"]}
         self._sigma = np.array([plan["noise"] for plan in plans])[:, None, None]
         # No id holds a colon, so these are no link's streams.
         self._coloured = [

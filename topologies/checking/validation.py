@@ -39,29 +39,29 @@ def validate(data: dict[str, Any]) -> Validated:
     problems = [explain(details, data) for details in errors[: 100 * MAX_MESSAGES]]
     paths: set[KeyPath] = {details["loc"] for details in errors}
     broken = {str(path[0]) for path in paths}
-    sound, kept = {key: value for key, value in data.items() if key not in broken}, {}
+    valid, kept = {key: value for key, value in data.items() if key not in broken}, {}
     bad = {path[:2] for path in paths}
     for key in broken & {"frequency", "outages"}:
         if isinstance(data[key], list):
             kept[key] = [n for n in range(len(data[key])) if (key, n) not in bad]
-            sound[key] = [data[key][n] for n in kept[key]]
+            valid[key] = [data[key][n] for n in kept[key]]
     if "nodes" in broken and isinstance(data["nodes"], dict):
-        sound["nodes"] = _sound_nodes(data["nodes"], paths)
-        if len(sound["nodes"]) == len(data["nodes"]):
+        valid["nodes"] = _valid_nodes(data["nodes"], paths)
+        if len(valid["nodes"]) == len(data["nodes"]):
             broken.remove("nodes")
     if "links" in broken and isinstance(data["links"], list):
-        links, looped = _sound_links(data["links"], paths)
-        kept["links"], sound["links"] = list(links), list(links.values())
-        sound["nodes"] = {name: {} for name in looped} | sound.get("nodes", {})
+        links, looped = _valid_links(data["links"], paths)
+        kept["links"], valid["links"] = list(links), list(links.values())
+        valid["nodes"] = {name: {} for name in looped} | valid.get("nodes", {})
         if len(links) + len(looped) == len(data["links"]):
             broken.remove("links")
     try:
-        return Validated(Settings.model_validate(sound), problems, broken, kept)
+        return Validated(Settings.model_validate(valid), problems, broken, kept)
     except ValidationError:
         return Validated(Settings(), problems, set(Settings.model_fields))
 
 
-def _sound_nodes(nodes: dict[str, Any], paths: set[KeyPath]) -> dict[str, Any]:
+def _valid_nodes(nodes: dict[str, Any], paths: set[KeyPath]) -> dict[str, Any]:
     """The nodes that have a usable id, each without its keys that have errors."""
     bad = {path[:3] for path in paths}
     return {
@@ -73,16 +73,16 @@ def _sound_nodes(nodes: dict[str, Any], paths: set[KeyPath]) -> dict[str, Any]:
     }
 
 
-def _sound_links(links: list[Any], paths: set[KeyPath]) -> tuple[dict[int, Any], list[str]]:
+def _valid_links(links: list[Any], paths: set[KeyPath]) -> tuple[dict[int, Any], list[str]]:
     """The links that join two nodes, by position; and the nodes that are linked to themselves."""
     bad = {path[:length] for path in paths for length in (2, 3)}
-    sound, looped = {}, []
+    valid, looped = {}, []
     for n, link in enumerate(links):
         pair = link.get("between") if isinstance(link, dict) else link
         if ("links", n) not in bad:
-            sound[n] = link
+            valid[n] = link
         elif pair and ("links", n, "between") not in bad:
-            sound[n] = pair
+            valid[n] = pair
         elif isinstance(pair, list) and len(pair) == 2 and str(pair[0]) == str(pair[1]):
             looped += [] if ids.problem(str(pair[0])) else [ids.normal(str(pair[0]))]
-    return sound, looped
+    return valid, looped

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
+from nodes.events import Entry, Event
 from nodes.plan import NEVER, MisreportPlan, NodeRole
 from topologies.schema import Node
 from topologies.timing import span
@@ -31,10 +31,10 @@ def with_misreports(roles: list[NodeRole], node: Node, rate: float) -> list[Node
     return divided
 
 
-def misreport_events(node: Node, rate: float) -> Iterator[dict[str, Any]]:
+def misreport_events(node: Node, rate: float) -> Iterator[Entry]:
     for misreport in node.misreports:
         start, stop = span(misreport, rate)
         keys = misreport.model_dump(exclude={"at"}, exclude_none=True)
-        yield {"k": start, "event": "misreport begins"} | keys
+        yield Event.MISREPORT_BEGINS.at(start, **keys)
         if stop != NEVER:
-            yield {"k": stop, "event": "misreport ends"}
+            yield Event.MISREPORT_ENDS.at(stop)

@@ -8,6 +8,7 @@ from typing import Any
 
 from nodes import sources
 from nodes.estimators import ESTIMATORS
+from nodes.events import Entry, Event
 from nodes.kinds import values
 from nodes.plan import NEVER, LinkPlan, NodePlan, NodeRole, Scenario, SourcePlan
 from nodes.rules import RULES
@@ -24,7 +25,6 @@ from topologies.truth.unsteady import unsteady
 
 MAINS_SILENCE_S = 0.25  # on top of three of the longest gaps between messages
 
-Event = dict[str, Any]
 Rule = tuple[str | None, bool]  # its name for the user, and whether it feeds back
 
 
@@ -62,7 +62,7 @@ def plans(topology: Resolved, losses: Sequence[Outage] = ()) -> list[NodePlan]:
     changes = {own: list(_frequency_events(settings, own)) for own in place}
     default, result, mains = Node(), [], set(settings.mains or ())
     links = {id(quality): _link(quality, rate) for quality in qualities(graph)}
-    alike: dict[tuple[str | None, frequency.Entries], tuple[Any, list[Event]]] = {}
+    alike: dict[tuple[str | None, frequency.Entries], tuple[Any, list[Entry]]] = {}
     for name, edges in graph.adjacency():
         node = settings.nodes.get(name, default)
         # Most nodes have no keys of their own, and share this part of their plans.
@@ -104,7 +104,7 @@ def _own_keys(topology: Resolved, name: str, node: Node) -> dict[str, Any]:
     return keys
 
 
-def _own_events(topology: Resolved, name: str, node: Node, changes: list[Event]) -> list[Event]:
+def _own_events(topology: Resolved, name: str, node: Node, changes: list[Entry]) -> list[Entry]:
     rate = topology.settings.sample_rate
     return [
         *_sag_events(node, rate),
@@ -207,54 +207,52 @@ def _roles(name: str, peers: list[str], timeline: list[Epoch], rules: list[Rule]
     return roles
 
 
-def _role_events(peers: list[str], roles: list[NodeRole], gone: set[Any]) -> Iterator[Event]:
-    yield {"k": 0, "event": "start"}
+def _role_events(peers: list[str], roles: list[NodeRole], gone: set[Any]) -> Iterator[Entry]:
+    yield Event.START.at(0)
     rule_before = roles[0]["rule"]
     place_before, up_before, links_before = None, True, [True] * len(peers)
     for role in roles:
         k, up = role["k"], role["up"]
         if up != up_before:
-            yield {"k": k, "event": "outage ends" if up else "outage begins"}
+            yield (Event.OUTAGE_ENDS if up else Event.OUTAGE_BEGINS).at(k)
         if up and role["links_up"] != links_before:  # a node that is down notices nothing
             for peer, was, now in zip(peers, links_before, role["links_up"], strict=True):
                 if was != now and peer not in gone:
-                    yield {"k": k, "event": "peer back" if now else "peer lost", "peer": peer}
+                    yield (Event.PEER_BACK if now else Event.PEER_LOST).at(k, peer=peer)
             links_before = role["links_up"]
         place = {
             "role": "bridge" if role["bridge"] else "non-bridge",
             "peers": list(itertools.compress(peers, role["weights"])),
         }
         if place != place_before:
-            yield {"k": k, "event": "role", **place}
+            yield Event.ROLE.at(k, **place)
         if role["rule"] != rule_before:
-            yield {"k": k, "event": "rule", "rule": role["rule"]}
+            yield Event.RULE.at(k, rule=role["rule"])
         place_before, up_before, rule_before = place, up, role["rule"]
 
 
-def _sag_events(node: Node, rate: float) -> Iterator[Event]:
+def _sag_events(node: Node, rate: float) -> Iterator[Entry]:
     for sag in node.sags:
         start, stop = timing.span(sag, rate)
-        yield {"k": start, "event": "sag begins"} | sag.model_dump(
-            exclude={"at"}, exclude_none=True
-        )
+        yield Event.SAG_BEGINS.at(start, **sag.model_dump(exclude={"at"}, exclude_none=True))
         if stop != NEVER:
-            yield {"k": stop, "event": "sag ends"}
+            yield Event.SAG_ENDS.at(stop)
 
 
-def _switching_events(topology: Resolved, name: str) -> Iterator[Event]:
+def _switching_events(topology: Resolved, name: str) -> Iterator[Entry]:
     """One for each step of its phasor, however many rows that is spread over."""
     pieces, last = topology.tables.phasors.get(name), -math.inf
     for t in () if pieces is None else pieces["t"][1:][pieces["switching"][:-1] != 0].tolist():
         if t > max(last + 0.05, 0):
-            yield {"k": timing.sample_at(t, topology.settings.sample_rate), "event": "switching"}
+            yield Event.SWITCHING.at(timing.sample_at(t, topology.settings.sample_rate))
         last = t
 
 
-def _frequency_events(settings: Settings, entries: frequency.Entries) -> Iterator[Event]:
+def _frequency_events(settings: Settings, entries: frequency.Entries) -> Iterator[Entry]:
     for change in (settings.frequency[n] for n in sorted(entries)):
         k = timing.sample_at(change.at, settings.sample_rate)
-        event = "frequency step" if change.step_to else "frequency ramp"
+        event = Event.FREQUENCY_STEP if change.step_to else Event.FREQUENCY_RAMP
         keys = change.model_dump(exclude={"at", "nodes"}, exclude_none=True)
         if change.trace:
-            event, keys = "frequency trace", {"file": os.path.basename(change.trace.file)}
-        yield {"k": k, "event": event} | keys | ({"island": True} if change.nodes else {})
+            event, keys = Event.FREQUENCY_TRACE, {"file": os.path.basename(change.trace.file)}
+        yield event.at(k, **keys, **({"island": True} if change.nodes else {}))

@@ -6,7 +6,7 @@ import numpy as np
 
 from topologies.recordings import naming
 from topologies.recordings.waveform import spectral_peak
-from topologies.tables.clock import doubts, unround
+from topologies.tables.clock import clock_warnings, unround
 from topologies.tables.columns import SECONDS, Columns, seconds, time_column, without_markers
 from topologies.tables.record import Channel, Record, RecordingError
 
@@ -61,7 +61,9 @@ def _timing(
             step = float(np.median(np.diff(times)))
             if not stated:
                 unit = unit or _infer_unit(name, values, time, step, rate, warnings)
-                warnings += doubts((column - column[0]) * unit, times * unit, resolution * unit)
+                warnings += clock_warnings(
+                    (column - column[0]) * unit, times * unit, resolution * unit
+                )
                 source = f"column {time.number} {time.name}".strip()
                 return rows, times * unit, float(column[0]) * unit, source
             fits = [s for s in ([unit] if unit else SECONDS) if abs(step * s * stated - 1) < 1e-4]

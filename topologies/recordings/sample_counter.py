@@ -44,10 +44,10 @@ def place_samples(
     """By sample, in the capture's order: smpCnt, seconds since 1970, and a sum of its values."""
     arrivals = np.clip(arrivals, 0, _LATEST_S)
     single = np.flatnonzero(~_duplicates(counts, arrivals, contents))
-    sound = single[~_strays(counts[single])]
-    if strays := len(single) - len(sound):
+    valid = single[~_strays(counts[single])]
+    if strays := len(single) - len(valid):
         warnings.append(f"smpCnt is far out of sequence in {count(strays, 'sample')}, left out")
-    counts, arrivals = counts[sound], arrivals[sound]
+    counts, arrivals = counts[valid], arrivals[valid]
     if len(np.unique(counts)) < 2:
         raise RecordingError(f"{place}: holds fewer than two samples. Capture for longer.")
     steps, waits = np.diff(counts), np.diff(arrivals)
@@ -75,7 +75,7 @@ def place_samples(
     else:
         start = _EPOCH + timedelta(seconds=began)
     rows = (numbers - numbers[0]).astype(np.int64)
-    return Clock(rate, timing, sound[first], rows, length, start)
+    return Clock(rate, timing, valid[first], rows, length, start)
 
 
 def _duplicates(counts: np.ndarray, arrivals: np.ndarray, contents: np.ndarray) -> np.ndarray:

@@ -173,14 +173,14 @@ def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:
 def _why_no_waveform(record: Record, group: Group) -> str:
     frequency = record.line_frequency or 50.0
     steps = np.diff(record.times)
-    doubt = "if the file's timing is wrong, add sample_rate"
+    advice = "if the file's timing is wrong, add sample_rate"
     if record.times[-1] * frequency <= 0.7 or len(steps) < 5:
-        return f"too short: {record.times[-1]:.3g} s is well under one cycle; {doubt}"
+        return f"too short: {record.times[-1]:.3g} s is well under one cycle; {advice}"
     rate = 1 / steps[steps > 0].min()
     if rate < waveform.SAMPLES_PER_CYCLE * frequency:
         return (
             f"{rate:.4g} samples a second is too slow for a waveform, which needs "
-            f"{waveform.SAMPLES_PER_CYCLE} a cycle; {doubt}"
+            f"{waveform.SAMPLES_PER_CYCLE} a cycle; {advice}"
         )
     return "too many samples are missing to leave one cycle of waveform"
 

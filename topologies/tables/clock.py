@@ -42,7 +42,7 @@ def unround(name: str, times: np.ndarray, resolution: float) -> np.ndarray:
     return times - times[0]
 
 
-def doubts(written: np.ndarray, times: np.ndarray, resolution: float) -> list[str]:
+def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) -> list[str]:
     """What `unround` had to guess, or could not explain. All three are in seconds."""
     notes, steps = [], np.diff(times)
     if (repeats := np.flatnonzero(steps == 0)).size:

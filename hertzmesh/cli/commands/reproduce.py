@@ -52,4 +52,4 @@ def command(
         page.write_page(folder, findings, estimators, format)
     page.print_claims(findings)
     where = f"The figures and the test of each claim are in {folder / page.PAGE}."
-    terminal.out.print(page.tally(findings), where, soft_wrap=True)
+    terminal.out.print(page.count_claims(findings), where, soft_wrap=True)

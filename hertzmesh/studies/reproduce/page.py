@@ -42,7 +42,7 @@ def write_page(
         "# The paper's claims",
         "",
         "Sayed Pouria Talebi, *On Distributed Frequency Estimation in Three-Phase Power "
-        f"Distribution Networks*, as `hertzmesh reproduce` finds it. {tally(findings)}",
+        f"Distribution Networks*, as `hertzmesh reproduce` finds it. {count_claims(findings)}",
         "",
         "Made-up voltages are sampled at 1 kHz, with 30 dB of SNR. The estimators have equal noise "
         f"bandwidth: the same RMS error on balanced voltages, by a `q_increment` of {tunings}.",
@@ -73,7 +73,7 @@ def print_claims(findings: list[Finding]) -> None:
     out.print(grid)
 
 
-def tally(findings: list[Finding]) -> str:
+def count_claims(findings: list[Finding]) -> str:
     count = Counter(claim.verdict for finding in findings for claim in finding.claims)
     text = f"Of {count.total()} claims, {count['holds']} hold and {count['does not hold']} do not."
     return text + (f" Not run: {count['not run']}." if count["not run"] else "")

@@ -28,7 +28,7 @@ class RunCurve:
         bins = np.arange(first, first + rows.shape[1]) // self._width
         for n, estimate in enumerate(ESTIMATES):
             error = rows[estimate] - f_true
-            known = (rows["trusted"] != 0) & np.isfinite(error)
+            known = (rows["warmed_up"] != 0) & np.isfinite(error)
             for total, new in (
                 (self._squares, np.where(known, error, 0) ** 2),
                 (self._counts, known),

@@ -72,12 +72,12 @@ def measure(topology: "Resolved", packed: bytes, seeds: list[int], curves: bool)
         own = scenario.copy()
         own["seed"] = seed
         try:
-            tally = step_to_end(own, plans, curve or sink, classes, _note, clean)
+            stats = step_to_end(own, plans, curve or sink, classes, _note, clean)
         except RunError as error:
             return Batch(runs, str(error), run_s)
         finally:
             _note(None)
-        nodes = summarise(topology, [(plans, tally)])["nodes"].values()
+        nodes = summarise(topology, [(plans, stats)])["nodes"].values()
         runs.append(Measured([*map(_row, nodes)], curve.curve() if curve else None))
         run_s = min(run_s, time.perf_counter() - began)
     return Batch(runs, None, run_s)

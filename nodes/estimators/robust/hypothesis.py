@@ -1,6 +1,7 @@
-"""One of the robust estimator's hypotheses: a Kalman filter of angle, speed and rate.
+"""One of the robust estimator's hypotheses: a Kalman filter of angle, omega and ROCOF.
 
-They are in rad, rad/s and rad/s². `bank.py` runs many, each with a probability as its `weight`.
+Omega is the angular frequency, and ROCOF its rate of change. The three are in rad, rad/s and
+rad/s². `bank.py` runs many, each with a probability as its `weight`.
 """
 
 import math
@@ -13,8 +14,8 @@ from nodes.records import record
 JUMP_SPREAD, LEAST_JUMP = 1.5, 1e-3
 NEGLIGIBLE = 1e-150  # a probability that counts as none
 
-# `angle` counts from the last reading. aa … rr is the covariance of angle, speed and rate.
-HYPOTHESIS = record("", "weight angle speed rate aa as_ ar ss sr rr")
+# `angle` counts from the last reading. aa … rr is the covariance of angle, omega and ROCOF.
+HYPOTHESIS = record("", "weight angle omega rocof aa aw ar ww wr rr")
 
 
 @inlined
@@ -26,45 +27,45 @@ def merge(h: Any, other: Any, probability: float) -> None:
     h.weight += weight
     new = weight / h.weight
     old = 1 - new
-    a, s, r = other.angle - h.angle, other.speed - h.speed, other.rate - h.rate
+    a, w, r = other.angle - h.angle, other.omega - h.omega, other.rocof - h.rocof
     h.angle += new * a
-    h.speed += new * s
-    h.rate += new * r
+    h.omega += new * w
+    h.rocof += new * r
     h.aa = old * h.aa + new * (other.aa + old * a * a)
-    h.as_ = old * h.as_ + new * (other.as_ + old * a * s)
+    h.aw = old * h.aw + new * (other.aw + old * a * w)
     h.ar = old * h.ar + new * (other.ar + old * a * r)
-    h.ss = old * h.ss + new * (other.ss + old * s * s)
-    h.sr = old * h.sr + new * (other.sr + old * s * r)
+    h.ww = old * h.ww + new * (other.ww + old * w * w)
+    h.wr = old * h.wr + new * (other.wr + old * w * r)
     h.rr = old * h.rr + new * (other.rr + old * r * r)
 
 
 @inlined
 def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
-    """P ← F·P·Fᵀ + Q, at a constant rate. The angle is predicted by the caller."""
+    """P ← F·P·Fᵀ + Q, at a constant ROCOF. The angle is predicted by the caller."""
     half = dt * dt / 2
-    aa = h.aa + dt * h.as_ + half * h.ar
-    as_ = h.as_ + dt * h.ss + half * h.sr
-    ar = h.ar + dt * h.sr + half * h.rr
-    sr = h.sr + dt * h.rr
-    h.aa, h.as_, h.ar = aa + dt * as_ + half * ar + wander, as_ + dt * ar, ar
-    h.ss += dt * (h.sr + sr)
-    h.sr = sr
+    aa = h.aa + dt * h.aw + half * h.ar
+    aw = h.aw + dt * h.ww + half * h.wr
+    ar = h.ar + dt * h.wr + half * h.rr
+    wr = h.wr + dt * h.rr
+    h.aa, h.aw, h.ar = aa + dt * aw + half * ar + wander, aw + dt * ar, ar
+    h.ww += dt * (h.wr + wr)
+    h.wr = wr
     h.rr += dt * jerk
-    h.speed += dt * h.rate
+    h.omega += dt * h.rocof
 
 
 @inlined
 def correct(h: Any, error: float, variance: float) -> float:
     """The Kalman update. Returns the likelihood of `error`, times √(2π)."""
     inverse = 1 / (h.aa + variance)
-    to_speed, to_rate, kept = h.as_ * inverse, h.ar * inverse, variance * inverse
+    to_omega, to_rocof, kept = h.aw * inverse, h.ar * inverse, variance * inverse
     h.angle = -kept * error
-    h.speed += to_speed * error
-    h.rate += to_rate * error
-    h.ss -= to_speed * h.as_
-    h.sr -= to_speed * h.ar
-    h.rr -= to_rate * h.ar
-    h.aa, h.as_, h.ar = kept * h.aa, kept * h.as_, kept * h.ar
+    h.omega += to_omega * error
+    h.rocof += to_rocof * error
+    h.ww -= to_omega * h.aw
+    h.wr -= to_omega * h.ar
+    h.rr -= to_rocof * h.ar
+    h.aa, h.aw, h.ar = kept * h.aa, kept * h.aw, kept * h.ar
     return math.sqrt(inverse) * math.exp(-min(error * error * inverse / 2, 200.0))
 
 
@@ -72,5 +73,5 @@ def correct(h: Any, error: float, variance: float) -> float:
 def jump(h: Any, error: float, variance: float) -> float:
     """Like `correct`, but the angle starts afresh from the reading and teaches nothing."""
     size = math.sqrt(error * error + h.aa + variance + LEAST_JUMP**2)
-    h.angle, h.aa, h.as_, h.ar = 0.0, variance, 0.0, 0.0
+    h.angle, h.aa, h.aw, h.ar = 0.0, variance, 0.0, 0.0
     return 1 / (JUMP_SPREAD * size)

@@ -91,7 +91,7 @@ def learn(noise: Any, tones: Any, interval: float) -> None:
 
 @inlined
 def _learn_ripple(noise: Any, growth: float, curvature: float, interval: float) -> None:
-    """From the magnitude's first and second differences, whose ratio gives the speed of a beat."""
+    """From the magnitude's first and second differences, whose ratio gives how fast a beat is."""
     ripple = 0.0
     if noise.magnitude_step <= FAULT:
         noise.growth_power += (growth**2 - noise.growth_power) / BEAT_MEMORY

@@ -28,7 +28,7 @@ _SUMS = record("", "count angle time", forward="c16", backward="c16", overlap="c
 # Angles and times count from the sample that opened the newest block, so they never grow.
 WINDOW = record(
     "blocks_seen",
-    "speed"  # of the oscillator, in rad/sample
+    "omega"  # of the oscillator, in rad/sample
     " angle time"  # of the sample at hand
     " filled unfiled"  # the angle that the newest block holds, and the part of the sample left over
     " positive negative"  # the latest |v⁺| and |v⁻|, per unit
@@ -41,21 +41,21 @@ WINDOW = record(
 )
 
 
-def open_window(window: Any, speed: float) -> None:
-    window["speed"], window["spin"], window["rotor"] = speed, cmath.exp(-1j * speed), 1
+def open_window(window: Any, omega: float) -> None:
+    window["omega"], window["spin"], window["rotor"] = omega, cmath.exp(-1j * omega), 1
     window["unfiled"] = 1
 
 
 @inlined
-def tune(window: Any, speed: float) -> None:
-    window.speed, window.spin = speed, cmath.exp(-1j * speed)
+def tune(window: Any, omega: float) -> None:
+    window.omega, window.spin = omega, cmath.exp(-1j * omega)
     window.rotor *= 1 / math.sqrt(power(window.rotor))
 
 
 @inlined
 def fill(window: Any, y: complex) -> bool:
     """File the sample at hand. True if only a part of it fitted: `read`, then call this again."""
-    room = (QUARTER - window.filled) / window.speed
+    room = (QUARTER - window.filled) / window.omega
     full = room < window.unfiled
     part = room if full else window.unfiled
     if y == y:
@@ -69,8 +69,8 @@ def fill(window: Any, y: complex) -> bool:
     if full:
         window.unfiled -= part
     else:
-        window.filled += part * window.speed
-        window.angle += window.speed
+        window.filled += part * window.omega
+        window.angle += window.omega
         window.time += 1
         window.rotor *= window.spin
         window.unfiled = 1.0
@@ -93,14 +93,14 @@ def read(window: Any) -> bool:
     window.blocks_seen += 1
     fresh = False
     determinant = count * count - power(overlap)
-    if count * window.speed >= LEAST_SHARE * 2 * math.pi and determinant > 1e-3 * count * count:
+    if count * window.omega >= LEAST_SHARE * 2 * math.pi and determinant > 1e-3 * count * count:
         scale = 1 / (determinant * HEALTHY)
         positive = (count * forward - overlap * backward) * scale
         window.positive = math.sqrt(power(positive))
         window.negative = math.sqrt(power(count * backward - overlap.conjugate() * forward)) * scale
         angle, time = angle / count, time / count
         # Where samples are missing, the middle of the window may hardly have moved.
-        moved = (time - window.read_time) * window.speed > QUARTER / 4
+        moved = (time - window.read_time) * window.omega > QUARTER / 4
         fresh = moved and window.blocks_seen >= BLOCKS and window.positive >= DEAD_BELOW
         if fresh:
             window.advance = angle - window.read_angle

@@ -17,20 +17,20 @@ UNEVEN = 3.0  # no span counts for more than this many times the least, in case 
 RECURRING = record(
     "jumped",  # whether the span under way has held a jump
     "elapsed angle"  # s and rad, of that span
-    " speed",  # rad/s: what the answer must be given back
+    " omega",  # rad/s: what the answer must be given back
     spans=("f8", SPANS),  # rad/s left out, newest first
 )
 
 
 @inlined
 def forget_jumps(recurring: Any) -> None:
-    recurring.jumped, recurring.elapsed, recurring.angle, recurring.speed = 0, 0.0, 0.0, 0.0
+    recurring.jumped, recurring.elapsed, recurring.angle, recurring.omega = 0, 0.0, 0.0, 0.0
     for i in range(SPANS):
         recurring.spans[i] = 0.0
 
 
 @inlined
-def tally(recurring: Any, left_out: float, dt: float, jump_probability: float) -> None:
+def add_left_out(recurring: Any, left_out: float, dt: float, jump_probability: float) -> None:
     recurring.angle += left_out
     recurring.elapsed += dt
     if jump_probability > 0.5:
@@ -44,6 +44,6 @@ def tally(recurring: Any, left_out: float, dt: float, jump_probability: float) -
         lowest, highest = min(lowest, spans[i]), max(highest, spans[i])
     spans[0] = newest
     limit = UNEVEN * max(0.0, lowest, -highest)
-    recurring.jumped, recurring.elapsed, recurring.angle, recurring.speed = 0, 0.0, 0.0, 0.0
+    recurring.jumped, recurring.elapsed, recurring.angle, recurring.omega = 0, 0.0, 0.0, 0.0
     for i in range(SPANS):
-        recurring.speed += min(max(spans[i], -limit), limit) / SPANS
+        recurring.omega += min(max(spans[i], -limit), limit) / SPANS

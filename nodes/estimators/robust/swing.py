@@ -1,7 +1,7 @@
-"""Learns how fast the frequency swings, so that the robust estimator can see round the bend.
+"""Learns how fast the frequency swings, so that the robust estimator can see past a crest.
 
 A reading is over half a cycle old, and a straight line from it overshoots every crest of a swing.
-In a swing at Ω rad/s the rate changes by −Ω² times the speed's distance from its mean. Ω² is fitted
+In a swing at Ω rad/s the ROCOF changes by −Ω² times omega's distance from its mean. Ω² is fitted
 to the recent answers by least squares; it comes out as zero on a ramp.
 """
 
@@ -11,28 +11,28 @@ from nodes.compiler import inlined
 from nodes.estimators.robust.spectrum import SLOWEST_BEAT
 from nodes.records import record
 
-MEAN_S, FIT_S = 0.4, 0.2  # the memories of the mean speed, and of the fit
+MEAN_S, FIT_S = 0.4, 0.2  # the memories of the mean omega, and of the fit
 
 SWING = record("", "mean square product stiffness")  # rad/s; the fit's two sums; Ω²
 
 
 @inlined
-def forget_swing(swing: Any, speed: float) -> None:
-    swing.mean = speed
+def forget_swing(swing: Any, omega: float) -> None:
+    swing.mean = omega
     swing.square = swing.product = swing.stiffness = 0.0
 
 
 @inlined
-def fit(swing: Any, speed: float, rate: float, last_rate: float, dt: float) -> None:
-    swing.mean += (speed - swing.mean) * min(dt / MEAN_S, 1.0)
-    distance, share = speed - swing.mean, min(dt / FIT_S, 1.0)
-    midway = distance - rate * dt / 2
+def fit(swing: Any, omega: float, rocof: float, last_rocof: float, dt: float) -> None:
+    swing.mean += (omega - swing.mean) * min(dt / MEAN_S, 1.0)
+    distance, share = omega - swing.mean, min(dt / FIT_S, 1.0)
+    midway = distance - rocof * dt / 2
     swing.square += share * (distance * distance - swing.square)
-    swing.product += share * (midway * (last_rate - rate) / dt - swing.product)
+    swing.product += share * (midway * (last_rocof - rocof) / dt - swing.product)
     swing.stiffness = min(max(swing.product / (swing.square + 1e-12), 0.0), SLOWEST_BEAT**2)
 
 
 @inlined
-def bend(swing: Any, speed: float) -> float:
-    """The rate's own rate at this speed, in rad/s³."""
-    return swing.stiffness * (swing.mean - speed)
+def rocof_slope(swing: Any, omega: float) -> float:
+    """Return the rate of change of the ROCOF at this omega, in rad/s³."""
+    return swing.stiffness * (swing.mean - omega)

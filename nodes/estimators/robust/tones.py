@@ -1,11 +1,11 @@
 """The robust estimator's second stage: subtract interharmonic tones from each reading of v⁺.
 
-A tone of either sequence adds a small phasor to v⁺, which turns at its own speed and so ripples
+A tone of either sequence adds a small phasor to v⁺, which turns at its own omega and so ripples
 magnitude and angle together. `spectrum.py` finds it. From then on a phase-locked loop holds it, by
 driving its line in the curvature of ln v⁺ to zero. The loop ignores a sudden large error, so a tone
 runs on through a fault, and it learns nothing from a frequency or a ramp, so it adds no lag.
 
-Phasors are in the frame of the oscillator in `phasor.py`; speeds are absolute.
+Phasors are in the frame of the oscillator in `phasor.py`; omegas are absolute.
 """
 
 import cmath
@@ -29,13 +29,13 @@ from nodes.records import record
 MOST = 4  # tones held at once
 SEARCH_EVERY = 8  # readings
 BIN = 2 * math.pi / LENGTH  # rad per reading
-PHASOR_GAIN, SPEED_GAIN = 0.08, 0.0016  # of the loop, per reading
+PHASOR_GAIN, OMEGA_GAIN = 0.08, 0.0016  # of the loop, per reading
 OUTLIER = 9.0  # times the error's typical power: beyond this, a larger error counts for less
 ERROR_GAIN, ERROR_RISE, ERROR_FALL = 0.1, 0.3, 1.0  # how that power's logarithm moves, and at most
 FADED = 0.1  # a tone is let go below this share of the power at which it would be found
 FIRST_ERROR = 1e-5
 
-_TONE = record("", "speed", phasor="c16")
+_TONE = record("", "omega", phasor="c16")
 TONES = record(
     "count run",  # tones held; readings since the last break
     "magnitude growth turn"  # of v⁺ without them: per unit, and its change since the last reading
@@ -57,8 +57,8 @@ def forget_tones(tones: Any, reading: complex) -> None:
 
 
 @inlined
-def cancel(tones: Any, window: Any, dt: float, speed: float, rate: float) -> None:
-    """Take the window's reading, `dt` after the last. `speed` and `rate` are the fundamental's."""
+def cancel(tones: Any, window: Any, dt: float, omega: float, rocof: float) -> None:
+    """Take the window's reading, `dt` after the last. `omega` and `rocof` are the fundamental's."""
     now, last, earlier = window.reading, tones.raw[0], tones.raw[1]
     tones.raw[0], tones.raw[1] = now, last
     total = 0.0
@@ -69,8 +69,8 @@ def cancel(tones: Any, window: Any, dt: float, speed: float, rate: float) -> Non
     for i in range(tones.count):  # as now known, so that the loop has no delay in it
         tone = tones.held[i]
         last -= tone.phasor
-        earlier -= tone.phasor * cmath.rect(1.0, tones.last_advance - tone.speed * tones.last_dt)
-        tone.phasor *= cmath.rect(1.0, tone.speed * dt - window.advance)
+        earlier -= tone.phasor * cmath.rect(1.0, tones.last_advance - tone.omega * tones.last_dt)
+        tone.phasor *= cmath.rect(1.0, tone.omega * dt - window.advance)
         now -= tone.phasor
     magnitude = math.sqrt(power(now))
     tones.turn = window.advance + cmath.phase(now * tones.clean.conjugate())
@@ -80,10 +80,10 @@ def cancel(tones: Any, window: Any, dt: float, speed: float, rate: float) -> Non
         before = _change(earlier, last, tones.last_advance) * (dt / tones.last_dt)
         curvature = (_change(last, now, window.advance) - before) * magnitude
         remember(tones.spectrum, curvature)
-        _track(tones, curvature - 1j * rate * dt * dt * magnitude, dt, speed)
+        _track(tones, curvature - 1j * rocof * dt * dt * magnitude, dt, omega)
         due = tones.spectrum.count >= LENGTH and tones.spectrum.count % SEARCH_EVERY == 0
         if due and search(tones.spectrum, dt):
-            _hold(tones, dt, speed)
+            _hold(tones, dt, omega)
     tones.run += 1
     tones.last_dt, tones.last_advance = dt, window.advance
 
@@ -96,7 +96,7 @@ def _change(old: complex, new: complex, advance: float) -> complex:
 
 
 @inlined
-def _track(tones: Any, error: complex, dt: float, speed: float) -> None:
+def _track(tones: Any, error: complex, dt: float, omega: float) -> None:
     size = power(error) + 1e-14
     surprise = math.log(size) - tones.log_error
     tones.log_error += min(max(ERROR_GAIN * surprise, -ERROR_FALL), ERROR_RISE)
@@ -106,15 +106,15 @@ def _track(tones: Any, error: complex, dt: float, speed: float) -> None:
     kept = 0
     for i in range(tones.count):
         tone = tones.held[i]
-        beat = wrapped((tone.speed - speed) * dt)
+        beat = wrapped((tone.omega - omega) * dt)
         if abs(beat) < 0.9 * SLOWEST_BEAT * dt:
             continue
         miss = error / response(beat)
         lead = (miss * tone.phasor.conjugate()).imag
         lead /= power(tone.phasor) + PHASOR_GAIN**2 * power(miss)
-        tone.speed += SPEED_GAIN * lead / dt
+        tone.omega += OMEGA_GAIN * lead / dt
         tone.phasor += PHASOR_GAIN * miss
-        twin = _near(tones, kept, tone.speed, BIN / 3, dt)
+        twin = _near(tones, kept, tone.omega, BIN / 3, dt)
         if twin < kept:
             tones.held[twin].phasor += tone.phasor
         elif power(tone.phasor) >= FADED * tones.spectrum.threshold:
@@ -124,21 +124,21 @@ def _track(tones: Any, error: complex, dt: float, speed: float) -> None:
 
 
 @inlined
-def _near(tones: Any, count: int, speed: float, within: float, dt: float) -> int:
-    """Which of the first `count` tones has about this speed; `count` if none has."""
+def _near(tones: Any, count: int, omega: float, within: float, dt: float) -> int:
+    """Which of the first `count` tones has about this omega; `count` if none has."""
     for i in range(count):
-        if abs(wrapped((tones.held[i].speed - speed) * dt)) < within:
+        if abs(wrapped((tones.held[i].omega - omega) * dt)) < within:
             return i
     return count
 
 
 @inlined
-def _hold(tones: Any, dt: float, speed: float) -> None:
+def _hold(tones: Any, dt: float, omega: float) -> None:
     """Take up the tone that the search found, or correct a loop that has clearly lost it."""
     spectrum = tones.spectrum
     tones.found = power(spectrum.tone)
-    speed += spectrum.beat / dt
-    i = _near(tones, tones.count, speed, BIN, dt)
+    omega += spectrum.beat / dt
+    i = _near(tones, tones.count, omega, BIN, dt)
     if i == MOST:
         return
     tone = tones.held[i]
@@ -148,5 +148,5 @@ def _hold(tones: Any, dt: float, speed: float) -> None:
     elif tones.found < power(tone.phasor) / 4:
         return
     tone.phasor += spectrum.tone * tones.clean / tones.magnitude
-    tone.speed = speed
+    tone.omega = omega
     subtract(spectrum)

@@ -23,11 +23,11 @@ from nodes.rules.interface import Rule, Setup
 
 LAG_S = 0.003  # an offer is never older than this,
 MOST_MIXED = 0.7  # nor is more of it than this the last result
-RATE_S = 0.03  # a neighbour's rate counts up to one unit of difference in this time
+ROCOF_S = 0.03  # a neighbour's ROCOF counts up to one unit of difference in this time
 
 STATE = record(
     "confidence had_peers",
-    "angle rate age",  # the last result
+    "angle rocof age",  # the last result
     noise=NOISE,
 )
 
@@ -43,7 +43,7 @@ def offer(group: Any, node: Any, link: Any, estimate: Any, state: Any, trust: An
     if not node.bridge:  # a bridge's result has been through this already
         own = node.alone
         angle = math.atan2(own.im, own.re)
-        angle, estimate.rate, estimate.age = _with_last_result(group, state, angle, own.rate)
+        angle, estimate.rocof, estimate.age = _with_last_result(group, state, angle, own.rocof)
         estimate.re, estimate.im, estimate.variance = math.cos(angle), math.sin(angle), own.variance
     return True
 
@@ -53,46 +53,46 @@ def combine(group: Any, node: Any, links: Any, state: Any, trusts: Any) -> None:
     node.result = own
     own_angle = math.atan2(own.im, own.re)
     unit = _usual_difference(group, node, state, own_angle)
-    total = angle = rate = variance = age = best = heaviest = 0.0
+    total = angle = rocof = variance = age = best = heaviest = 0.0
     for n in range(len(links)):
         link, heard, trust = links[n], links[n].heard, trusts[n]
         share = freshness(group, node, link)
         if not share:
             continue
-        delay, its_rate = group.k - link.heard_sample, heard.rate
-        its_angle = math.atan2(heard.im, heard.re) + its_rate * delay
+        delay, its_rocof = group.k - link.heard_sample, heard.rocof
+        its_angle = math.atan2(heard.im, heard.re) + its_rocof * delay
         if unit:  # with no voltage to judge by, a node keeps the trust that it had
             judge(trust, link, (its_angle - own_angle) / unit, period)
-            most = unit * period / RATE_S
-            its_rate = min(max(its_rate, own.rate - most), own.rate + most)
-        share *= 1 - trust.doubt
+            most = unit * period / ROCOF_S
+            its_rocof = min(max(its_rocof, own.rocof - most), own.rocof + most)
+        share *= 1 - trust.distrust
         weight, its_variance = link.weight * share, max(heard.variance, own.variance)
         if state.confidence and heard.variance > own.variance:
             weight *= own.variance / heard.variance
         if weight > 0:
             link.counted, best, heaviest = 1, max(best, share), max(heaviest, link.weight)
             total, age = total + weight, age + weight * (delay + heard.age)
-            angle, rate = angle + weight * its_angle, rate + weight * its_rate
+            angle, rocof = angle + weight * its_angle, rocof + weight * its_rocof
             variance += weight**2 * its_variance
     if not total:
         state.had_peers = 0
         return
-    if node.trusted:  # a non-bridge gives itself no weight, while it trusts a bridge in full
+    if node.warmed_up:  # a non-bridge gives itself no weight, while it trusts a bridge in full
         weight = node.weight or heaviest * (1 - best)
-        own_angle, own_rate, own_age = _with_last_result(group, state, own_angle, own.rate)
+        own_angle, own_rocof, own_age = _with_last_result(group, state, own_angle, own.rocof)
         total, age = total + weight, age + weight * own_age
-        angle, rate = angle + weight * own_angle, rate + weight * own_rate
+        angle, rocof = angle + weight * own_angle, rocof + weight * own_rocof
         variance += weight**2 * own.variance
-    state.angle, state.rate, state.age = angle / total, rate / total, age / total
+    state.angle, state.rocof, state.age = angle / total, rocof / total, age / total
     state.had_peers, result = 1, node.result
     result.re, result.im = math.cos(state.angle), math.sin(state.angle)
-    result.rate, result.age, result.variance = state.rate, state.age, variance / total**2
+    result.rocof, result.age, result.variance = state.rocof, state.age, variance / total**2
 
 
 @inlined
 def _usual_difference(group: Any, node: Any, state: Any, own_angle: float) -> float:
     """Between this node's estimate and an honest neighbour's, as an RMS. 0 if it cannot tell."""
-    if not node.trusted:
+    if not node.warmed_up:
         return 0.0
     if group.k % state.noise.tick == 0 and 2 * group.k >= group.warm_up:
         learn(state.noise, own_angle)
@@ -104,13 +104,13 @@ def _usual_difference(group: Any, node: Any, state: Any, own_angle: float) -> fl
 
 
 @inlined
-def _with_last_result(group: Any, last: Any, angle: float, rate: float) -> tuple[float, ...]:
-    """The node's own angle, rate and age, with its last result mixed in."""
+def _with_last_result(group: Any, last: Any, angle: float, rocof: float) -> tuple[float, ...]:
+    """The node's own angle, ROCOF and age, with its last result mixed in."""
     if not last.had_peers:
-        return angle, rate, 0.0
+        return angle, rocof, 0.0
     share = min(MOST_MIXED, LAG_S * group.sample_rate / (last.age + 1))
-    angle += share * (last.angle + last.rate - angle)
-    return angle, rate + share * (last.rate - rate), share * (last.age + 1)
+    angle += share * (last.angle + last.rocof - angle)
+    return angle, rocof + share * (last.rocof - rocof), share * (last.age + 1)
 
 
 KIND = Rule(start, combine, offer, link_state=TRUST)

@@ -27,7 +27,7 @@ FADED_AT = 1.5  # times a limit
 # For the event log alone: trust, smoothed, and the levels at which it is called lost and regained.
 EVENT_S, LOST_BELOW, REGAINED_ABOVE = 0.05, 0.1, 0.7
 
-TRUST = record("", "quick_power power mean doubt logged_doubt")  # doubt is 1 − trust
+TRUST = record("", "quick_power power mean distrust logged_distrust")  # distrust is 1 − trust
 
 
 @inlined
@@ -40,9 +40,11 @@ def judge(trust: Any, link: Any, difference: float, period: float) -> None:
     if passed:  # in full, unless the quick tests all but shut it out
         trust.mean += min(1.0, 4 * passed) * slow * (difference - trust.mean)
     excess = max(trust.power / POWER_LIMIT, 1.0)
-    trust.doubt = 1 - passed * _fade(abs(trust.mean) / MEAN_LIMIT) / excess**2
-    trust.logged_doubt += period / (EVENT_S + period) * (trust.doubt - trust.logged_doubt)
-    link.distrusted = 1 - trust.logged_doubt < (REGAINED_ABOVE if link.distrusted else LOST_BELOW)
+    trust.distrust = 1 - passed * _fade(abs(trust.mean) / MEAN_LIMIT) / excess**2
+    trust.logged_distrust += period / (EVENT_S + period) * (trust.distrust - trust.logged_distrust)
+    link.distrusted = 1 - trust.logged_distrust < (
+        REGAINED_ABOVE if link.distrusted else LOST_BELOW
+    )
 
 
 @inlined

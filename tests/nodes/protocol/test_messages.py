@@ -39,7 +39,7 @@ def converse(meddle=lambda message: [message]):
                 ]
             messages = [m for message in sent for m in meddle(message)] if n else sent
     groups[0].flush()
-    return np.hstack(sinks[0].tables)[0], dict(zip(DROP_REASONS, groups[0].tally()["dropped"]))  # noqa: B905
+    return np.hstack(sinks[0].tables)[0], dict(zip(DROP_REASONS, groups[0].stats().dropped))  # noqa: B905
 
 
 def test_a_message_holds_the_increment_and_no_voltage():

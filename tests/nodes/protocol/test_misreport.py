@@ -57,7 +57,7 @@ def test_the_rate_that_robust_sends_agrees_with_its_lie(lie, rate):
         heard.append(group.arrays.links["heard"][1].copy())
     before, after = (np.arctan2(h["im"], h["re"]) * 1000 / (2 * np.pi) for h in heard)
     assert (after - before) / 0.1 == pytest.approx(rate, abs=0.1)
-    assert heard[1]["rate"] * 1000**2 / (2 * np.pi) == pytest.approx(rate, abs=0.1)
+    assert heard[1]["rocof"] * 1000**2 / (2 * np.pi) == pytest.approx(rate, abs=0.1)
 
 
 def test_a_shared_state_is_falsified_too():

@@ -108,7 +108,7 @@ def _samples(
 ) -> tuple[np.ndarray, int]:
     """The analog values, with NaN for a damaged row, and the trigger's row."""
     rows: list[list[float]] = []
-    sound, marks = [], dict[bytes, int]()
+    valid, marks = [], dict[bytes, int]()
     for line in lines:
         if line.lstrip().startswith((b'"SETTINGS"', b'"FID')):
             break
@@ -118,7 +118,7 @@ def _samples(
                 break
             fields = [b""] * (width + 1)
         check = _CHECKSUM.fullmatch(line.rstrip())
-        sound.append(bool(check and sum(check[1]) & 0xFFFF == int(check[2], 16)))
+        valid.append(bool(check and sum(check[1]) & 0xFFFF == int(check[2], 16)))
         marks.setdefault(fields[width].strip(b' "'), len(rows))
         rows.append([_number(field) for field in fields[:width]])
         if len(rows) * width > _MAX_VALUES:
@@ -128,10 +128,10 @@ def _samples(
     values = np.array(rows)
     values[~(np.abs(values) < 1e30) | (values == -99999)] = np.nan
     # Where most fail, a spreadsheet or an editor has saved the file, and they tell nothing.
-    if 0.5 < np.mean(sound) < 1:
-        values[~np.array(sound)] = np.nan
+    if 0.5 < np.mean(valid) < 1:
+        values[~np.array(valid)] = np.nan
         warnings.append(
-            f"a checksum is wrong in {count(sound.count(False), 'row')}: we leave such rows out"
+            f"a checksum is wrong in {count(valid.count(False), 'row')}: we leave such rows out"
         )
     return values, marks.get(b">", marks.get(b"*", 0))
 

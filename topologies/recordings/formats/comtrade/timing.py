@@ -7,7 +7,7 @@ and stand in for it where there is none.
 import numpy as np
 
 from topologies.errors import count
-from topologies.tables.clock import doubts, unround
+from topologies.tables.clock import clock_warnings, unround
 from topologies.tables.record import RecordingError
 
 _WRAPS = np.array([2**15, 2**16, 10**6, 2**24, 10**9, 2**31, 2**32, 10**10], dtype=float)
@@ -103,17 +103,17 @@ def _apply_stamps(
         plain = np.isfinite(stamped)
     span = steps[plain].sum()
     ratio = stamped[plain].sum() / span
-    doubt = 1e-4 + 2 * tick * (1 + np.count_nonzero(np.diff(plain))) / span
+    tolerance = 1e-4 + 2 * tick * (1 + np.count_nonzero(np.diff(plain))) / span
     # Some recorders add up a period cut to whole ticks, which drifts but contradicts nothing.
     ticks, exact = np.round(stamped[plain] / tick), steps[plain] / tick
     added_up = max(np.mean(ticks == cut(exact)) for cut in (np.floor, np.round)) > 0.95
-    if abs(ratio - 1) > doubt and not added_up and ratio > 0:
+    if abs(ratio - 1) > tolerance and not added_up and ratio > 0:
         warnings.append(
             "timestamps and sample rate disagree: we follow the rate; by the timestamps, "
             f"frequencies would be multiplied by {1 / ratio:.6g}. "
             f"To follow them, add sample_rate: {1 / (periods[0] * ratio):.6g}"
         )
-    if abs(ratio - 1) > 0.05 + doubt:
+    if abs(ratio - 1) > 0.05 + tolerance:
         return
     # Recorders differ on whether the step into a new segment is at the old rate or the new.
     old = boundary & (np.abs(stamped - periods[:-1]) + tick < np.abs(stamped - steps))
@@ -137,5 +137,5 @@ def _from_stamps(name: str, stamps: np.ndarray, tick: float, warnings: list[str]
     if len(known) < len(stamps):
         ticks = make_interp_spline(known, ticks, k=1)(np.arange(len(stamps)))
     times = unround(name, ticks, 1.0) * tick
-    warnings += doubts((ticks - ticks[0]) * tick, times, tick)
+    warnings += clock_warnings((ticks - ticks[0]) * tick, times, tick)
     return times

@@ -1,0 +1,107 @@
+"""Define every event that a node can log, with its fields and with how it is shown.
+
+Whatever shows a run goes by these rows, and knows no event by its name. So a new event is a row
+here, and a line where it happens.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, StrEnum
+from typing import Any, Self
+
+Entry = dict[str, Any]  # a line of events.jsonl, before it is given its time in seconds
+
+
+class Condition(Enum):
+    """A node is in a condition from one event until another. The more urgent come first."""
+
+    OUTAGE = "node out", "down", "outage of {nodes}"
+    NO_VOLTAGE = "no voltage", "dead", "no usable voltage at {nodes}"
+    ALARM = "loss-of-mains alarm", "LoM", ""
+    MAINS_UNKNOWN = "mains unknown", "LoM?", ""
+    MISREPORT = "misreports", "liar", "misreports from {nodes}"
+    SAG = "sag", "sag", "sag at {nodes}"
+    FILTER_LOST = "filter lost", "", "the filter has lost the voltage at {nodes}"
+    DISTRUST = "distrusts", "", ""  # these two hold towards the event's `peer`
+    PEER_LOST = "peer lost", "", ""
+
+    def __init__(self, label: str, state: str, news: str) -> None:
+        self.label = label  # in a legend
+        self.state = state  # in `watch`, which has room for five letters
+        self.news = news  # in the report's timeline
+
+
+@dataclass(frozen=True)
+class Kind:
+    fields: str = ""  # the keys that it may have, beside t, k and event
+    begins: Condition | None = None
+    ends: tuple[Condition, ...] = ()
+    news: str = ""  # how the report's timeline tells it, if it begins no condition
+    triggers: bool = False  # whether an exported record takes the first of these as its trigger
+    # An event with a warning is counted in the summary, by its `times`. It becomes a finding, a
+    # column of a sweep's tables, and a status channel of an export.
+    warning: str = ""
+    spoils: bool = False  # whether each time leaves a sample without a result of its own
+
+
+class Event(StrEnum):
+    kind: Kind
+
+    def __new__(cls, name: str, kind: Kind = Kind()) -> Self:
+        event = str.__new__(cls, name)
+        event._value_, event.kind = name, kind
+        return event
+
+    START = "start"
+    STOP = "stop", Kind("reason")
+    ROLE = "role", Kind("role peers")
+    RULE = "rule", Kind("rule")
+    INJECTED = "injected", Kind("what")
+    SAG_BEGINS = (
+        "sag begins",
+        Kind(
+            "duration magnitudes phase_shifts type retained phase_jump",
+            begins=Condition.SAG,
+            triggers=True,
+        ),
+    )
+    SAG_ENDS = "sag ends", Kind(ends=(Condition.SAG,))
+    MISREPORT_BEGINS = "misreport begins", Kind("duration offset drift stuck", Condition.MISREPORT)
+    MISREPORT_ENDS = "misreport ends", Kind(ends=(Condition.MISREPORT,))
+    OUTAGE_BEGINS = "outage begins", Kind(begins=Condition.OUTAGE)
+    OUTAGE_ENDS = "outage ends", Kind(ends=(Condition.OUTAGE,))
+    FREQUENCY_STEP = "frequency step", Kind("step_to island", triggers=True)
+    FREQUENCY_RAMP = "frequency ramp", Kind("ramp_to rate island", triggers=True)
+    FREQUENCY_TRACE = "frequency trace", Kind("file island")
+    SWITCHING = "switching", Kind(news="the phasors step at {nodes}")
+    PEER_LOST = "peer lost", Kind("peer reason", Condition.PEER_LOST)
+    PEER_BACK = "peer back", Kind("peer", ends=(Condition.PEER_LOST,))
+    PEER_DISTRUSTED = "peer distrusted", Kind("peer", Condition.DISTRUST)
+    PEER_TRUSTED = "peer trusted", Kind("peer", ends=(Condition.DISTRUST,))
+    ON_THE_GRID = "on the grid", Kind(ends=(Condition.ALARM, Condition.MAINS_UNKNOWN))
+    ISLANDED = "islanded", Kind(begins=Condition.ALARM, ends=(Condition.MAINS_UNKNOWN,))
+    MAINS_UNKNOWN = "mains unknown", Kind(begins=Condition.MAINS_UNKNOWN, ends=(Condition.ALARM,))
+    NOT_VALID = "not valid", Kind(begins=Condition.NO_VOLTAGE)
+    VALID = "valid", Kind(ends=(Condition.NO_VOLTAGE,))
+    FILTER_LOST = "filter lost the voltage", Kind(begins=Condition.FILTER_LOST)
+    FILTER_REGAINED = "filter no longer lost", Kind(ends=(Condition.FILTER_LOST,))
+    MESSAGES_DROPPED = "messages dropped", Kind("reason count")
+    FILTER_RESTARTED = (
+        "filter restarted",
+        Kind("times", warning="the estimator's result was not finite", spoils=True),
+    )
+    RULE_RESTARTED = (
+        "rule restarted",
+        Kind("times", warning="the rule's result was not finite", spoils=True),
+    )
+    OFFER_NOT_FINITE = (
+        "offer not finite",
+        Kind("times", warning="what the rule offered its peers was not finite", spoils=True),
+    )
+
+    def at(self, k: int, **fields: Any) -> Entry:
+        """Make the entry for this event at sample k."""
+        assert not fields or fields.keys() <= {*self.kind.fields.split()}, (self, fields)
+        return {"k": k, "event": self.value, **fields}
+
+
+WARNINGS = [event for event in Event if event.kind.warning]
