@@ -14,7 +14,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from topologies.topology import load
 
 SEEDS = 6

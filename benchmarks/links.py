@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from topologies.topology import load
 
 SEEDS = 30

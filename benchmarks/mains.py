@@ -7,7 +7,7 @@ import random
 import sys
 from typing import Any
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from topologies.topology import load
 
 BASE = {"mains": [1], "network": {"delay": 0.005, "loss": 0.1}, "nodes": {}, "log.every": 0}

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from topologies.topology import load
 
 COLUMNS = ("f_alone", "f")

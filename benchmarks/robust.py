@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from nodes.sources.interface import HEALTHY_ANGLES
 from topologies.topology import load
 

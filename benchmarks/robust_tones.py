@@ -15,7 +15,7 @@ from itertools import cycle, islice, product
 import numpy as np
 
 from benchmarks.robust import lone, print_table, rms
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from nodes.sources.interface import HEALTHY_ANGLES
 from topologies.resolved import Resolved
 from topologies.topology import load

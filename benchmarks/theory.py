@@ -8,7 +8,7 @@ import sys
 import networkx as nx
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.theory.predict import predict
 from topologies.resolved import Resolved
 from topologies.topology import load

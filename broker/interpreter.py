@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from nodes.user_code import own_search_path
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -14,7 +16,8 @@ def start_python(module: str, stdout: int | None = None) -> subprocess.Popen[byt
     It gets a process group of its own: Ctrl-C is for the parent, which ends things in order.
     """
     # It imports what this process would, but takes our own packages from where ours are.
-    path = os.pathsep.join([str(Path(__file__).parents[1]), *map(os.path.abspath, sys.path)])
+    folders = map(os.path.abspath, own_search_path())
+    path = os.pathsep.join([str(Path(__file__).parents[1]), *folders])
     python, flags, environment = sys.executable, 0, os.environ | _ONE_THREAD | {"PYTHONPATH": path}
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP

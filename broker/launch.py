@@ -4,6 +4,8 @@ import contextlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
 from broker import limits
 from broker.cluster.client import Cluster
@@ -12,6 +14,7 @@ from broker.engines.supervisor import Supervisor
 from broker.interrupts import Interrupts
 from broker.run_folder import folder
 from broker.run_folder.run_state import RunState
+from nodes.plan import NEVER
 from topologies.errors import InputError, suggest
 from topologies.planning import planner
 from topologies.resolved import Resolved
@@ -28,7 +31,15 @@ class Options:
     cluster: str | None = None  # a Dask scheduler's address
 
 
-def launch(topology: Resolved, options: Options, observe: Callable[[RunState], None]) -> RunState:
+class Progress(NamedTuple):
+    path: Path
+    reached: int | None  # samples; None until the nodes are up
+    planned: int | None  # None for a run with no end
+    warnings: list[str]
+    lost: dict[str, str]  # the cause, by node
+
+
+def launch(topology: Resolved, options: Options, observe: Callable[[Progress], None]) -> RunState:
     """Returns when the run has ended and nothing of it is left running.
 
     `observe` is called a few times a second. A failed run raises RunError.
@@ -48,7 +59,7 @@ def _run(
     topology: Resolved,
     options: Options,
     placement: Placement | None,
-    observe: Callable[[RunState], None],
+    observe: Callable[[Progress], None],
 ) -> RunState:
     groups = placement.groups if placement else [list(range(len(topology.graph)))]
     if not placement:  # loads Numba, which the process engine's launcher does without
@@ -64,9 +75,9 @@ def _run(
         planned = state.scenario["samples"]
         try:
             if placement:
-                Supervisor(state, placement, interrupts, lambda: observe(state)).run()
+                Supervisor(state, placement, interrupts, lambda: observe(_progress(state))).run()
             else:
-                run_inline(state, interrupts, lambda: observe(state))
+                run_inline(state, interrupts, lambda: observe(_progress(state)))
         except Exception as error:
             state.close("failed", str(error))
             raise
@@ -75,6 +86,15 @@ def _run(
         else:
             state.close("degraded" if any(map(state.is_lost, range(len(groups)))) else "complete")
     return state
+
+
+def _progress(state: RunState) -> Progress:
+    planned, nodes = state.scenario["samples"], state.record["nodes"].items()
+    lost = {name: node["lost"] for name, node in nodes if "lost" in node}
+    reached = state.reached if state.has_begun else None
+    return Progress(
+        state.path, reached, None if planned == NEVER else planned, state.record["warnings"], lost
+    )
 
 
 def _check(topology: Resolved, options: Options) -> None:

@@ -16,7 +16,6 @@ from broker.engines.inline import step_to_end
 from broker.errors import RunError
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
-from broker.run_folder.summary import summarise
 from hertzmesh.runs import Run
 from nodes.output.appending import append
 from nodes.output.logs import Logs, Tabulator, describe_failure
@@ -77,7 +76,7 @@ class MemoryRun(Run):
             )
         state.annotate(0, pid=os.getpid())
         state.stats[0], state.record["status"] = stats, "complete"
-        self._summary = summarise(topology, [(state.plans(0), stats)])
+        self._summary = state.summarise()
 
     @property
     def info(self) -> dict[str, Any]:
@@ -85,7 +84,7 @@ class MemoryRun(Run):
 
     @property
     def summary(self) -> dict[str, Any]:
-        return dict(_as_read(self._summary))
+        return self._summary.as_mapping()
 
     def events(self, node: str | int | None = None) -> list[Event]:
         named = self.nodes if node is None else [self.nodes[self._find(node)]]

@@ -1,136 +1,16 @@
-"""Reading a run folder, finished or not."""
+"""Give users a run as an object, which can also write its report."""
 
-import contextlib
 import html
-import io
-import json
-import logging
 import os
 import tempfile
-import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import psutil
-
-from broker.run_folder.folder import FORMAT, RUNS
-from broker.run_folder.pending import complete_logs
-from nodes.output.appending import PENDING
-from topologies import ids
-from topologies.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    import numpy as np
+from hertzmesh.results.folder import StoredRun, folder_or_latest
+from topologies.errors import InputError
 
 
-class Run:
-    """A run folder. Every property reads the files anew, so it can follow a run under way."""
-
-    _warned: tuple[str, ...] = ()
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
-        self.nodes: list[str] = list(self.info["nodes"])
-        self._complete_logs()
-
-    @property
-    def info(self) -> dict[str, Any]:
-        """The contents of run.json."""
-        info = _read_json(self.path / "run.json")
-        if not isinstance(info, dict) or not {"format", "status", "nodes"} <= info.keys():
-            raise InputError(f"{self.path}: is not a run folder; it has no run.json of ours.")
-        if info["format"] != FORMAT:
-            raise InputError(
-                f"{self.path}: is in format {info['format']}, and this release reads up to "
-                f"{FORMAT}. Upgrade hertzmesh."
-            )
-        return info
-
-    @property
-    def status(self) -> str:
-        """running, complete, degraded, interrupted or failed."""
-        info = self.info
-        if info["status"] == "running" and not _is_alive(info["launcher"]):
-            status = self.info["status"]  # it may have ended properly just now
-            return "interrupted" if status == "running" else str(status)
-        return str(info["status"])
-
-    @property
-    def summary(self) -> dict[str, Any] | None:
-        """The contents of summary.json; None while it runs, or if its launcher was killed."""
-        summary: dict[str, Any] | None = _read_json(self.path / "summary.json")
-        return summary
-
-    def samples(self, node: str | int | None = None) -> "dict[str, np.ndarray]":
-        """A node's samples.csv, as one array for each column. Empty cells are NaN.
-
-        Without `node`, all nodes' rows as one table, which begins with a column "node".
-        """
-        import numpy as np
-
-        if node is not None:
-            return self._samples(node)
-        logs = [self._samples(name) for name in self.nodes]
-        names = np.repeat(np.array(self.nodes, object), [len(log["k"]) for log in logs])
-        return {"node": names} | {c: np.concatenate([log[c] for log in logs]) for c in logs[0]}
-
-    def _samples(self, node: str | int) -> "dict[str, np.ndarray]":
-        import numpy as np
-
-        from nodes.output.logs import INTEGERS
-
-        file = self._folder(node) / "samples.csv"
-        header, _, rows = _whole_lines(file).partition(b"\n")
-        if not header:
-            raise InputError(f"{file}: is missing or empty.")
-        names = header.decode("utf-8-sig", "replace").strip().split(",")
-        rows = with_nans(rows)
-        try:
-            table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2) if rows else np.empty(0)
-            columns = table.reshape(len(table), len(names)).T
-        except ValueError as error:
-            raise InputError(f"{file}: is damaged: {error}") from None
-        return {
-            name: column.astype(np.int64 if name in INTEGERS else np.float64)
-            for name, column in zip(names, columns, strict=True)
-        }
-
-    def events(self, node: str | int | None = None) -> list[dict[str, Any]]:
-        """One node's events, or all nodes' in time order. Each has "node", "t" and "event"."""
-        events = []
-        for name in self.nodes if node is None else [node]:
-            file = self._folder(name) / "events.jsonl"
-            try:
-                lines = _whole_lines(file).splitlines()
-                events += [{"node": file.parent.name, **json.loads(line)} for line in lines]
-            except (ValueError, TypeError) as error:
-                raise InputError(f"{file}: is damaged: {error}") from None
-        return sorted(events, key=lambda event: event["t"])
-
-    def inject(
-        self,
-        *,
-        sag: Mapping[str, Any] | None = None,
-        frequency: Mapping[str, Any] | None = None,
-        outage: Mapping[str, Any] | None = None,
-        misreport: Mapping[str, Any] | None = None,
-    ) -> float:
-        """Add one event to the run while it runs. Returns the time at which it takes effect.
-
-        The keys are those of a topology file; a sag or a misreport has `node` too. Without `at`
-        it begins now.
-        """
-        from broker.control import send_command
-
-        events = {"sag": sag, "frequency": frequency, "outage": outage, "misreport": misreport}
-        given = [(kind, event) for kind, event in events.items() if event is not None]
-        if len(given) != 1:
-            kinds = "a sag, a frequency change, an outage or a misreport"
-            raise InputError(f"inject one thing at a time: {kinds}.")
-        if (status := self.status) != "running":
-            raise InputError(f"{self.path}: this run is not running; it is {status}.")
-        return float(send_command(self.path, *given[0])["t"])
+class Run(StoredRun):
+    """A run reads its folder anew at every access, so it can follow a run under way."""
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Write the HTML report, by default into the run folder. Returns its path."""
@@ -152,74 +32,7 @@ class Run:
             f'srcdoc="{html.escape(page)}"></iframe>'
         )
 
-    def _complete_logs(self) -> None:
-        if (self.path / PENDING).is_dir() and self.status != "running":
-            for warning in complete_logs(self.path):
-                if warning not in self._warned:
-                    self._warned += (warning,)
-                    logging.getLogger("hertzmesh").warning(warning)
-
-    def _folder(self, node: str | int) -> Path:
-        self._complete_logs()
-        name = ids.normal(str(node))
-        folder = self.path / "nodes" / name
-        if ids.problem(name) or not (folder.is_dir() or name in self.nodes):
-            hint = suggest(name, self.nodes, "Nodes")
-            raise InputError(f'{self.path}: there is no node "{name}". {hint}')
-        return folder
-
-    def __repr__(self) -> str:
-        return f"<Run {self.path}: {self.status}>"
-
 
 def open_run(path: str | os.PathLike[str] | None = None) -> Run:
     """Open a run folder; by default the one under ./runs that started last."""
-    if path is not None:
-        return Run(path)
-    records = sorted(RUNS.glob("*/run.json"))
-    if not records:
-        raise InputError(f"there is no run under ./{RUNS}. Name a run folder, or start a run.")
-    # A run makes its `nodes` folder as it starts, and adds nothing to it later.
-    return Run(max(records, key=lambda file: _modified(file.with_name("nodes"))).parent)
-
-
-def with_nans(rows: bytes) -> bytes:
-    """Rows of samples.csv, with their empty cells written so that NumPy reads them."""
-    return rows.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
-
-
-def _modified(path: Path) -> int:
-    return path.stat().st_mtime_ns if path.exists() else 0
-
-
-def was_stopped(info: Mapping[str, Any]) -> bool:
-    """Whether Ctrl-C ended a run with `duration: null`, as it was meant to."""
-    return info["status"] == "interrupted" and bool(info.get("open_ended"))
-
-
-def _read_json(file: Path) -> Any:
-    try:
-        for _ in range(20):  # Windows bars readers for the moment in which a file is replaced
-            with contextlib.suppress(PermissionError):
-                return json.loads(file.read_bytes())
-            time.sleep(0.01)
-        return json.loads(file.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except ValueError as error:
-        raise InputError(f"{file}: is damaged: {error}") from None
-
-
-def _whole_lines(file: Path) -> bytes:
-    """Without a last line that is still being written, or was cut short."""
-    data = file.read_bytes() if file.exists() else b""
-    return data[: data.rfind(b"\n") + 1]
-
-
-def _is_alive(launcher: dict[str, Any]) -> bool:
-    try:
-        process = psutil.Process(launcher["pid"])
-        same = abs(process.create_time() - launcher["started"]) < 5  # ids are reused
-        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
-    except psutil.Error:
-        return False
+    return Run(folder_or_latest(path))

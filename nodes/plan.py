@@ -8,6 +8,7 @@ NEVER = 2**62
 
 # Readers of the logs need these too, and should not load Numba for them.
 START_UP_S = 0.25
+SETTLED_HZ, SETTLED_FOR_S = 0.1, 0.1  # an error has settled once it stays within this for so long
 WARM_UP_S = 0.1  # how long a node must be valid before its estimate counts
 LONG_GAP_S = 0.1  # after a longer run of missing samples the filters' phase means nothing
 
@@ -26,12 +27,19 @@ class PartPlan(TypedDict):
     options: dict[str, Any]
 
 
-class Scenario(TypedDict):
-    """What all nodes have in common."""
+class Scoring(TypedDict):
+    """The scorer needs this much of a scenario."""
 
     sample_rate: float
     nominal_frequency: float
     samples: int  # NEVER for a run with no end
+    unsteady: list[list[int]]  # sorted, disjoint [start, stop) spans that hold transients
+    relay: dict[str, Any]  # the keys of the file, all filled in
+
+
+class Scenario(Scoring):
+    """A scenario is what all nodes have in common."""
+
     seed: int
     # Each is straight pieces, as float64: start in s, Hz there, Hz/s, the part of a cycle turned.
     frequencies: list[bytes]
@@ -39,8 +47,6 @@ class Scenario(TypedDict):
     rule: PartPlan
     share: str | None  # None under `diffusion: none`
     weights: str
-    unsteady: list[list[int]]  # sorted, disjoint [start, stop) spans that hold transients
-    relay: dict[str, Any]  # the keys of the file, all filled in
     log_every: int
     mains_silence: int  # how long a node goes by its last news of the grid; 0 without `mains`
 

@@ -1,20 +1,25 @@
-"""Users' own classes: finding them, calling them from compiled code, and saying where they fail."""
+"""Find a user's own class, and say where it fails."""
 
-import ctypes
 import importlib
+import os
 import sys
+import sysconfig
+import threading
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-
-import numpy as np
 
 from nodes.plan import PartPlan
 
 Classes = Mapping[str, Any]  # by part, "estimator" or "rule": those that were given as objects
 _OUR_PACKAGES = ("nodes", "topologies", "broker")
+_ROOT = Path(__file__).parents[1]
+
+_added_folders: set[str] = set()
+_helpers: dict[str, tuple[str, str, int]] = {}  # the modules that users' modules have imported
+_importing = threading.Lock()  # a cluster's worker does several of a sweep's runs on threads
 
 
 class UserCodeError(Exception):
@@ -36,13 +41,16 @@ def source_file(part: PartPlan) -> Path | None:
 def find(part: PartPlan) -> Any:
     """The class named `module:Class`: from the part's folder, or else an installed module."""
     module_name, _, class_name = part["kind"].partition(":")
-    if part["folder"] not in sys.path:
-        sys.path.append(part["folder"])  # for what the module itself imports
+    _prefer(part["folder"])  # for what the module itself imports
     if file := source_file(part):
         # Run from its text, so that two folders may each have a module of the same name.
         found = sys.modules[f"_user_{file.stem}"] = ModuleType(f"_user_{file.stem}")
         found.__file__ = str(file)
-        exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(found))
+        before = set(sys.modules)
+        try:
+            exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(found))
+        finally:
+            _note_helpers(sys.modules.keys() - before, part["folder"])
     else:
         found = importlib.import_module(module_name)
     for name in class_name.split("."):
@@ -50,61 +58,55 @@ def find(part: PartPlan) -> Any:
     return found
 
 
+def own_search_path() -> list[str]:
+    """Return `sys.path` without the users' folders that we have added to it."""
+    return [entry for entry in sys.path if entry not in _added_folders]
+
+
+def _prefer(folder: str) -> None:
+    """See that a helper is imported as it is now, and from this folder and not an earlier one."""
+    with _importing:
+        if folder not in sys.path or folder in _added_folders:
+            others = [other for other in sys.path if other in _added_folders and other != folder]
+            sys.path[:] = [*own_search_path(), folder, *others]
+            _added_folders.add(folder)
+        if any(stamp != _stamp(stamp[0], folder) for stamp in _helpers.values()):
+            for name in _helpers:
+                sys.modules.pop(name, None)
+            _helpers.clear()
+            importlib.invalidate_caches()
+
+
+def _note_helpers(names: set[str], folder: str) -> None:
+    with _importing:
+        for name in names:
+            file = getattr(sys.modules.get(name), "__file__", None)
+            if file and file.endswith(".py") and is_users_file(Path(file)):
+                _helpers[name] = _stamp(file, folder)
+
+
+def _stamp(file: str, folder: str) -> tuple[str, str, int]:
+    return file, folder, os.stat(file).st_mtime_ns if os.path.exists(file) else 0
+
+
+def is_users_file(file: Path) -> bool:
+    """Say whether a module is neither installed, nor Python's own, nor ours."""
+    others = [
+        Path(sysconfig.get_path("stdlib")),
+        *(_ROOT / own for own in ("hertzmesh", *_OUR_PACKAGES)),
+    ]
+    is_installed = {"site-packages", "dist-packages"} & {*file.parts}
+    return not (is_installed or any(map(file.absolute().is_relative_to, others)))
+
+
 def describe(error: BaseException) -> str:
     """One line: the error, and the last line that it passed in the user's own file."""
-    root = Path(__file__).parents[1]
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not any(Path(frame.filename).is_relative_to(root / own) for own in _OUR_PACKAGES)
+        if not any(Path(frame.filename).is_relative_to(_ROOT / own) for own in _OUR_PACKAGES)
         and "importlib" not in frame.filename
     ]
     lines = [frame.lineno for frame in frames if frame.filename == frames[0].filename]
     place = f" ({frames[0].filename}:{lines[-1]})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
-
-
-def increment(value: Any, method: Any) -> complex:
-    """What `method` has returned, which must be a number."""
-    try:
-        return complex(value)
-    except (TypeError, ValueError):
-        code = getattr(method, "__code__", None)
-        place = f" ({code.co_filename}:{code.co_firstlineno})" if code else ""
-        name = getattr(method, "__name__", "it")
-        raise TypeError(f"{name} must return a phase increment, not {value!r:.60}{place}") from None
-
-
-class Callbacks:
-    """Python functions as kernels. An exception cannot cross compiled code, so it is kept."""
-
-    def __init__(self, what: str, part: PartPlan, classes: Classes) -> None:
-        self.label = f"{what} {part['kind']}"
-        self._error: str | None = None
-        self._kept: list[Any] = []
-        try:
-            self.factory = classes[what] if what in classes else find(part)
-        except Exception as error:
-            raise UserCodeError(f"{self.label}: {describe(error)}") from None
-
-    def check(self) -> None:
-        """Raise what the user's code has raised."""
-        if self._error:
-            raise UserCodeError(self._error)
-
-    def address(self, function: Callable[..., Any], *arguments: Any) -> int:
-        """Each argument is `int`, or the dtype to which it points: the function indexes it."""
-
-        def guarded(*values: Any) -> float:
-            try:
-                return 0.0 if self._error else function(*values) or 0.0
-            except BaseException as error:
-                self._error = f"{self.label}: {describe(error)}"
-                return 0.0
-
-        types = (
-            ctypes.c_int64 if kind is int else ctypes.POINTER(np.ctypeslib.as_ctypes_type(kind))
-            for kind in arguments
-        )
-        self._kept.append(ctypes.CFUNCTYPE(ctypes.c_double, *types)(guarded))
-        return ctypes.cast(self._kept[-1], ctypes.c_void_p).value or 0

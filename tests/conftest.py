@@ -18,7 +18,7 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None) and not hasattr(
         session.config, "workerinput"
     ):
-        from broker.engines.inline import simulate
+        from hertzmesh.results.simulation import simulate
         from topologies.topology import load
 
         for estimator in ("nss", "robust"):

@@ -1,18 +1,20 @@
 """Hold a checked topology, answer questions about it, and write it out again."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 from nodes import sources
 from nodes.estimators import ESTIMATORS
+from nodes.rules import PLAIN_MEANS
 from nodes.user_code import Classes
 from topologies import presets, relays
 from topologies.parsing import writer
 from topologies.parsing.arguments import plain
 from topologies.parts import ESTIMATOR, RULE
-from topologies.schema import Sensor, Settings
+from topologies.schema import Node, Sensor, Settings
 from topologies.timing import sample_count, span
 from topologies.truth.frequency import Tables
 
@@ -26,6 +28,7 @@ _SPELLED_OUT: dict[str, Any] = {
     "relay": {"deviation", "deviation_for", "rocof", "rocof_for"},
     "log": {"every"},
 }
+_PLAIN_NODE = Node.model_construct()
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,27 @@ class Resolved:
         """The arrays that decide a run, beside its settings."""
         return self.voltages, self.tables.traces, self.tables.phasors
 
+    @property
+    def files(self) -> list[Path]:
+        """List the recordings, phasor tables and traces that it names."""
+        named: list[Any] = [change.trace for change in self.settings.frequency]
+        named += [node.recording or node.phasors for node in self.settings.nodes.values()]
+        return [Path(keys.file) for keys in named if keys]
+
     def changed(self, **keys: Any) -> "Resolved":
         """With other values for top-level keys that no check rests on, such as `seed`."""
         return replace(self, settings=self.settings.model_copy(update=keys))
+
+    @property
+    def cooperates(self) -> bool:
+        return self.settings.diffusion.kind != "none" and bool(self.settings.links)
+
+    @property
+    def takes_plain_mean(self) -> bool:
+        return self.settings.diffusion.rule in PLAIN_MEANS
+
+    def node(self, name: str) -> Node:
+        return self.settings.nodes.get(name, _PLAIN_NODE)
 
     def role(self, node: str) -> str:
         return "bridge" if node in self.bridges else "non-bridge"
@@ -73,7 +94,7 @@ class Resolved:
 
     def follows_frequency(self, name: str) -> bool:
         """Whether the `frequency` entries move it."""
-        return self.has_true_frequency(name) and name not in self.tables.phasors
+        return self.has_true_frequency(name) and self.source(name) != "phasors"
 
     def sensor(self, name: str) -> Sensor | None:
         """The node's own keys over the top level's, which like `snr_db` leave recordings alone."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from broker.files import write
+from broker.user_modules import user_modules
 from nodes.digest import source_digest
 from nodes.plan import PartPlan
 from nodes.user_code import source_file
@@ -31,14 +32,16 @@ class Payload:
 
 
 def user_files(parts: Mapping[str, PartPlan]) -> dict[str, bytes]:
-    """The modules of a user's estimator and rule, each under its part's name."""
-    return {
-        f"{name}/{file.relative_to(part['folder']).as_posix()}": file.read_bytes()
-        for name, part in parts.items()
-        if (file := source_file(part))
-    }
+    """Collect the modules in the folders of a user's estimator and rule, under each part's name."""
+    files = {}
+    for name, part in parts.items():
+        if own := source_file(part):
+            modules = user_modules([], part["folder"], {part["kind"].partition(":")[0]: own})
+            for file in (file for file in modules.values() if file.is_relative_to(part["folder"])):
+                files[f"{name}/{file.relative_to(part['folder']).as_posix()}"] = file.read_bytes()
+    return files
 
 
 def fingerprint() -> str:
-    """Of all our code, since a sweep uses much of it. It must be the same on every machine."""
+    """Return the digest of all our code, which must be the same on every machine."""
     return source_digest("nodes", "topologies", "broker", "hertzmesh")

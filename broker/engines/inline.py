@@ -3,20 +3,15 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from broker.control import ControlPort
 from broker.errors import RunError
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
-from broker.run_folder.summary import summarise
 from nodes.group import Group, Sink
 from nodes.output.appending import append
-from nodes.output.logs import Logs, Memory, describe_failure
+from nodes.output.logs import Logs, describe_failure
 from nodes.output.stats import GroupStats
 from nodes.plan import NEVER, NodePlan, Scenario
 from nodes.process.pacing import Pacer
@@ -24,22 +19,6 @@ from nodes.process.worker import FLUSH_S
 from nodes.sources.sampler import CleanChunks
 from nodes.user_code import Classes, UserCodeError
 from topologies.errors import InputError
-from topologies.planning import planner
-from topologies.resolved import Resolved
-
-
-@dataclass(frozen=True)
-class Result:
-    summary: dict[str, Any]  # as in summary.json
-    samples: np.ndarray  # records with the log's columns, by node and sample; thinned as logs are
-
-
-def simulate(topology: Resolved) -> Result:
-    """Run with no folder and no socket, for studies. With `log.every` 0 it keeps no samples."""
-    scenario, plans = planner.scenario(topology), planner.plans(topology)
-    memory = Memory(scenario, plans)
-    stats = step_to_end(scenario, plans, memory, topology.classes)
-    return Result(summarise(topology, [(plans, stats)]), np.hstack(memory.tables))
 
 
 def step_to_end(

@@ -1,9 +1,7 @@
 """The state of one run, on either engine, and its record in the run folder."""
 
 import datetime
-import importlib.metadata
 import os
-import platform
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -14,9 +12,11 @@ import psutil
 
 from broker import files
 from broker.errors import RunError
+from broker.provenance import provenance
 from broker.run_folder import folder
 from broker.run_folder.pending import complete_logs
-from broker.run_folder.summary import summarise
+from broker.run_folder.summarise import summarise
+from broker.run_folder.summary import Summary
 from nodes.events import Entry, Event
 from nodes.output.stats import GroupStats
 from nodes.plan import NodePlan
@@ -24,9 +24,12 @@ from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject
 from topologies.resolved import Resolved
 from topologies.schema import Outage
+from topologies.truth.islands import find_islands
 
 
 class RunState:
+    summary: Summary  # once it has been closed
+
     def __init__(
         self, topology: Resolved, path: Path, groups: list[list[int]], engine: str, realtime: bool
     ) -> None:
@@ -46,7 +49,7 @@ class RunState:
             "nodes": {name: {"role": topology.role(name), "pid": None} for name in self.names},
             "timing": {"startup_s": None, "stepping_s": None},
             "warnings": topology.warnings,
-            "versions": versions(),
+            **provenance([topology]),
         }
         if topology.settings.duration is None:  # topology.yaml will get the duration it reached
             self.record["open_ended"] = True
@@ -60,6 +63,10 @@ class RunState:
 
     def plans(self, group: int) -> list[NodePlan]:
         return [self._plans[index] for index in self.groups[group]]
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._stepping_since)
 
     def is_lost(self, group: int) -> bool:
         return "lost" in self.record["nodes"][self.names[self.groups[group][0]]]
@@ -108,16 +115,20 @@ class RunState:
         self.end_stepping()
         self.record |= {"status": status} | ({"error": error} if error else {})
         complete_logs(self.path)  # whoever reads the run is told of any that are still open
-        stats = ((self.plans(n), self.stats.get(n)) for n in range(len(self.groups)))
+        self.summary = self.summarise()
         try:
-            if not self._stepping_since:
+            if not self.has_begun:
                 self.write_topology()
-            files.write(self.path / "summary.json", _json(summarise(self.topology, stats)))
+            files.write(self.path / "summary.json", self.summary.to_json())
             self.write_record()
         except RunError as failure:
             self.record |= {"status": "failed", "error": error or str(failure)}
             files.overwrite(self.path / "run.json", orjson.dumps(self.record))
             raise RunError(self.record["error"]) from None
+
+    def summarise(self) -> Summary:
+        groups = ((self.plans(n), self.stats.get(n)) for n in range(len(self.groups)))
+        return summarise(self.topology, groups, find_islands(self.topology))
 
     def write_record(self) -> None:
         files.write(self.path / "run.json", _json(self.record))
@@ -134,14 +145,3 @@ class RunState:
 
 def _json(data: Any) -> bytes:
     return orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
-
-
-def versions() -> dict[str, str | None]:
-    def version(package: str) -> str | None:
-        try:
-            return importlib.metadata.version(package)
-        except importlib.metadata.PackageNotFoundError:  # run from a checkout
-            return None
-
-    packages = ("hertzmesh", "numpy", "numba", "pyzmq")
-    return {name: version(name) for name in packages} | {"python": platform.python_version()}

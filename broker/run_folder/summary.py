@@ -1,196 +1,224 @@
-"""summary.json, from the tallies that the groups report."""
+"""Define the summary of a run. summary.json is written from these types, and read into them.
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+docs/logs.md says what each field means. A field has a default if an earlier release left it out.
+"""
 
-import numpy as np
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum
+from typing import Annotated, Any, Literal
 
-from broker.run_folder import mains
-from nodes.output.scores import SCORE
-from nodes.plan import NodePlan
-from nodes.process.wire import message_bytes
-from nodes.protection.relay import CAUSES, is_marginal
-from nodes.records import DROP_REASONS, TRAFFIC
-from topologies.resolved import Resolved
-from topologies.truth.islands import separations
+import orjson
+from pydantic import Field
 
-EARLY_S = 0.25  # a trip this long before the true frequency's own is still the same trip
-_SCALARS = [name for name in SCORE.names or () if name != "relay"]
-_TRIPS = ["trip", "cause", "tripped"]
+from topologies.truth.islands import Island
 
-Figures = dict[str, Any]
+Estimate = Literal["f_alone", "f"]
+ESTIMATES: tuple[Estimate, ...] = ("f_alone", "f")
 
 
-def summarise(topology: Resolved, groups: Iterable[tuple[list[NodePlan], Any]]) -> dict[str, Any]:
-    """`tallies` pairs each group's plans with its last tally, if it gave any."""
-    nodes: dict[str, Figures] = dict.fromkeys(topology.graph, {})  # noqa: RUF024
-    links: list[Figures] = []
-    changes: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    rate = topology.settings.sample_rate
-    for plans, stats in groups:
-        scores = np.frombuffer(stats.scores, SCORE) if stats else np.zeros(3 * len(plans), SCORE)
-        both = zip(scores[_SCALARS].tolist(), scores["relay"][_TRIPS].tolist(), strict=True)
-        rows = (dict(zip(_SCALARS + _TRIPS, own + trips, strict=True)) for own, trips in both)
-        counts = iter(
-            np.frombuffer(stats.traffic if stats else b"", "i8").reshape(-1, len(TRAFFIC)).tolist()
-        )
-        size = message_bytes(stats.width) if stats else 0
-        filter_lost = np.frombuffer(stats.filter_lost if stats else bytes(8 * len(plans)), "i8")
-        for plan, lost in zip(plans, filter_lost.tolist(), strict=True):
-            own = [
-                _link(plan["id"], link["peer_id"], size, *next(counts, [0] * len(TRAFFIC)))
-                for link in plan["links"]
-            ]
-            links += [link for link in own if link["messages"] or link["withheld"]]
-            dropped = stats.dropped if stats and plan is plans[0] else [0] * len(DROP_REASONS)
-            nodes[plan["id"]] = {
-                "role": topology.role(plan["id"]),
-                "rule": _rules(plan, stats.samples if stats else 0),
-                "samples": stats.samples if stats else 0,
-                **({"misreports": True} if topology.lies(plan["id"]) else {}),
-                **_node(topology, plan["id"], next(rows), next(rows), next(rows)),
-                "filter_lost_s": lost / rate,
-                **_traffic(own),
-                "dropped": dict(zip(DROP_REASONS, dropped, strict=True)),
-            }
-        if stats:
-            for name, peer, samples in _distrust(plans, stats):
-                nodes[name].setdefault("distrusted_s", {})[peer] = samples / rate
-            for i, k, state in stats.mains:
-                changes[plans[i]["id"]].append(
-                    (k / rate, {"on the grid": 1, "islanded": 0}.get(state, -1))
-                )
-    network = _network(list(nodes.values()))
-    if topology.settings.mains:
-        for name, spans in separations(topology).items():
-            end = nodes[name]["samples"] / rate
-            nodes[name]["mains"] = mains.node_figures(changes[name], spans, end)
-        network["mains"] = mains.network_figures([node["mains"] for node in nodes.values()])
-    rank = {name: n for n, name in enumerate(nodes)}
-    links.sort(key=lambda link: (rank[link["from"]], rank[link["to"]]))
-    return {"network": network, "nodes": nodes, "links": links}
+class Verdict(StrEnum):
+    """A verdict compares what a relay did with what it does on the true frequency."""
+
+    NO_TRIP = "no trip"
+    RIGHT = "right"
+    FALSE = "false"
+    MISSED = "missed"
+
+    @property
+    def is_right(self) -> bool:
+        return self in (Verdict.NO_TRIP, Verdict.RIGHT)
+
+    @property
+    def label(self) -> str:
+        return self.value if self is Verdict.NO_TRIP else f"{self.value} trip"
 
 
-def _distrust(plans: list[NodePlan], stats: Any) -> list[tuple[str, str, int]]:
-    """Who distrusted whom, and for how many samples."""
-    counts = np.frombuffer(stats.distrusted, "i8")
-    if not counts.any():
-        return []
-    ends = ((plan["id"], link["peer_id"]) for plan in plans for link in plan["links"])
-    return [(*end, n) for end, n in zip(ends, counts.tolist(), strict=True) if n]
+class MainsState(StrEnum):
+    ON_THE_GRID = "on the grid"
+    ISLANDED = "islanded"
+    UNKNOWN = "unknown"
 
 
-def _rules(plan: NodePlan, samples: int) -> str | None:
-    names = dict.fromkeys(
-        role["rule"] or "" for role in plan["roles"] if role["k"] < max(samples, 1)
-    )
-    return ", then ".join(names) or None
+class Failure(Enum):
+    """Protection can fail in these ways, the worst first. Each says what its rate is a share of."""
+
+    MISSED_TRIP = "missed trips", "trips that were due", Verdict.MISSED
+    UNDETECTED_ISLAND = "undetected islands", "islanded nodes", None
+    FALSE_TRIP = "false trips", "relays", Verdict.FALSE
+    FALSE_ALARM = "false alarms", "nodes", None
+
+    def __init__(self, label: str, out_of: str, verdict: Verdict | None) -> None:
+        self.label, self.out_of, self.verdict = label, out_of, verdict
+
+    @property
+    def one(self) -> str:
+        """Return `out_of` in the singular."""
+        return self.out_of.replace("s that were", " that was").removesuffix("s")
 
 
-def _link(
-    sender: str, receiver: str, size: int, sent: int, lost: int, late: int, withheld: int
-) -> Figures:
-    counts = {"messages": sent, "lost": lost, "late": late, "withheld": withheld}
-    sizes = {"bytes": sent * size, "lost_bytes": lost * size, "late_bytes": late * size}
-    sizes["withheld_bytes"] = withheld * size
-    return {"from": sender, "to": receiver, **counts, **sizes}
+@dataclass(frozen=True, kw_only=True)
+class RelayResult:
+    trip_s: float | None
+    cause: str | None
+    due_s: float | None = None
+    right: bool | None
+    marginal: bool = False
+    verdict: Verdict | None = None  # None if there is no truth to judge it by
+
+    @property
+    def label(self) -> str:
+        return self.verdict.label if self.verdict else "trip" if self.trip_s else "no trip"
+
+    @property
+    def was_due(self) -> bool:
+        # The first release kept no `due_s`.
+        return self.due_s is not None or self.verdict in (Verdict.RIGHT, Verdict.MISSED)
+
+    @property
+    def time_s(self) -> float | None:
+        """Return when it tripped, or else when it should have."""
+        return self.trip_s or self.due_s
 
 
-def _traffic(parts: list[Figures]) -> Figures:
-    keys = "messages", "bytes", "lost", "late", "withheld"
-    return {key: sum(part[key] for part in parts) for key in keys}
+@dataclass(frozen=True, kw_only=True)
+class Metrics:
+    rms_hz: float | None = None
+    steady_rms_hz: float | None = None
+    bias_hz: float | None = None
+    peak_hz: float | None = None
+    settling_s: float | None = None
+    mean_hz: float | None = None
+    spread_hz: float | None = None
+    lowest_hz: float | None = None
+    highest_hz: float | None = None
 
 
-def _node(topology: Resolved, name: str, alone: Figures, net: Figures, true: Figures) -> Figures:
-    settings, recorded = topology.settings, not topology.has_true_frequency(name)
-    figures = {}
-    for column, score in (("f_alone", alone), ("f", net)):
-        figures[column] = {
-            **_errors(score if not recorded else None, settings.sample_rate),
-            **_moments(score if recorded else None, settings.nominal_frequency),
-            "relay": _verdict(score, None if recorded else true, settings.sample_rate),
-        }
-    return {"scored_samples": net["count"], **figures, **_gains(figures)}
+@dataclass(frozen=True, kw_only=True)
+class NodeMetrics(Metrics):
+    relay: RelayResult | None = None  # None if the metrics had to be taken from the logs
 
 
-def _errors(score: Figures | None, rate: float) -> Figures:
-    if not score or not score["count"]:
-        return dict.fromkeys(("rms_hz", "steady_rms_hz", "bias_hz", "peak_hz", "settling_s"))
-    steady = score["steady_count"]
-    return {
-        "rms_hz": math.sqrt(score["squares"] / score["count"]),
-        "steady_rms_hz": math.sqrt(score["steady_squares"] / steady) if steady else None,
-        "bias_hz": score["total"] / score["count"],
-        "peak_hz": score["peak"],
-        "settling_s": None if score["unsettled"] else score["settling"] / rate,
-    }
+@dataclass(frozen=True, kw_only=True)
+class NetworkMetrics(Metrics):
+    trips: int = 0
+    false_trips: int = 0
+    missed_trips: int = 0
+    marginal_verdicts: int = 0
+    due_trips: int = 0
 
 
-def _moments(score: Figures | None, nominal: float) -> Figures:
-    """With no true frequency, a recorded node was scored against the nominal one."""
-    if not score or not score["count"]:
-        return {"mean_hz": None, "spread_hz": None}
-    mean = score["total"] / score["count"]
-    spread = math.sqrt(max(score["squares"] / score["count"] - mean**2, 0))
-    return {"mean_hz": nominal + mean, "spread_hz": spread}
+@dataclass(frozen=True, kw_only=True)
+class NodeMains:
+    state: MainsState = MainsState.UNKNOWN
+    alarms_s: list[float] = field(default_factory=list)
+    separated_s: float | None = None
+    detection_s: float | None = None
+    false_alarms: int | None = None  # None where the truth is not known
 
 
-def _verdict(score: Figures, true: Figures | None, rate: float) -> Figures:
-    # Nothing is scored at sample 0, so 0 means no trip.
-    trip, due = score["trip"] / rate or None, true and (true["trip"] / rate or None)
-    right = None
-    if true:
-        right = trip >= due - EARLY_S if trip and due else trip is due
-    return {
-        "trip_s": trip,
-        "cause": trip and CAUSES[score["cause"]],
-        "due_s": due,
-        "right": right,
-        "marginal": is_marginal(
-            score["tripped"], (score if trip else true or score)["cause"], right
-        ),
-    }
+@dataclass(frozen=True, kw_only=True)
+class NetworkMains:
+    separated: int
+    detected: int
+    slowest_detection_s: float | None
+    false_alarms: int
 
 
-def _gains(figures: dict[str, Figures]) -> Figures:
-    def gain(key: str) -> float | None:
-        alone, net = figures["f_alone"][key], figures["f"][key]
-        # Below a nanohertz there is only rounding to compare.
-        return 20 * math.log10(alone / net) if alone and net and max(alone, net) > 1e-9 else None
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """A node and the whole network both have these fields."""
 
-    return {"gain_db": gain("rms_hz"), "steady_gain_db": gain("steady_rms_hz")}
-
-
-def _network(nodes: list[Figures]) -> Figures:
-    honest = [node for node in nodes if "misreports" not in node]
-    figures = {column: _pooled([node[column] for node in honest]) for column in ("f_alone", "f")}
-    dropped = {reason: sum(node["dropped"][reason] for node in nodes) for reason in DROP_REASONS}
-    return {**figures, **_gains(figures), **_traffic(nodes), "dropped": dropped}
+    gain_db: float | None = None
+    steady_gain_db: float | None = None
+    messages: int = 0
+    bytes: int = 0
+    lost: int = 0
+    late: int = 0
+    withheld: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
 
 
-def _pooled(parts: list[Figures]) -> Figures:
-    def known(key: str) -> list[float]:
-        return [part[key] for part in parts if part[key] is not None]
+@dataclass(frozen=True, kw_only=True)
+class NodeSummary(Totals):
+    role: str
+    rule: str | None = None
+    samples: int
+    misreports: bool = False
+    scored_samples: int | None = None
+    f_alone: NodeMetrics
+    f: NodeMetrics
+    filter_lost_s: float = 0.0
+    undetected_island: bool | None = None  # None unless it was islanded
+    distrusted_s: dict[str, float] = field(default_factory=dict)
+    warnings: dict[str, int] = field(default_factory=dict)  # how often, by event
+    mains: NodeMains | None = None
 
-    def mean(values: list[float]) -> float | None:
-        return sum(values) / len(values) if values else None
+    def of(self, estimate: Estimate) -> NodeMetrics:
+        return self.f if estimate == "f" else self.f_alone
 
-    def rms(key: str) -> float | None:
-        square = mean([value**2 for value in known(key)])
-        return square and math.sqrt(square)
+    def failed(self, failure: Failure, estimate: Estimate = "f") -> bool | None:
+        """Say whether the node failed in this way, or return None if it could not have.
 
-    all_settled = len(known("settling_s")) == len(known("rms_hz"))
-    relays = [part["relay"] for part in parts]
-    return {
-        "rms_hz": rms("rms_hz"),
-        "steady_rms_hz": rms("steady_rms_hz"),
-        "bias_hz": mean(known("bias_hz")),
-        "peak_hz": max(known("peak_hz"), default=None),
-        "settling_s": mean(known("settling_s")) if all_settled else None,
-        "trips": sum(relay["trip_s"] is not None for relay in relays),
-        "false_trips": sum(r["right"] is False and r["trip_s"] is not None for r in relays),
-        "missed_trips": sum(r["right"] is False and r["trip_s"] is None for r in relays),
-        "marginal_verdicts": sum(relay["marginal"] for relay in relays),
-    }
+        A liar's relay is left out, as its errors are. Its alarm rests on its own measurement.
+        """
+        if failure is Failure.UNDETECTED_ISLAND:
+            return self.undetected_island
+        if failure is Failure.FALSE_ALARM:
+            alarms = self.mains and self.mains.false_alarms
+            return None if alarms is None else bool(alarms)
+        relay = self.of(estimate).relay
+        if self.misreports or not (relay and relay.verdict):
+            return None
+        if failure is not Failure.FALSE_TRIP and not relay.was_due:
+            return None
+        return relay.verdict is failure.verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkSummary(Totals):
+    f_alone: NetworkMetrics
+    f: NetworkMetrics
+    mains: NetworkMains | None = None
+
+    def of(self, estimate: Estimate) -> NetworkMetrics:
+        return self.f if estimate == "f" else self.f_alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSummary:
+    sender: Annotated[str, Field(alias="from")]
+    receiver: Annotated[str, Field(alias="to")]
+    messages: int
+    lost: int
+    late: int
+    withheld: int = 0
+    bytes: int
+    lost_bytes: int
+    late_bytes: int
+    withheld_bytes: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    network: NetworkSummary
+    nodes: dict[str, NodeSummary]
+    links: list[LinkSummary]
+    islands: list[Island] = field(default_factory=list)
+
+    def to_json(self) -> bytes:
+        layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+        return orjson.dumps(self, _keys, layout | orjson.OPT_PASSTHROUGH_DATACLASS)
+
+    def as_mapping(self) -> dict[str, Any]:
+        return dict(orjson.loads(self.to_json()))
+
+
+def _keys(part: Any) -> dict[str, Any]:
+    keys = vars(part).copy()
+    if isinstance(part, LinkSummary):
+        return {"from": keys.pop("sender"), "to": keys.pop("receiver"), **keys}
+    if isinstance(part, Totals):  # users' programs ask whether these keys are there
+        for key in ("misreports", "distrusted_s", "warnings", "mains"):
+            if not keys.get(key):
+                keys.pop(key, None)
+    return keys

@@ -25,7 +25,7 @@ def _modules() -> dict[str, str]:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from broker.run_folder.run_state import versions
+        from broker.provenance import versions
 
         print(
             ", ".join(

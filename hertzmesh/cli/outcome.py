@@ -1,129 +1,109 @@
-"""What `hertzmesh run` prints at the end: a table per node, and how the run went."""
+"""Print what `hertzmesh run` found: the findings, a table of the nodes, and how the run went."""
 
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from rich.table import Table
 
-from hertzmesh import loss_of_mains
-from hertzmesh.findings import FEW_SAMPLES, Findings, cooperates, scored_share, verdict
-from hertzmesh.rule_names import describe_distrust, describe_rules
-from hertzmesh.runs import Run, was_stopped
-from hertzmesh.scores import COLUMNS, pool
-from hertzmesh.text.terminal import out, table
-from hertzmesh.text.units import decibels, hertz, without_noise_free_gains
+from hertzmesh.results import protection
+from hertzmesh.results.findings import distrust, findings, with_shown_gains
+from hertzmesh.results.reading import Results
+from hertzmesh.results.severity import FEW_SAMPLES, Severity
+from hertzmesh.results.summary import ESTIMATES, Estimate, NetworkSummary, NodeSummary, Summary
+from hertzmesh.text.terminal import out, print_finding, table
+from hertzmesh.text.units import decibels, hertz
+from hertzmesh.text.wording import describe_rules, listed, sentence
 from topologies import relays
 from topologies.errors import count, listing
-from topologies.schema import Settings
 
-Figures = dict[str, Any]
+Nodes = dict[str, NodeSummary]
 
 ALL_UP_TO, WORST = 20, 10  # with more nodes than the first, a table has only the worst
 WIDE = 110  # characters that hold every column
 _TRIP_HEADINGS = ["trip (s)\nalone", "trip (s)\nin network"]
 
 
-def print_outcome(run: Run, settings: Settings, shown_path: Path) -> None:
-    info, summary = run.info, run.summary
-    assert summary
-    nodes, network = summary["nodes"], summary["network"]
-    roles = {
-        name: "lost" if "lost" in own else "liar" if "misreports" in nodes[name] else own["role"]
-        for name, own in info["nodes"].items()
-    }
-    recorded = {name: node for name, node in nodes.items() if node["f"]["mean_hz"] is not None}
-    has_errors = any(node["f"]["rms_hz"] is not None for node in nodes.values())
-    if has_errors:
-        _print_errors({n: node for n, node in nodes.items() if n not in recorded}, network, roles)
+def print_outcome(results: Results, shown_path: Path) -> None:
+    summary, found = results.summary, findings(results)
+    leading = [finding for finding in found if finding.severity >= Severity.RESULT]
+    for finding in leading:
+        print_finding(finding.text, finding.severity.name)
+    out.print()
+    recorded = {name: node for name, node in summary.nodes.items() if node.f.mean_hz is not None}
+    if any(node.f.rms_hz is not None for node in summary.nodes.values()):
+        _print_errors(results, {n: node for n, node in summary.nodes.items() if n not in recorded})
     if recorded:
-        _print_recorded(recorded, roles, settings)
-    if not summary["links"] and any(node["f"] != node["f_alone"] for node in nodes.values()):
+        _print_recorded(results, recorded)
+    if not summary.links and any(node.f != node.f_alone for node in summary.nodes.values()):
         note = "With no links, the second column only adds the paper's second filter stage."
         out.print(note, style="dim")
-    if has_errors or recorded:
-        _print_findings(settings, nodes, network)
-    else:
-        out.print("There are no figures: no node had a usable voltage after start-up.")
-    if summary["links"]:
-        rules = describe_rules({name: node["rule"] for name, node in nodes.items()})
-        out.print(f"Estimates were combined by {rules}.", *describe_distrust(nodes), soft_wrap=True)
-    for line in (*_traffic(network), *_ending(info, nodes)):
+    for finding in found[len(leading) :]:
+        print_finding(finding.text, finding.severity.name)
+    for line in (*_protection(results), *_cooperation(summary), *_ending(results)):
         out.print(line, soft_wrap=True)
     out.print(f"Logs: {shown_path}", soft_wrap=True)
 
 
-def _print_findings(settings: Settings, nodes: dict[str, Figures], network: Figures) -> None:
-    honest = {name: node for name, node in nodes.items() if "misreports" not in node}
-    findings = Findings(settings, nodes, pool(list(honest.values()), network))
-    out.print(findings.headline(), style="bold", soft_wrap=True)
-    for line in findings.harms():
-        out.print(line, style="bold red", soft_wrap=True)
-    for line in findings.caveats():
-        out.print(line, style="yellow", soft_wrap=True)
-    relay = relays.title(relays.resolved(settings))
-    relay += ", or a node's own" * any(node.relay for node in settings.nodes.values())
-    lines = _trips(honest, cooperates(settings)) or ["No relay trips."]
-    out.print(f"Relay: {relay}.", *lines, soft_wrap=True)
-    if lines := loss_of_mains.sentences(nodes):
-        out.print(*lines, soft_wrap=True)
-
-
-def _print_errors(nodes: dict[str, Figures], network: Figures, roles: dict[str, str]) -> None:
-    has_trips = _has_trips(nodes)
-    has_events = network["f"]["steady_rms_hz"] not in (None, network["f"]["rms_hz"])
+def _print_errors(results: Results, nodes: Nodes) -> None:
+    network, has_trips = results.summary.network, _has_trips(nodes)
+    has_events = network.f.steady_rms_hz not in (None, network.f.rms_hz)
     has_events &= not has_trips or out.width >= WIDE
     headings = ["error\nalone", "error in\nnetwork", "gain"] + ["steady\ngain", "peak"] * has_events
     grid = table(["node", "role"], headings + _TRIP_HEADINGS * has_trips)
     grid.padding = (0, 0 if has_trips and out.width < WIDE else 1)
 
-    def figures(node: Figures) -> list[str]:
-        cells = [hertz(node["f_alone"]["rms_hz"]), hertz(node["f"]["rms_hz"])]
-        shown = without_noise_free_gains(node)
-        cells += [decibels(shown[key]) for key in ("gain_db", "steady_gain_db")]
-        return [*cells, hertz(node["f"]["peak_hz"])][: len(headings)]
+    def cells(own: NodeSummary | NetworkSummary) -> list[str]:
+        errors = hertz(own.f_alone.rms_hz), hertz(own.f.rms_hz)
+        gains = decibels(own.gain_db), decibels(own.steady_gain_db)
+        return [*errors, *gains, hertz(own.f.peak_hz)][: len(headings)]
 
-    for name in (shown := _worst(nodes, roles, "rms_hz")):
-        trips = _trip_cells(nodes[name]) * has_trips
-        grid.add_row(name, roles[name], *figures(nodes[name]), *trips)
+    for name, role in (shown := _worst(results, nodes)).items():
+        node = with_shown_gains(nodes[name])
+        grid.add_row(name, role, *cells(node), *_trip_cells(node) * has_trips)
     _add_rest(grid, len(nodes) - len(shown))
-    totals = [_trip_totals(network[column]) for column in COLUMNS] * has_trips
-    grid.add_row("all", "", *figures(network), *totals, style="bold")
+    totals = [_trip_totals(results.summary, estimate) for estimate in ESTIMATES] * has_trips
+    grid.add_row("all", "", *cells(with_shown_gains(network)), *totals, style="bold")
     out.print(grid)
     notes = ["Errors are RMS, after start-up."]
     notes += ["Steady gain leaves out ramps, and 0.25 s after each event."] * has_events
     if len(shown) < len(nodes):
         notes.append("These are the worst nodes in the network. summary.json has them all.")
-    if has_trips and any(nodes[name][c]["relay"]["marginal"] for name in shown for c in COLUMNS):
+    if has_trips and any("?" in cell for name in shown for cell in _trip_cells(nodes[name])):
         notes.append("? marks a verdict that hangs on the noise.")
     out.print(*notes, sep="\n", style="dim")
 
 
-def _print_recorded(nodes: dict[str, Figures], roles: dict[str, str], settings: Settings) -> None:
-    shares = {name: scored_share(settings, [node]) for name, node in nodes.items()}
-    has_trips, has_gaps = _has_trips(nodes), min(shares.values()) < FEW_SAMPLES
+def _print_recorded(results: Results, nodes: Nodes) -> None:
+    shares = {name: results.scored_share([node]) for name, node in nodes.items()}
+    has_trips, has_gaps = _has_trips(nodes), min(shares.values()) < 1 - FEW_SAMPLES
     headings = ["mean\nfrequency", "spread\nalone", "spread in\nnetwork"]
     headings += ["samples\nscored"] * has_gaps + _TRIP_HEADINGS * has_trips
     grid = table(["node", "role"], headings)
     grid.padding = (0, 0 if has_trips and out.width < WIDE else 1)
-    for name in (shown := _worst(nodes, roles, "spread_hz")):
+    for name, role in (shown := _worst(results, nodes)).items():
         node = nodes[name]
-        cells = [f"{node['f']['mean_hz']:.3f} Hz", *(hertz(node[c]["spread_hz"]) for c in COLUMNS)]
+        cells = [f"{node.f.mean_hz:.3f} Hz", *(hertz(node.of(e).spread_hz) for e in ESTIMATES)]
         cells += [f"{shares[name]:.0%}"] * has_gaps + _trip_cells(node) * has_trips
-        grid.add_row(name, roles[name], *cells)
+        grid.add_row(name, role, *cells)
     _add_rest(grid, len(nodes) - len(shown))
     out.print(grid)
     out.print("A recording has no true frequency, so it has a spread and no error.", style="dim")
 
 
-def _worst(nodes: dict[str, Figures], roles: dict[str, str], key: str) -> list[str]:
-    def badness(name: str) -> tuple[float, ...]:
-        own = nodes[name]["f"]
-        kind = verdict(own["relay"])
-        return roles[name] in ("lost", "liar"), kind == "missed", kind == "false", own[key] or 0
+def _worst(results: Results, nodes: Nodes) -> dict[str, str]:
+    """Choose the nodes of a table, each with what to show as its role."""
+    lost = results.lost
 
-    if len(nodes) <= ALL_UP_TO:
-        return list(nodes)
-    return sorted(nodes, key=badness, reverse=True)[:WORST]
+    def badness(name: str) -> tuple[float, ...]:
+        node = nodes[name]
+        size = node.f.rms_hz or node.f.spread_hz or 0
+        return *protection.badness(node), name in lost or node.misreports, size
+
+    names = sorted(nodes, key=badness, reverse=True)[:WORST] if len(nodes) > ALL_UP_TO else nodes
+    return {
+        n: "lost" if n in lost else "liar" if nodes[n].misreports else nodes[n].role for n in names
+    }
 
 
 def _add_rest(grid: Table, rest: int) -> None:
@@ -131,61 +111,70 @@ def _add_rest(grid: Table, rest: int) -> None:
         grid.add_row("…", f"{rest:,} more", style="dim")
 
 
-def _has_trips(nodes: dict[str, Figures]) -> bool:
-    return any(verdict(node[column]["relay"]) for node in nodes.values() for column in COLUMNS)
+def _has_trips(nodes: Nodes) -> bool:
+    return any(protection.is_notable(n.of(e).relay) for n in nodes.values() for e in ESTIMATES)
 
 
-def _trip_cells(node: Figures) -> list[str]:
+def _trip_cells(node: NodeSummary) -> list[str]:
     cells = []
-    for relay in (node[column]["relay"] for column in COLUMNS):
-        kind = verdict(relay)
-        text = f"{'false ' * (kind == 'false')}{relay['trip_s']:.2f}" if relay["trip_s"] else kind
-        cells.append((text or "none") + "?" * relay["marginal"])
+    for relay in filter(None, (node.f_alone.relay, node.f.relay)):
+        words = [str(relay.verdict)] * (relay.right is False)
+        words += [f"{relay.trip_s:.2f}"] if relay.trip_s else []
+        unjudged = "-" if node.scored_samples == 0 else "none"
+        cells.append((" ".join(words) or unjudged) + "?" * relay.marginal)
     return cells
 
 
-def _trip_totals(figures: Figures) -> str:
-    counts = {kind: figures[f"{kind}_trips"] for kind in ("false", "missed")}
-    counts["right"] = figures["trips"] - counts["false"]
-    return "\n".join(f"{n:,} {kind}" for kind, n in counts.items() if n) or "none"
+def _trip_totals(summary: Summary, estimate: Estimate) -> str:
+    groups = protection.trips(summary, estimate).values()
+    counts = Counter(relay.verdict or "unjudged" for own in groups for relay in own.values())
+    return "\n".join(f"{n:,} {verdict}" for verdict, n in counts.items()) or "none"
 
 
-def _trips(nodes: dict[str, Figures], together: bool) -> list[str]:
-    words = {"missed": "fails to trip", "false": "falsely trips", "right": "rightly trips"}
-    sides = {"f_alone": "Alone it", "f": "In the network it"} if together else {"f": "It"}
+def _protection(results: Results) -> Iterator[str]:
+    settings, summary = results.topology.settings, results.summary
+    for island in summary.islands[:WORST]:
+        how = f"islanded at {island.start_s:g} s{protection.describe_island(island)}"
+        yield sentence(f"{listed(island.nodes)} {how}")
+    if summary.islands[WORST:]:
+        yield f"summary.json has all {len(summary.islands):,} islands."
+    if not any(node.scored_samples != 0 for node in summary.nodes.values()):
+        return
+    relay = relays.title(relays.resolved(settings))
+    relay += ", or a node's own" * any(node.relay for node in settings.nodes.values())
+    shown = protection.shown_estimates(results)
+    sides = dict(zip(shown, ["Alone: ", "In the network: "] if shown[1:] else [""], strict=True))
     said = {}
-    for column, label in sides.items():
-        found: dict[str, list[str]] = {}
-        for name, node in nodes.items():
-            if kind := verdict(node[column]["relay"]):
-                found.setdefault(words.get(kind, "trips"), []).append(name)
-        said[label] = "; ".join(f"{word} at {listing(names, 5)}" for word, names in found.items())
-    if not any(said.values()):
-        return []
-    return [f"{label} {text or 'trips nowhere'}." for label, text in said.items()]
+    for estimate, side in sides.items():
+        groups = protection.trips(summary, estimate).items()
+        said[side] = "; ".join(f"{label} at {listing(own, 5)}" for label, own in groups)
+    lines = [sentence(side + (text or "no trip")) for side, text in said.items()]
+    yield " ".join([f"Relay: {relay}.", *(lines if any(said.values()) else ["No relay trips."])])
 
 
-def _traffic(network: Figures) -> list[str]:
-    if not (offered := network["messages"] + network["withheld"]):
-        return []
-    counts = {"lost": network["lost"], "late": network["late"]}
-    counts["dropped as invalid"] = sum(network["dropped"].values())
+def _cooperation(summary: Summary) -> Iterator[str]:
+    if not summary.links:
+        return
+    rules = describe_rules({name: node.rule for name, node in summary.nodes.items()})
+    yield " ".join([f"Estimates were combined by {rules}.", *distrust(summary)])
+    network = summary.network
+    counts = {"lost": network.lost, "late": network.late}
+    counts["dropped as invalid"] = sum(network.dropped.values())
     faults = "".join(f", {n:,} {what}" for what, n in counts.items() if n)
-    line = f"{network['messages']:,} messages ({network['bytes'] / 1e6:,.1f} MB){faults}."
-    if withheld := network["withheld"]:
-        line += f" The rule withheld {withheld:,} more, and so saved {withheld / offered:.0%}."
-    return [line]
+    line = f"{network.messages:,} messages ({network.bytes / 1e6:,.1f} MB){faults}."
+    if withheld := network.withheld:
+        saved = withheld / (network.messages + withheld)
+        line += f" The rule withheld {withheld:,} more, and so saved {saved:.0%}."
+    yield line
 
 
-def _ending(info: Figures, nodes: dict[str, Figures]) -> list[str]:
-    timing, samples = info["timing"], max(node["samples"] for node in nodes.values())
-    lost = [f"{name} ({node['lost']})" for name, node in info["nodes"].items() if "lost" in node]
-    lines = [f"Lost: node {listing(lost)}."] if lost else []
+def _ending(results: Results) -> Iterator[str]:
+    timing = results.info["timing"]
     if "late_s" in timing:
         late, most = 1000 * timing["late_s"], 1000 * timing["most_late_s"]
-        lines.append(f"Real time: {late:.0f} ms late at the end, {most:.0f} ms at worst.")
-    if not timing["stepping_s"]:
-        return [*lines, f"Run {info['status']} before the nodes were up."]
-    took = f"{timing['stepping_s']:.2f} s, after {timing['startup_s']:.2f} s to start"
-    status = "stopped" if was_stopped(info) else info["status"]
-    return [*lines, f"Run {status}: {count(samples, 'sample')} in {took}."]
+        yield f"Real time: {late:.0f} ms late at the end, {most:.0f} ms at worst."
+    if timing["stepping_s"]:
+        took = f"{timing['stepping_s']:.2f} s, after {timing['startup_s']:.2f} s to start"
+        yield f"Run {results.status}: {count(results.samples, 'sample')} in {took}."
+    else:
+        yield f"Run {results.status} before the nodes were up."

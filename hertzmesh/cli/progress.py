@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from broker.run_folder.run_state import RunState
+from broker import launch
 from hertzmesh.text.terminal import err, warn
-from nodes.plan import NEVER
 from nodes.user_code import is_users
 from topologies.resolved import Resolved
 
@@ -26,21 +25,19 @@ def suggest_inline(topology: Resolved) -> None:
 
 
 @contextlib.contextmanager
-def showing_progress(topology: Resolved) -> Iterator[Callable[[RunState], None]]:
+def showing_progress(topology: Resolved) -> Iterator[Callable[[launch.Progress], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     task = bar.add_task("starting (the first run compiles, which takes a while)", total=None)
     told = set(topology.warnings)
     rate = topology.settings.sample_rate
 
-    def observe(state: RunState) -> None:
-        if state.record["timing"]["startup_s"] is not None:
-            total, k = state.scenario["samples"], state.reached
-            text = f"{state.path}  {k / rate:.1f} s"
-            bar.update(task, description=text, completed=k, total=None if total == NEVER else total)
-        nodes = state.record["nodes"].items()
-        losses = [f"node {name} is lost: {node['lost']}." for name, node in nodes if "lost" in node]
-        for text in (*state.record["warnings"], *losses[:20]):
+    def observe(now: launch.Progress) -> None:
+        if now.reached is not None:
+            text = f"{now.path}  {now.reached / rate:.1f} s"
+            bar.update(task, description=text, completed=now.reached, total=now.planned)
+        losses = [f"node {name} is lost: {cause}." for name, cause in now.lost.items()]
+        for text in (*now.warnings, *losses[:20]):
             if text not in told:
                 told.add(text)
                 warn(text)

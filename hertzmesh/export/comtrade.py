@@ -15,10 +15,10 @@ import numpy as np
 
 from broker.errors import RunError
 from hertzmesh.export import signals
-from hertzmesh.run_settings import read_settings
-from hertzmesh.runs import Run
-from hertzmesh.watch.events import Events
-from hertzmesh.watch.tail import Samples
+from hertzmesh.results.events import EventLog
+from hertzmesh.results.folder import StoredRun, node_folder
+from hertzmesh.results.logs import Samples
+from hertzmesh.results.topology import read_settings
 from topologies.errors import InputError
 
 FULL_SCALE, MISSING = 32767, -32768
@@ -30,7 +30,6 @@ _ESTIMATES = {"f": "Hz", "f_alone": "Hz", "f_true": "Hz", "rocof": "Hz/s"}
 _ESTIMATES |= {"v_pos": "pu", "v_neg": "pu"}
 # Each status channel is 1 where this column has this value.
 _STATUSES = {"valid": ("valid", 1), "mains": ("mains", 1), "islanded": ("mains", 0)}
-_TRIGGERS = ("sag begins", "frequency step", "frequency ramp")
 
 Columns = dict[str, np.ndarray]
 
@@ -61,6 +60,7 @@ class Export:
     rows: int
     channels: list[Channel]
     statuses: list[str]
+    latched: dict[str, float]  # the status channels of events, each with when it goes to 1
 
     @property
     def microseconds_a_tick(self) -> int:
@@ -68,17 +68,19 @@ class Export:
         return math.ceil(1e6 * self.rows / self.rate / _LAST_STAMP)
 
 
-def export(run: Run, node: str, cfg: Path, kv: float | None) -> Export:
+def export(run: StoredRun, node: str, cfg: Path, kv: float | None) -> Export:
     """Write `cfg` and its .dat, both or neither. A run under way gives what it has logged."""
     if cfg.suffix.lower() != ".cfg":
         raise InputError(f"--out: {cfg} must name a file that ends in .cfg.")
-    folder, settings = run._folder(node), read_settings(run)
+    folder, settings = node_folder(run, node), read_settings(run)
     rate, kv = signals.logged_rate(run, settings), signals.base_kv(settings, folder.name, kv)
     rows, ranges = _survey(folder, rate)
+    events = list(EventLog(folder).until(rows / rate))
+    latched = {event.name: event.t for event in reversed(events) if event.kind.warning}
     statuses = [name for name, (column, _) in _STATUSES.items() if column in ranges]
-    plan = Export(folder.name, kv, rate, rows, _channels(ranges, kv), statuses)
-    events = Events(folder).until((rows - 1) / rate)
-    trigger = next((event["t"] for event in events if event["event"] in _TRIGGERS), 0.0)
+    statuses += sorted(latched, key=latched.__getitem__)
+    plan = Export(folder.name, kv, rate, rows, _channels(ranges, kv), statuses, latched)
+    trigger = next((e.t for e in events if e.kind.triggers and e.t <= (rows - 1) / rate), 0.0)
     header = _header(plan, settings.nominal_frequency, signals.start_time(run), trigger)
     with _new_files(cfg, data_file(cfg)) as (cfg_file, dat_file):
         done = 0
@@ -149,14 +151,18 @@ def _header(plan: Export, nominal: float, start: datetime, trigger: float) -> st
 
 def _records(plan: Export, block: Columns, first: int) -> np.ndarray:
     layout = [("number", "<u4"), ("stamp", "<u4"), ("analog", "<i2", len(plan.channels))]
-    records = np.zeros(len(block["t"]), [*layout, *[("status", "<u2")] * bool(plan.statuses)])
+    words = -(-len(plan.statuses) // 16)
+    records = np.zeros(len(block["t"]), [*layout, ("status", "<u2", (words,))])
     rows = first + np.arange(len(records))
     records["number"] = rows + 1
     records["stamp"] = np.rint(rows * (1e6 / plan.rate / plan.microseconds_a_tick))
     records["analog"] = np.column_stack([c.counts(block[c.column]) for c in plan.channels])
     for bit, name in enumerate(plan.statuses):
-        column, value = _STATUSES[name]
-        records["status"][block[column] == value] |= 1 << bit
+        if name in plan.latched:  # an event at the very end shows in the last row
+            is_set = block["t"] >= min(plan.latched[name], (plan.rows - 1.5) / plan.rate)
+        else:
+            is_set = block[_STATUSES[name][0]] == _STATUSES[name][1]
+        records["status"][is_set, bit // 16] |= 1 << bit % 16
     return records
 
 

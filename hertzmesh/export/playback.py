@@ -16,8 +16,8 @@ import numpy as np
 
 from hertzmesh.export import c37118, signals
 from hertzmesh.export.synchrophasors import Meter
-from hertzmesh.runs import Run
-from hertzmesh.watch.polling import FINAL_REPORT_S, lost
+from hertzmesh.results.folder import StoredRun, lost_nodes
+from hertzmesh.watch.polling import FINAL_REPORT_S
 
 LAG_S = 0.22  # the 0.15 s between a node's writes, a cycle for the window, and some slack
 MOST_LATE_S = 0.2
@@ -27,7 +27,7 @@ RETRY_S = 0.01
 
 
 class Playback:
-    def __init__(self, run: Run, meter: Meter, rate: int) -> None:
+    def __init__(self, run: StoredRun, meter: Meter, rate: int) -> None:
         self._run, self._meter, self._rate = run, meter, rate
         self._slot: int | None = None
         self._instant = 0  # frames since the run's t = 0
@@ -79,7 +79,7 @@ class Playback:
             launcher_was_killed = self._run.info["status"] == "running"
             self._complete_at = now + FINAL_REPORT_S if launcher_was_killed else -math.inf
             return
-        self._lost = lost(self._run)
+        self._lost = set(lost_nodes(self._run.info))
         # The run's clock holds back a run that is not paced, whose logs are far ahead.
         present, worthwhile = now - self._began, self._instant / self._rate + LAG_S + least_skip
         if present > worthwhile:

@@ -7,8 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
-from hertzmesh.runs import Run
-from hertzmesh.watch.tail import Samples
+from hertzmesh.results.folder import StoredRun
+from hertzmesh.results.logs import Samples
 from topologies.errors import InputError
 from topologies.schema import Settings
 
@@ -16,7 +16,7 @@ DEFAULT_KV = 11.0
 LEAST_ROWS_A_CYCLE = 3  # two are the Nyquist limit, and the frequency may rise
 
 
-def logged_rate(run: Run, settings: Settings) -> float:
+def logged_rate(run: StoredRun, settings: Settings) -> float:
     """Rows a second. Refuses a log that is too thin to hold a waveform."""
     every, nominal = settings.log.every, settings.nominal_frequency
     rate = settings.sample_rate / every if every else 0.0
@@ -51,7 +51,7 @@ def phase_rms(kv: float) -> float:
     return 1000 * kv / math.sqrt(3)
 
 
-def start_time(run: Run) -> datetime:
+def start_time(run: StoredRun) -> datetime:
     try:
         return datetime.fromisoformat(run.info["started"])
     except (KeyError, TypeError, ValueError):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hertzmesh.export import c37118, signals
 from hertzmesh.export.playback import Playback
 from hertzmesh.export.synchrophasors import Meter
-from hertzmesh.run_settings import read_settings
-from hertzmesh.runs import Run
+from hertzmesh.results.folder import StoredRun, node_folder
+from hertzmesh.results.topology import read_settings
 from topologies.errors import InputError
 
 
@@ -21,7 +21,7 @@ class Stream:
 
 
 def open_stream(
-    run: Run, nodes: list[str] | None = None, rate: int | None = None, kv: float | None = None
+    run: StoredRun, nodes: list[str] | None = None, rate: int | None = None, kv: float | None = None
 ) -> Stream:
     settings = read_settings(run)
     nominal, logged = settings.nominal_frequency, signals.logged_rate(run, settings)
@@ -38,7 +38,7 @@ def open_stream(
             f"{run.path}: one stream can describe {c37118.MAX_PMUS} PMUs, not "
             f"{len(nodes or run.nodes):,}. Choose some with --node, once for each."
         )
-    folders = list(dict.fromkeys(map(run._folder, nodes or run.nodes)))
+    folders = list(dict.fromkeys(node_folder(run, name) for name in nodes or run.nodes))
     names = [folder.name for folder in folders]
     bases = [signals.base_kv(settings, name, kv) for name in names]
     pmus = _pmus(names)

@@ -1,8 +1,8 @@
-"""One HTML file that explains a run, made from the run folder alone.
+"""Write one HTML file that explains a run, from the run folder alone.
 
-`timeline` reads what happened, `series` reduces the logs to fit a page, `islands` finds who
-separated, `narrative` tells it, `layout` places the nodes, and `content` gathers it all as plain
-data. `page` puts that beside the scripts in `assets`, which draw it.
+`series` reduces the logs to fit a page, `narrative` tells what happened, `layout` places the nodes,
+and `content` gathers these and the findings as plain data. `page` puts that beside the scripts in
+`assets`, which draw it.
 """
 
 from hertzmesh.report.page import write

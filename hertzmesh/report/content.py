@@ -1,57 +1,52 @@
-"""Everything that the page shows, as plain data."""
+"""Gather everything that the page shows, as plain data."""
 
-import os
-from pathlib import Path
+from collections import defaultdict
 from typing import Any
 
-from hertzmesh import loss_of_mains
-from hertzmesh.findings import Findings, scored_share, verdict
-from hertzmesh.report import narrative, trust
+from hertzmesh.report import comparison, narrative
+from hertzmesh.report.happened import happened
 from hertzmesh.report.layout import positions
 from hertzmesh.report.series import Series
-from hertzmesh.report.timeline import Span, Timeline, depth, merged, read
-from hertzmesh.runs import Run
-from hertzmesh.scores import COLUMNS, pool
-from hertzmesh.text.units import without_noise_free_gains
+from hertzmesh.results import protection
+from hertzmesh.results.findings import compare, findings, with_shown_gains
+from hertzmesh.results.folder import StoredRun
+from hertzmesh.results.severity import Finding
+from hertzmesh.results.summary import ESTIMATES, Estimate, NodeSummary, RelayResult, Summary
+from hertzmesh.results.timeline import LABELS, Span, Timeline, depth, merged
 from topologies import relays
 from topologies.schema import Relay, Settings
 
 EVENTS, EVENTS_PER_NODE = 200_000, 300
 TAG_LENGTH = 36
 FINEST_MARK = 1 / 300  # of a run's length: spans closer than this are shaded as one
+_OF_A_NODE = "rms_hz", "peak_hz", "mean_hz", "spread_hz"
 
 
-def content(runs: list[Run]) -> dict[str, Any]:
-    courses = [read(run) for run in runs]
-    told = [_run(timeline, len(runs)) for timeline in courses]
-    labels, differences = _labels(courses), _differences(courses)
+def content(runs: list[StoredRun]) -> dict[str, Any]:
+    timelines = [Timeline(run) for run in runs]
+    told = [_run(timeline, len(runs)) for timeline in timelines]
+    labels, differences = comparison.labels(timelines), comparison.differences(timelines)
     # In a legend, "snr_db: 20" says more than a folder's name with its date and time.
     tags = [", ".join(own) for own in differences]
-    alike = len({timeline.settings.name for timeline in courses}) == 1
+    alike = len({timeline.settings.name for timeline in timelines}) == 1
     if not (alike and len(set(tags)) == len(tags) and all(0 < len(t) <= TAG_LENGTH for t in tags)):
         tags = labels
     for run, label, tag, own in zip(told, labels, tags, differences, strict=True):
         run |= {"label": label, "tag": tag, "differences": own}
-    return {"runs": told}
+    named = [(tag, timeline.results) for tag, timeline in zip(tags, timelines, strict=True)]
+    return {"runs": told, "labels": LABELS, "verdict": runs[1:] and _finding(compare(named))}
 
 
 def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
-    settings, graph, summary = timeline.settings, timeline.graph, timeline.summary
-    series = Series(timeline, runs)
-    unscored: dict[str, Any] = {column: {} for column in COLUMNS}
-    figures = summary["nodes"] if summary else dict.fromkeys(graph, unscored) | series.scores
-    for name, ranges in series.ranges.items():
-        figures[name] = figures[name] | {key: figures[name][key] | ranges[key] for key in COLUMNS}
-    for name in graph:
-        lies = {"misreports": True} if not summary and timeline.node(name).misreports else {}
-        figures[name] = series.counts.get(name, {}) | figures[name] | lies
-    honest = [own for own in figures.values() if not own.get("misreports")]
-    network = without_noise_free_gains(pool(honest, summary and summary["network"]))
-    findings, relay = Findings(settings, figures, network), relays.resolved(settings)
-    islands = {name: n for n, island in enumerate(timeline.islands, 1) for name in island.nodes}
-    given = {name: xy for name in graph if (xy := timeline.node(name).position)}
+    results, settings, graph = timeline.results, timeline.settings, timeline.graph
+    topology, summary, series = timeline.topology, timeline.summary, Series(timeline, runs)
+    given = {name: xy for name in graph if (xy := topology.node(name).position)}
     places, index = positions(graph, given), {name: n for n, name in enumerate(graph)}
     most_events = min(EVENTS_PER_NODE, max(10, EVENTS // (runs * len(graph))))
+    islands = defaultdict(list)
+    for n, island in enumerate(summary.islands, 1):
+        for name in island.nodes:
+            islands[name].append((n, island.start_s, island.end_s or timeline.end))
 
     def marks(spans: list[Span]) -> list[list[Any]]:
         return [list(span) for span in merged(spans, FINEST_MARK * timeline.end)]
@@ -61,68 +56,89 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
             "id": name,
             "at": places[name].tolist(),
             "about": narrative.about(timeline, name),
-            "recorded": timeline.node(name).recording is not None,
-            "lies": bool(figures[name].get("misreports")),
-            "island": islands.get(name, 0),
-            "share": round(scored_share(settings, [figures[name]]), 3),
-            "limits": (own := timeline.node(name).relay) and _limits(settings, own),
-            "mains": "mains" in figures[name] and loss_of_mains.outcome(figures[name]["mains"]),
-            "roles": narrative.roles(timeline, name),
+            "recorded": not topology.has_true_frequency(name),
+            "lies": node.misreports,
+            "islands": islands[name],
+            "share": round(results.scored_share([node]), 3),
+            "limits": (own := topology.node(name).relay) and _limits(settings, own),
+            "mains": node.mains and protection.describe_alarm(node),
+            "badness": protection.badness(node),
+            "roles": timeline.roles[name],
             "spans": marks(timeline.spans[name]),
-            "depth": round(max(map(depth, timeline.node(name).sags), default=1), 2),
-            "figures": _brief(without_noise_free_gains(figures[name])),
+            "depth": round(max(map(depth, topology.node(name).sags), default=1), 2),
+            "metrics": _metrics(with_shown_gains(node)),
             "events": [
-                (event["t"], event["event"], narrative.details(event))
+                (event.t, event.name, narrative.details(event))
                 for event in timeline.events[name][:most_events]
             ],
             "eventCount": len(timeline.events[name]),
             "series": series.nodes.get(name),
         }
-        for name in graph
+        for name, node in summary.nodes.items()
     ]
+    network = with_shown_gains(summary.network)
+    relay = relays.describe(relays.resolved(settings), settings.nominal_frequency)
     return {
-        "status": timeline.status,
+        "status": results.status,
         "provenance": _provenance(timeline),
-        "headline": findings.headline(),
-        "harms": findings.harms(),
-        "caveats": list(findings.caveats()),
-        "mains": " ".join(loss_of_mains.sentences(figures)),
-        "alerts": narrative.alerts(timeline, series),
-        "warnings": timeline.info.get("warnings", []),
+        "findings": [*map(_finding, findings(results))],
+        "gaps": narrative.gaps(timeline),
+        "warnings": results.info.get("warnings", []),
         "setup": narrative.setup(timeline),
-        "happened": narrative.happened(timeline),
+        "happened": happened(timeline),
         "thinned": narrative.thinned(timeline, series),
         "end": timeline.end,
         "step": series.step,
-        "startUp": timeline.start_up / settings.sample_rate,
+        "startUp": results.start_up / settings.sample_rate,
         "nominal": settings.nominal_frequency,
-        "diffusion": settings.diffusion.kind if timeline.cooperates else "none",
-        "relay": relays.describe(relay, settings.nominal_frequency) if summary else None,
+        "diffusion": settings.diffusion.kind if topology.cooperates else "none",
+        "mains": bool(network.mains),
+        "relay": None if results.is_from_logs else relay,
+        "trips": None if results.is_from_logs else {e: _trips(summary, e) for e in ESTIMATES},
         "limits": _limits(settings),
         "fault": index.get(settings.fault_bus),
         "network": network,
         "spans": marks([span for spans in timeline.spans.values() for span in spans]),
-        "links": [(index[a], index[b], marks(cut)) for a, b, cut in graph.edges(data="cut")],
-        "distrust": [
-            (index[a], index[b], marks(spans)) for (a, b), spans in trust.distrust(timeline).items()
+        "links": [
+            (index[a], index[b], marks(timeline.cuts[frozenset((a, b))])) for a, b in graph.edges
         ],
+        "distrust": [(index[a], index[b], marks(own)) for (a, b), own in timeline.distrust.items()],
         "nodes": nodes,
         "overview": series.overview(),
     }
 
 
-def _brief(figures: dict[str, Any]) -> dict[str, Any]:
-    """Only what the page shows, to six digits: with 10,000 nodes it adds up."""
-    keys = (*COLUMNS, "gain_db", "rms_hz", "peak_hz", "mean_hz", "spread_hz")
-    return {
-        key: _brief(value) if key in COLUMNS else value and float(f"{value:.6g}")
-        for key in keys
-        if (value := figures.get(key)) is not None
-    } | ({"relay": _relay(figures["relay"])} if "relay" in figures else {})
+def _finding(finding: Finding) -> tuple[str, str]:
+    return finding.severity.name.lower(), finding.text
 
 
-def _relay(relay: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in (relay | {"verdict": verdict(relay)}).items() if value}
+def _metrics(node: NodeSummary) -> dict[str, Any]:
+    """Keep only what the page shows, to six digits: with 10,000 nodes it adds up."""
+
+    def brief(scope: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+        return {k: float(f"{value:.6g}") for k in keys if (value := getattr(scope, k)) is not None}
+
+    metrics = brief(node, ("gain_db",))
+    for estimate in ESTIMATES:
+        own = metrics[estimate] = brief(node.of(estimate), _OF_A_NODE)
+        if own and (relay := node.of(estimate).relay):
+            own["relay"] = _relay(relay)
+    return metrics
+
+
+def _relay(relay: RelayResult) -> dict[str, Any]:
+    keys = {"label": relay.label, "t": relay.time_s, "tripped": bool(relay.trip_s)}
+    keys |= {"cause": relay.cause, "marginal": relay.marginal}
+    keys |= {"notable": protection.is_notable(relay)}
+    return {key: value for key, value in keys.items() if value} | {"right": relay.right}
+
+
+def _trips(summary: Summary, estimate: Estimate) -> tuple[str, bool]:
+    """Count the relays by verdict, and say whether any is wrong."""
+    groups = [list(own.values()) for own in protection.trips(summary, estimate).values()]
+    wrong = [own for own in groups if own[0].right is False]
+    text = ", ".join(f"{len(own):,} {own[0].verdict or ''}".strip() for own in wrong or groups)
+    return text or "none", bool(wrong)
 
 
 def _limits(settings: Settings, own: Relay | None = None) -> list[float]:
@@ -133,53 +149,8 @@ def _limits(settings: Settings, own: Relay | None = None) -> list[float]:
 
 
 def _provenance(timeline: Timeline) -> str:
-    info = timeline.info
+    info = timeline.results.info
     started = info.get("started", "")[:16].replace("T", " ")
     versions = ", ".join(f"{name} {v}" for name, v in info.get("versions", {}).items() if v)
-    return f"Started {started} on the {info.get('engine')} engine, with {versions}."
-
-
-def _labels(courses: list[Timeline]) -> list[str]:
-    """The topologies' names if they differ; else as much of the folders' paths as tells apart."""
-    paths = [Path(os.path.abspath(timeline.run.path)) for timeline in courses]
-    choices = [[c.settings.name or path.name for c, path in zip(courses, paths, strict=True)]]
-    choices += [["/".join(path.parts[-n:]) for path in paths] for n in range(1, 4)]
-    labels = next((c for c in choices if len(set(c)) == len(c)), list(map(str, paths)))
-    return [label.encode(errors="replace").decode() for label in labels]
-
-
-def _differences(courses: list[Timeline]) -> list[list[str]]:
-    """For each run, its value of every key in which the runs are not all alike."""
-    flat = [_flat(timeline) for timeline in courses]
-    differences: list[list[str]] = [[] for _ in courses]
-    for key in dict.fromkeys(key for own in flat for key in own):
-        values = [own.get(key) for own in flat]
-        kinds = [value for n, value in enumerate(values) if value not in values[:n]]
-        # Keys that only some estimators or diffusions have say nothing new.
-        if len([value for value in kinds if value is not None or key in _NULLABLE]) < 2:
-            continue
-        for own, value in zip(differences, values, strict=True):
-            if isinstance(value, list | dict):
-                own.append(f"{key}: {f'variant {kinds.index(value) + 1}' if value else 'none'}")
-            elif value is not None or key in _NULLABLE:
-                own.append(f"{key}: {_scalar(value)}")
-    return differences
-
-
-_NULLABLE = ("snr_db", "duration")
-
-
-def _scalar(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else str(value).lower()
-
-
-def _flat(timeline: Timeline) -> dict[str, Any]:
-    private: Any = {"name": True, "estimator": {"folder"}, "diffusion": {"folder"}}
-    data = timeline.settings.model_dump(exclude=private)
-    data["relay"] = relays.title(relays.resolved(timeline.settings))
-    for key in ("estimator", "diffusion", "network", "log"):
-        for inner, value in data.pop(key).items():
-            data[key if inner == "kind" else f"{key}.{inner}"] = value
-    return data
+    source = f" Source {digest[:12]}." if (digest := info.get("digests", {}).get("source")) else ""
+    return f"Started {started} on the {info.get('engine')} engine, with {versions}.{source}"

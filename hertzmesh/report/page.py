@@ -13,14 +13,14 @@ from broker import files
 from broker.errors import RunError
 from hertzmesh.report.content import content
 from hertzmesh.report.packing import squeeze
-from hertzmesh.runs import Run
+from hertzmesh.results.folder import StoredRun
 from topologies.errors import InputError
 
 MOST_RUNS = 10  # as many as colours can tell apart
 SCRIPTS = ("data", "figures", "network", "overview", "tables", "node", "comparison", "main")
 
 
-def write(runs: list[Run], out: Path | None = None) -> Path:
+def write(runs: list[StoredRun], out: Path | None = None) -> Path:
     """Write the report, and return its path. With several runs it opens with a comparison."""
     runs = list({run.path.resolve(): run for run in runs}.values())
     if len(runs) > MOST_RUNS:
@@ -56,7 +56,7 @@ def _page(data: dict[str, Any]) -> str:
 
 def _plain(run: dict[str, Any]) -> str:
     """The first screen's words, for a viewer that runs no scripts."""
-    lines = [run["headline"], *run["harms"], *run["alerts"], *run["caveats"]]
+    lines = [*(text for _, text in run["findings"]), *run["gaps"]]
     lines += [*(text for _, text in run["happened"]), *run["warnings"]]
     heading = html.escape(f"{run['label']}: {run['status']}")
     return f"<h2>{heading}</h2>" + "".join(f"<p>{html.escape(line)}</p>" for line in lines)

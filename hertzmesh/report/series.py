@@ -5,11 +5,22 @@ from typing import Any
 import numpy as np
 
 from hertzmesh.report.decimation import binned, peaks, stretches
-from hertzmesh.report.islands import slipped
 from hertzmesh.report.packing import pack
-from hertzmesh.report.timeline import Span, Timeline, merged
-from hertzmesh.scores import COLUMNS, extremes, score
-from nodes.plan import LONG_GAP_S, WARM_UP_S
+from hertzmesh.results import from_logs
+from hertzmesh.results.from_logs import Log
+from hertzmesh.results.protection import badness
+from hertzmesh.results.summary import ESTIMATES
+from hertzmesh.results.timeline import (
+    CUT,
+    LOST,
+    MISREPORT,
+    OUTAGE,
+    SAG,
+    WARM_UP,
+    Span,
+    Timeline,
+    merged,
+)
 from topologies.errors import InputError
 
 # What one page holds, shared among its runs and nodes. Together they come to about 7 MB.
@@ -25,8 +36,6 @@ SAG_BELOW = 0.9  # per unit
 HERTZ, PER_UNIT = 1e-4, 5e-4  # the finest steps kept
 UNITS = {"f": HERTZ, "f_alone": HERTZ, "v_pos": PER_UNIT, "v_neg": PER_UNIT, "rocof": 1e-3}
 PHASES = ("va", "vb", "vc")
-
-Log = dict[str, np.ndarray]
 
 
 class Series:
@@ -51,18 +60,13 @@ class Series:
         self._low = {name: np.full(self.rows, np.nan) for name in ("f_alone", "f", "f_true")}
         self._high = {name: np.full(self.rows, np.nan) for name in self._low}
         self._truths: list[np.ndarray] = []  # the distinct ones
-        self._phasor_truths: dict[str, np.ndarray] = {}  # the mean of each bin
-        self._all_recorded = all(timeline.node(name).recording for name in timeline.graph)
-        self.counts: dict[str, dict[str, int]] = {}  # as in the summary, for runs that lack them
+        self._all_recorded = all(timeline.topology.node(name).recording for name in timeline.graph)
         self._squares, self._scored = np.zeros(self.rows), np.zeros(self.rows)
         self.nodes: dict[str, dict[str, Any]] = {}  # the detailed ones' lines and waveforms
-        self.scores: dict[str, dict[str, Any]] = {}  # only where there is no summary
-        self.ranges: dict[str, dict[str, Any]] = {}  # of the recorded nodes' estimates
         self.logged = False
         for index, name in enumerate(timeline.graph):
             if log := self._read(name):
                 self._add(index, name, log)
-        timeline.separate(slipped(self._phasor_truths, self.width * self.step))
 
     def overview(self) -> dict[str, Any] | None:
         """What all nodes make together. Each bin of `width` rows keeps its extremes."""
@@ -80,39 +84,30 @@ class Series:
             "width": self.width,
             "group": self.group,
             "maps": {name: pack(cells, UNITS[name]) for name, cells in maps.items()},
-            "low": {name: pack(self._least(self._low[name]), HERTZ) for name in COLUMNS},
-            "high": {name: pack(self._most(self._high[name]), HERTZ) for name in COLUMNS},
+            "low": {name: pack(self._least(self._low[name]), HERTZ) for name in ESTIMATES},
+            "high": {name: pack(self._most(self._high[name]), HERTZ) for name in ESTIMATES},
             "rms": pack(np.sqrt(squares / np.where(scored, scored, np.nan)), HERTZ / 100),
             "truths": {str(n): _line(f, HERTZ, points) for n, f in enumerate(truths)},
         }
 
     def _read(self, name: str) -> Log | None:
-        """Each column over all the run's rows, with NaN where this node has none."""
-        if not self.rows or not self.timeline.reached[name]:
-            return None
+        timeline = self.timeline
         try:
-            samples = self.timeline.run.samples(name)
+            samples = timeline.samples if timeline.reached[name] else 0
+            return from_logs.read_log(timeline.run, timeline.settings, name, samples)
         except InputError as error:
-            self.timeline.damage.append(str(error))
+            timeline.damage.append(str(error))
             return None
-        if missing := {"k", "f_true", "valid", "peers", *PHASES, *UNITS} - {"rocof", *samples}:
-            self.timeline.damage.append(f"node {name}: samples.csv has no column {min(missing)}.")
-            return None
-        rows = samples["k"] // self.every
-        known = (rows >= 0) & (rows < self.rows)  # a run under way has gone on since
-        table = np.full((len(samples), self.rows), np.nan)
-        table[:, rows[known]] = np.array(list(samples.values()))[:, known]
-        return dict(zip(samples, table, strict=True)) if known.any() else None
 
     def _add(self, index: int, name: str, log: Log) -> None:
         timeline, row = self.timeline, index // self.group
         self.logged = True
-        recorded = timeline.node(name).recording is not None
+        recorded = timeline.topology.node(name).recording is not None
         self._drop_stale(log)
-        warming = self._warming(log)
-        timeline.spans[name] += self._spans("warm", warming)
+        warming = from_logs.warming_up(log, self.step)
+        timeline.spans[name] += self._spans(WARM_UP, warming)
         scored = (log["valid"] == 1) & ~warming
-        scored[: -(-timeline.start_up // self.every)] = False
+        scored[: -(-timeline.results.start_up // self.every)] = False
         truth = timeline.settings.nominal_frequency if recorded else log["f_true"]
         errors = {key: np.where(scored, log[key] - truth, np.nan) for key in ("f_alone", "f")}
         for key in ("v_pos", "v_neg"):  # with no samples, they are the filter's guess
@@ -129,18 +124,13 @@ class Series:
         for key in self._low:
             np.fmin(self._low[key], log[key], out=self._low[key])
             np.fmax(self._high[key], log[key], out=self._high[key])
-        rows = {"samples": np.isfinite(log["k"]), "scored_samples": scored}
-        self.counts[name] = {key: int(own.sum()) * self.every for key, own in rows.items()}
-        if not recorded:
-            self._keep_truth(name, log["f_true"])
         if recorded:
             self._find_sags(name, np.where(log["valid"] == 1, v_pos, np.nan), v_neg)
-            self.ranges[name] = {key: extremes(log[key][scored]) for key in errors}
-        elif not timeline.node(name).misreports:
-            self._squares += np.nan_to_num(errors["f"] ** 2)
-            self._scored += np.isfinite(errors["f"])
-        if not timeline.summary:
-            self.scores[name] = score(errors, timeline.settings.nominal_frequency * recorded)
+        else:
+            self._keep_truth(log["f_true"])
+            if not timeline.summary.nodes[name].misreports:
+                self._squares += np.nan_to_num(errors["f"] ** 2)
+                self._scored += np.isfinite(errors["f"])
         if name in self.detailed:
             self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
 
@@ -152,9 +142,7 @@ class Series:
         for key in {"f", "rocof"} & log.keys():
             log[key][is_blind & ((rows - last_heard) * self.step > HEARD_FOR_S)] = np.nan
 
-    def _keep_truth(self, name: str, f_true: np.ndarray) -> None:
-        if self.timeline.node(name).phasors:
-            self._phasor_truths[name] = self._bins(f_true).mean(axis=1)
+    def _keep_truth(self, f_true: np.ndarray) -> None:
         if len(self._truths) > MOST_TRUTHS:
             return
         known = np.isfinite(f_true)
@@ -165,28 +153,20 @@ class Series:
                 return
         self._truths.append(f_true.copy())
 
-    def _warming(self, log: Log) -> np.ndarray:
-        """The rows after a voltage comes back, which the summary leaves out: see nodes.measure."""
-        warming = np.zeros(self.rows, bool)
-        for start, stop in _runs(log["valid"] == 0):
-            is_brief = (stop - start) * self.step <= LONG_GAP_S
-            if not (is_brief and np.isnan(log["va"][start:stop]).all()):
-                warming[stop : stop + round(WARM_UP_S / self.step)] = True
-        return warming & (log["valid"] == 1)
-
     def _spans(self, kind: str, where: np.ndarray, least: float = 0) -> list[Span]:
-        return [Span(kind, a * self.step, b * self.step) for a, b in _runs(where) if b - a > least]
+        rows = from_logs.stretches(where)
+        return [Span(kind, a * self.step, b * self.step) for a, b in rows if b - a > least]
 
     def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:
         """Where the short axis of the Clarke ellipse stays low for half a cycle or more."""
-        found = self._spans("sag", v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
+        found = self._spans(SAG, v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
         self.timeline.spans[name] += merged(found, 2 * self.cycle * self.step)
 
     def _detail(self, name: str, log: Log, sequences: np.ndarray) -> dict[str, Any]:
         activity = np.nan_to_num(abs(np.diff(sequences, prepend=np.nan)))
-        spans = sorted(self.timeline.spans[name], key=lambda span: (span.kind != "sag", span.start))
-        edges = [t for s in spans if s.kind not in ("cut", "warm") for t in (s.start, s.stop)]
-        edges += [e["t"] for e in self.timeline.events[name] if e["event"] == "switching"]
+        spans = sorted(self.timeline.spans[name], key=lambda span: (span.kind != SAG, span.start))
+        edges = [t for s in spans if s.kind not in (CUT, WARM_UP) for t in (s.start, s.stop)]
+        edges += self.timeline.switchings(name)
         last = int(np.flatnonzero(np.isfinite(log["k"]))[-1])
         marks = [row for t in edges if self.cycle < (row := round(t / self.step)) <= last + 1]
         marks = marks or [(last + 1) // 2]
@@ -208,11 +188,6 @@ class Series:
         return np.fmax.reduce(self._bins(values), axis=1)
 
 
-def _runs(where: np.ndarray) -> list[list[int]]:
-    """The start and the stop of each stretch that is true."""
-    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
 def _line(values: np.ndarray, unit: float, most: int) -> dict[str, Any]:
     rows = peaks(values, most)
     return {"rows": pack(rows), "values": pack(values[rows], unit)}
@@ -226,9 +201,11 @@ def _most_telling(timeline: Timeline, most: int) -> set[str]:
 
     def interest(name: str) -> tuple[float, ...]:
         kinds = {span.kind for span in timeline.spans[name]}
-        peak = timeline.summary and timeline.summary["nodes"][name]["f_alone"]["peak_hz"]
-        recorded = timeline.node(name).recording is not None
-        return bool(kinds & {"lost", "lie"}), recorded, "outage" in kinds, bool(kinds), peak or 0
+        peak = timeline.summary.nodes[name].f_alone.peak_hz
+        recorded = timeline.topology.node(name).recording is not None
+        is_gone_or_lying = bool(kinds & {LOST, MISREPORT})
+        failed = badness(timeline.summary.nodes[name])
+        return *failed, is_gone_or_lying, recorded, OUTAGE in kinds, bool(kinds), peak or 0
 
     chosen = set(sorted(names, key=interest, reverse=True)[: most // 2])
     rest = [name for name in names if name not in chosen]

@@ -53,6 +53,11 @@ def warn(text: str) -> None:
     err.print(f"warning: {text}", style="yellow", soft_wrap=True)
 
 
+def print_finding(text: str, severity: str, console: Console = out) -> None:
+    style = {"CAVEAT": "yellow", "RESULT": "bold"}.get(severity, "bold red")
+    console.print(text, style=style, soft_wrap=True)
+
+
 def table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
     """An empty table with these columns: words to the left, then figures to the right."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

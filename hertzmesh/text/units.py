@@ -1,8 +1,6 @@
-"""Figures as the terminal and the report show them."""
+"""Write quantities as the terminal and the report show them."""
 
-from typing import Any
-
-NEGLIGIBLE_HZ = 5e-5  # shown as 0.0 mHz
+import math
 
 
 def hertz(value: float | None) -> str:
@@ -15,13 +13,8 @@ def decibels(value: float | None) -> str:
     return "-" if value is None else f"{value:.1f} dB"
 
 
-def without_noise_free_gains(figures: dict[str, Any]) -> dict[str, Any]:
-    """With no noise, errors are next to nothing, and their ratio would only alarm.
-
-    summary.json keeps such gains, for programs that study very clean signals.
-    """
-    return figures | {
-        gain: None
-        for gain, key in (("gain_db", "rms_hz"), ("steady_gain_db", "steady_rms_hz"))
-        if all((figures[column].get(key) or 0) < NEGLIGIBLE_HZ for column in ("f_alone", "f"))
-    }
+def percent(share: float) -> str:
+    """Write a share, so that only none is 0% and only all is 100%."""
+    if math.isnan(share) or share in (0, 1):
+        return "-" if math.isnan(share) else f"{share:.0%}"
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
-from hertzmesh.runs import Run
+from hertzmesh.results.events import EventLog, merged
+from hertzmesh.results.folder import StoredRun, lost_nodes
+from hertzmesh.results.logs import Samples
 from hertzmesh.text.cells import figure, fit, plain
 from hertzmesh.text.terminal import out, warn
-from hertzmesh.watch.events import Events, MergeLimit, describe, merged
-from hertzmesh.watch.polling import lost, polls
-from hertzmesh.watch.tail import Samples
+from hertzmesh.watch.events import MergeLimit, describe
+from hertzmesh.watch.polling import polls
 from topologies.errors import InputError
 
 NO_SAMPLES = "No samples are logged: the run had not begun to step, or has log.every: 0."
@@ -24,7 +25,9 @@ _FORMATS |= dict.fromkeys(("f_true", "f_alone", "f"), (8, 4))
 _FORMATS |= dict.fromkeys(("v_pos", "v_neg"), (5, 3))
 
 
-def print_samples(run: Run, folder: Path, start: float | None, end: float, follow: bool) -> None:
+def print_samples(
+    run: StoredRun, folder: Path, start: float | None, end: float, follow: bool
+) -> None:
     """A table on a terminal; anywhere else the file's own bytes."""
     samples, shown = Samples(folder), False
     if not samples.header:
@@ -35,7 +38,7 @@ def print_samples(run: Run, folder: Path, start: float | None, end: float, follo
     elif follow and start is None and (rows := samples.last(TAIL_ROWS)):
         start = min(samples.time(rows[0]), end)
     for _ in polls(run) if follow else [""]:
-        gone = follow and folder.name in lost(run)
+        gone = follow and folder.name in lost_nodes(run.info)
         for block in samples.blocks(start or 0.0, end):
             shown = True
             (table.write if table else sys.stdout.buffer.write)(block)
@@ -70,15 +73,19 @@ class _Table:
             print(" ".join(figure(value, places).rjust(width) for value, (width, places) in cells))
 
 
-def print_events(run: Run, folders: Iterable[Path], start: float, end: float, follow: bool) -> None:
-    logs = [Events(folder) for folder in folders]
+def print_events(
+    run: StoredRun, folders: Iterable[Path], start: float, end: float, follow: bool
+) -> None:
+    logs = [EventLog(folder) for folder in folders]
     width = max(4, *(cell_len(plain(log.path.parent.name)) for log in logs))
     merge = MergeLimit(logs) if follow else None
     print(f"{'t':>10}  {'node':{width}}  event")
     for status in polls(run) if follow else [""]:
-        limit = min(end, merge.advance(lost(run))) if merge and status == "running" else end
+        limit = (
+            min(end, merge.advance(lost_nodes(run.info))) if merge and status == "running" else end
+        )
         for event in merged(logs, limit):
-            if event["t"] >= start:
-                print(f"{event['t']:10.4f}  {fit(plain(event['node']), width)}  {describe(event)}")
+            if event.t >= start:
+                print(f"{event.t:10.4f}  {fit(plain(event.node), width)}  {describe(event)}")
         if limit == end:
             break

@@ -5,30 +5,30 @@ from pathlib import Path
 
 import numpy as np
 
-from hertzmesh.runs import Run, was_stopped
+from hertzmesh.results.events import EventLog
+from hertzmesh.results.folder import StoredRun, shown_status
+from hertzmesh.results.logs import Samples
 from hertzmesh.text.cells import figure, plain
 from hertzmesh.text.terminal import MOST_ROWS, out, table
-from hertzmesh.watch.events import Events
 from hertzmesh.watch.listing import NO_SAMPLES
-from hertzmesh.watch.tail import Samples
 from nodes.plan import START_UP_S
 
 
-def print_overview(run: Run, start: float | None, end: float) -> None:
+def print_overview(run: StoredRun, start: float | None, end: float) -> None:
     info = run.info
     grid = table(["node", "role"], ["until", "mean f", "min f", "max f", "min v_pos", "events"])
     logged = False
     for name in run.nodes[:MOST_ROWS]:
         node, folder = info["nodes"][name], run.path / "nodes" / name
-        figures = _figures(folder, start, end)
-        logged |= figures is not None
-        events = sum(event["t"] >= (start or 0) for event in Events(folder).until(end))
-        cells = [figure(value, 3) for value in figures or [math.nan] * 5]
+        metrics = _metrics(folder, start, end)
+        logged |= metrics is not None
+        events = sum(event.t >= (start or 0) for event in EventLog(folder).until(end))
+        cells = [figure(value, 3) for value in metrics or [math.nan] * 5]
         role, style = ("lost", "red") if "lost" in node else (node["role"], None)
         grid.add_row(plain(name), plain(role), *cells, f"{events:,}", style=style)
     if len(run.nodes) > MOST_ROWS:
         grid.add_row(f"{len(run.nodes) - MOST_ROWS:,} more")
-    status = "stopped" if was_stopped(run.info) else run.status
+    status = shown_status(info, run.status)
     out.print(plain(f"{run.path}: {status}"), style="bold", soft_wrap=True)
     out.print(grid)
     span = "after start-up" if start is None else f"from {start:g} s"
@@ -38,13 +38,13 @@ def print_overview(run: Run, start: float | None, end: float) -> None:
     out.print("For more: --node ID, --events.", style="dim")
 
 
-def _figures(folder: Path, start: float | None, end: float) -> list[float] | None:
+def _metrics(folder: Path, start: float | None, end: float) -> list[float] | None:
     """The last row's time; the mean, least and greatest f; the least v_pos. None with no rows."""
     samples = Samples(folder)
     if not (last := samples.last(1)):
         return None
     until = samples.time(last[0])
-    if start is None:  # as in the summary: a cold filter would own every extreme
+    if start is None:  # as in the summary: a filter that is starting would own every extreme
         start = min(START_UP_S, min(until, end) / 2)
     count, total, low, high, voltage = 0, 0.0, math.inf, -math.inf, math.inf
     for block in samples.blocks(start, end):

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import typer
 
-from hertzmesh.runs import Run
+from hertzmesh.results.folder import StoredRun
 
 PAUSE_S = 0.2
 FINAL_REPORT_S = 1.0  # nodes outlive a killed launcher for a moment, and write their last lines
 
 
-def polls(run: Run, pause: float = PAUSE_S) -> Iterator[str]:
+def polls(run: StoredRun, pause: float = PAUSE_S) -> Iterator[str]:
     """The run's status, at intervals. The last one comes when its logs are complete."""
     while (status := run.status) == "running":
         began = time.monotonic()
@@ -26,10 +26,6 @@ def polls(run: Run, pause: float = PAUSE_S) -> Iterator[str]:
     if run.info["status"] == "running":
         _sleep(FINAL_REPORT_S)
     yield status
-
-
-def lost(run: Run) -> set[str]:
-    return {name for name, node in run.info["nodes"].items() if "lost" in node}
 
 
 @contextlib.contextmanager

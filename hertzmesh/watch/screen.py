@@ -8,7 +8,8 @@ from rich.cells import cell_len
 from rich.live import Live
 from rich.text import Text
 
-from hertzmesh.runs import Run
+from hertzmesh.results.events import Condition
+from hertzmesh.results.folder import StoredRun
 from hertzmesh.text.cells import figure, fit, plain
 from hertzmesh.text.terminal import out
 from hertzmesh.watch.listing import NO_SAMPLES
@@ -18,16 +19,9 @@ from topologies.errors import count, listing
 
 PLAIN_EVERY_S = 5.0
 LEAST_SPAN_HZ = 0.2  # of the sparklines' scale, so that noise looks like noise
-_STYLES = {
-    "lost": "bold red",
-    "down": "red",
-    "dead": "magenta",
-    "LoM": "bold blue",
-    "LoM?": "blue",
-    "liar": "bold yellow",
-    "sag": "yellow",
-    "": "",
-}
+_STATES = ["lost", *(c.state for c in Condition if c.state), ""]  # the most urgent first
+_STYLES = dict.fromkeys(_STATES, "yellow") | {"lost": "bold red", "down": "red", "dead": "magenta"}
+_STYLES |= {"LoM": "bold red", "LoM?": "blue", "liar": "bold yellow", "": ""}
 _GAP = "   "
 # A pane's headings after the node's, and the least and greatest length of its sparkline.
 _FULL = " role             f v_pos v_neg peers state ", 8, 60
@@ -35,7 +29,7 @@ _WITH_TRUTH = " role             f  f_true v_pos v_neg peers state ", 8, 60
 _SHORT = "        f v_pos ", 0, 20
 
 
-def watch(run: Run) -> None:
+def watch(run: StoredRun) -> None:
     run_status = RunStatus(run)
     if not (sys.stdout.isatty() and out.is_terminal) or out.is_dumb_terminal:
         due = 0.0
@@ -82,7 +76,7 @@ def _distrust(nodes: list[Node]) -> Text:
     """An empty line, while all trust each other."""
     judges: dict[str, list[str]] = {}
     for node in nodes:
-        for peer in sorted(node.distrusts):
+        for peer in sorted(node.distrusted):
             judges.setdefault(peer, []).append(node.name)
     parts = [f"{peer} by {listing(names, 4)}" for peer, names in judges.items()]
     return Text(plain(f"Distrusted now: {'; '.join(parts[:20])}") if parts else "", "magenta")
@@ -120,7 +114,7 @@ def _arrange(
         if needed <= most_panes(layout):
             return nodes, needed, layout
     layout = full if most_panes(full) else _SHORT
-    panes, urgency = max(1, most_panes(layout)), list(_STYLES)
+    panes, urgency = max(1, most_panes(layout)), _STATES
     ranked = sorted(nodes, key=lambda node: urgency.index(node.state))
     return ranked[: panes * max(1, room - 1)], panes, layout
 
@@ -178,7 +172,7 @@ def _row(node: Node, names: int, layout: tuple[str, int, int]) -> Text:
         f = f"{f:>7} {figure(node.f_true, 3):>7}"
     if layout is not _SHORT:
         text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {figure(node.v_neg, 2):>5}"
-        text += f" {node.peers:5} {node.state:5} "
+        text += f" {0 if node.lost else len(node.peers):5} {node.state:5} "
     else:
         name = fit(name.rstrip() + "*" * (node.role == "bridge"), names + 1)
         text = f"{name} {node.state if f == '-' and node.state else f:>7} {v_pos:>5} "

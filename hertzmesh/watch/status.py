@@ -5,64 +5,28 @@ from pathlib import Path
 
 import numpy as np
 
-from hertzmesh.runs import Run, was_stopped
-from hertzmesh.watch.events import Event, Events, describe, merged
-from hertzmesh.watch.polling import lost
-from hertzmesh.watch.tail import BLOCK, Samples
+from hertzmesh.results.events import EventLog, NodeState, merged
+from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
+from hertzmesh.results.logs import BLOCK, Samples
+from hertzmesh.watch.events import describe
 
 CELL_S = 0.25  # of simulated time, for one character of a sparkline
 PEAK_HZ = 0.1  # a cell shows its mean, or its extreme if that is further than this from the mean
 KEPT_EVENTS = 50
 
 
-class Node:
+class Node(NodeState):
     def __init__(self, folder: Path, role: str) -> None:
-        self.name, self.role = folder.name, role
-        self.events, self._samples = Events(folder), Samples(folder)
+        super().__init__(role)
+        self.name, self.lost = folder.name, False
+        self.events, self._samples = EventLog(folder), Samples(folder)
         self.t = self.f = self.f_true = self.v_pos = self.v_neg = math.nan
-        self.lost = self._down = self._dead = False
-        self._mains = ""  # its last event on the mains
-        self._sags = self._lies = 0  # counts: one may begin at the sample at which another ends
-        self._in_use: set[str] = set()
-        self._silent: set[str] = set()
-        self.distrusts: set[str] = set()
         self._cells: dict[int, float] = {}
 
     @property
     def state(self) -> str:
-        """The worst that is the matter with it; empty if nothing is."""
-        states = {"lost": self.lost, "down": self._down, "dead": self._dead}
-        states |= {"LoM": self._mains == "islanded", "LoM?": self._mains == "mains unknown"}
-        states |= {"liar": bool(self._lies), "sag": bool(self._sags)}
-        return next((state for state, holds in states.items() if holds), "")
-
-    @property
-    def peers(self) -> int:
-        """The peers that it exchanges estimates with, can reach, and does not distrust."""
-        return 0 if self.lost or self._down else len(self._in_use - self._silent - self.distrusts)
-
-    def take(self, event: Event) -> None:
-        match event:
-            case {"event": "role", "role": role, "peers": list(peers)}:
-                self.role, self._in_use = str(role), set(map(str, peers))
-            case {"event": "peer lost", "peer": peer}:
-                self._silent.add(str(peer))
-            case {"event": "peer back", "peer": peer}:
-                self._silent.discard(str(peer))
-            case {"event": "peer distrusted", "peer": peer}:
-                self.distrusts.add(str(peer))
-            case {"event": "peer trusted", "peer": peer}:
-                self.distrusts.discard(str(peer))
-            case {"event": "islanded" | "on the grid" | "mains unknown" as what}:
-                self._mains = what
-            case {"event": "sag begins" | "sag ends" as what}:
-                self._sags += 1 if what == "sag begins" else -1
-            case {"event": "misreport begins" | "misreport ends" as what}:
-                self._lies += 1 if what == "misreport begins" else -1
-            case {"event": "outage begins" | "outage ends" as what}:
-                self._down = what == "outage begins"
-            case {"event": "not valid" | "valid" as what}:
-                self._dead = what == "not valid"
+        """Return the worst that is the matter with it, or nothing."""
+        return "lost" if self.lost else next((c.state for c in self.conditions if c.state), "")
 
     def read_last_row(self) -> None:
         for row in self._samples.last(1):
@@ -100,7 +64,7 @@ class Node:
 
 
 class RunStatus:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: StoredRun) -> None:
         self.run, self.status = run, "running"
         self.nodes = {
             name: Node(run.path / "nodes" / name, node["role"])
@@ -112,14 +76,14 @@ class RunStatus:
         self.latest: dict[tuple[float, str], list[str]] = {}  # who saw each event, by time and text
 
     def update(self, status: str) -> None:
-        is_stopped = status == "interrupted" and was_stopped(self.run.info)
-        self.status = "stopped" if is_stopped else status
+        info = self.run.info
+        self.status = status if status == "running" else shown_status(info, status)
         for event in merged((node.events for node in self.nodes.values()), math.inf):
-            self.nodes[event["node"]].take(event)
-            self.t = max(self.t, event["t"])
-            if event["t"] > 0 or event["event"] != "role":  # first roles are no news
-                self._note(event["t"], describe(event), event["node"])
-        gone = lost(self.run)
+            self.nodes[event.node].take(event)
+            self.t = max(self.t, event.t)
+            if not event.is_first_role:  # which is no news
+                self._note(event.t, describe(event), event.node)
+        gone = lost_nodes(info)
         for node in self.nodes.values():
             newly_lost = node.name in gone and not node.lost
             node.lost |= newly_lost

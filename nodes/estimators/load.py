@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodes.callbacks import Callbacks
 from nodes.compiler import kernel
 from nodes.estimators import ESTIMATORS
 from nodes.estimators.interface import Setup
@@ -11,7 +12,7 @@ from nodes.estimators.user import UserEstimator
 from nodes.kinds import as_floats, state_type
 from nodes.plan import Scenario
 from nodes.records import ESTIMATE, SAMPLE
-from nodes.user_code import Callbacks, Classes, is_users
+from nodes.user_code import Classes, is_users
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ import ctypes
 import math
 from typing import Any
 
+from nodes.callbacks import Callbacks, increment
 from nodes.plan import Scenario
 from nodes.records import ESTIMATE, SAMPLE
-from nodes.user_code import Callbacks, Classes, increment
+from nodes.user_code import Classes
 
 
 class UserEstimator(Callbacks):

@@ -1,4 +1,4 @@
-"""Running error figures and relay trips, so that a summary needs neither logs nor memory.
+"""Keep running metrics and relay trips, so that a summary needs neither logs nor memory.
 
 Only the samples of a node that has warmed up count: a dead or restarting one would flatter the
 network.
@@ -10,28 +10,27 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import compiled, inlined
-from nodes.plan import START_UP_S, NodePlan, Scenario
+from nodes.plan import SETTLED_FOR_S, SETTLED_HZ, NodePlan, Scoring, start_up_samples
 from nodes.protection.relay import VERDICT, block_relays, relay_arrays, step_relays
 from nodes.records import record
-
-SETTLED_HZ = 0.1
-SETTLED_FOR_S = 0.1
 
 # Of one node's f_alone, f and f_true in turn. The last is there for its relay.
 SCORE = record(
     "count steady_count left_at outside_at settling unsettled",
-    "total squares steady_squares peak",
+    "total squares steady_squares peak"  # of the error
+    " lowest highest",  # of the estimate
     relay=VERDICT,
 )
 
 
 class Scorer:
-    def __init__(self, scenario: Scenario, plans: list[NodePlan]) -> None:
+    def __init__(self, scenario: Scoring, plans: list[NodePlan]) -> None:
         self.scores = np.zeros((len(plans), 3), SCORE)
         self.scores["left_at"] = -1
+        self.scores["lowest"], self.scores["highest"] = math.inf, -math.inf
         self.unsteady = scenario["unsteady"]
         rate = scenario["sample_rate"]
-        self._start = min(round(START_UP_S * rate), scenario["samples"] // 2)
+        self._start = start_up_samples(scenario["samples"], rate)
         self._settled_for = round(SETTLED_FOR_S * rate)
         self._relays = relay_arrays(scenario, plans)
 
@@ -45,7 +44,9 @@ class Scorer:
 
 
 @inlined
-def _error(score: Any, settled_for: int, k: int, error: float, steady: bool) -> None:
+def _error(score: Any, settled_for: int, k: int, f: float, truth: float, steady: bool) -> None:
+    error = f - truth
+    score.lowest, score.highest = min(score.lowest, f), max(score.highest, f)
     score.count += 1
     score.total += error
     score.squares += error * error
@@ -78,8 +79,8 @@ def _add(
             # With no true frequency, a node is held against the nominal one, to give its spread.
             truth = nominal if math.isnan(f_true[i, j]) else f_true[i, j]
             if row.warmed_up and math.isfinite(row.f_alone + row.f):
-                _error(scores[i, 0], settled_for, k, row.f_alone - truth, steady[j])
-                _error(scores[i, 1], settled_for, k, row.f - truth, steady[j])
+                _error(scores[i, 0], settled_for, k, row.f_alone, truth, steady[j])
+                _error(scores[i, 1], settled_for, k, row.f, truth, steady[j])
                 offsets = row.f_alone - nominal, row.f - nominal, truth - nominal
                 step_relays(relays, scores, i, k, offsets, steady[j])
             else:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import inlined
-from nodes.plan import NodePlan, Scenario
+from nodes.plan import NodePlan, Scoring
 from nodes.records import record
 
 TICK_S = 0.01  # all but `deviation` is worked out this often
@@ -48,7 +48,7 @@ QUANTITY = record("seen", "value drift logs noise")
 METER = record("ticks summed timing", "sum", quantities=(QUANTITY, 3), instants=("f8", TICKS))
 
 
-def relay_arrays(scenario: Scenario, plans: list[NodePlan]) -> tuple[np.ndarray, ...]:
+def relay_arrays(scenario: Scoring, plans: list[NodePlan]) -> tuple[np.ndarray, ...]:
     """The distinct settings, each node's place in them, and the relays' working memory."""
     own = {i: plan["relay"] for i, plan in enumerate(plans) if "relay" in plan}
     settings = np.array([_settings(scenario, keys) for keys in (scenario["relay"], *own.values())])
@@ -60,7 +60,7 @@ def relay_arrays(scenario: Scenario, plans: list[NodePlan]) -> tuple[np.ndarray,
     return settings, places, np.zeros(shape, METER), means, timers
 
 
-def _settings(scenario: Scenario, keys: Any) -> np.ndarray:
+def _settings(scenario: Scoring, keys: Any) -> np.ndarray:
     rate, nominal = scenario["sample_rate"], scenario["nominal_frequency"]
     tick, window = max(1, round(TICK_S * rate)), keys["rocof_window"]
     elements = [(DEVIATION, keys["deviation_for"], 0, keys["deviation"])] * bool(keys["deviation"])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from nodes.callbacks import Callbacks
 from nodes.compiler import inlined, kernel
 from nodes.kinds import as_floats, state_type
 from nodes.plan import NodePlan, Scenario
@@ -15,7 +16,7 @@ from nodes.records import ESTIMATE, GROUP, LINK, NODE
 from nodes.rules import RULES
 from nodes.rules.interface import Setup
 from nodes.rules.user import UserRule
-from nodes.user_code import Callbacks, Classes, is_users
+from nodes.user_code import Classes, is_users
 
 
 @dataclass(frozen=True)

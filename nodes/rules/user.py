@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from nodes.callbacks import Callbacks, increment
 from nodes.plan import NodePlan, Scenario
 from nodes.records import ESTIMATE, GROUP, LINK, NODE
-from nodes.user_code import Callbacks, Classes, increment
+from nodes.user_code import Classes
 
 
 class Heard(NamedTuple):

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from nodes.group import Group
 from nodes.output.logs import Memory
 from tests.support.launching import Launched, logs

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from tests.support.simulating import PAPER7, PAPER_SAG, rms, run
 from topologies.topology import load
 

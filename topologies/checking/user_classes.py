@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from nodes.callbacks import increment, wrong_return
 from nodes.user_code import Classes, describe, find, is_users
 from topologies.errors import Problem
 from topologies.parts import ESTIMATOR, PARTS
@@ -40,9 +41,10 @@ def _is_out_of_reach(kind: str) -> bool:
 
 
 def _try_estimator(estimator: Any) -> None:
-    increment = estimator.step(complex(math.sqrt(1.5)))
-    if increment is None or not abs(increment) < 10:  # hertz, perhaps
-        raise ValueError(f"step(y) must return exp(j2πf/sample_rate), not {increment}")
+    returned = estimator.step(complex(math.sqrt(1.5)))
+    if not abs(increment(returned, estimator.step)) < 10:  # hertz, perhaps
+        wanted = "exp(j2πf/sample_rate), from its first sample on"
+        raise ValueError(wrong_return(estimator.step, wanted, returned))
 
 
 def _try_rule(rule: Any) -> bool:

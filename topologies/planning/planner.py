@@ -10,7 +10,7 @@ from nodes import sources
 from nodes.estimators import ESTIMATORS
 from nodes.events import Entry, Event
 from nodes.kinds import values
-from nodes.plan import NEVER, LinkPlan, NodePlan, NodeRole, Scenario, SourcePlan
+from nodes.plan import NEVER, LinkPlan, NodePlan, NodeRole, Scenario, Scoring, SourcePlan
 from nodes.rules import RULES
 from topologies import relays, timing
 from topologies.parts import ESTIMATOR, RULE
@@ -32,9 +32,7 @@ def scenario(topology: Resolved) -> Scenario:
     settings = topology.settings
     distinct = dict.fromkeys(frequency.entries_by_node(settings, topology.graph).values())
     return {
-        "sample_rate": settings.sample_rate,
-        "nominal_frequency": settings.nominal_frequency,
-        "samples": timing.sample_count(settings),
+        **scoring(topology, unsteady(topology)),
         "seed": settings.seed,
         "frequencies": [
             frequency.frequency_pieces(settings, own, topology.tables.traces).tobytes()
@@ -44,10 +42,19 @@ def scenario(topology: Resolved) -> Scenario:
         "rule": RULE.plan(settings),
         "share": _share(topology),
         "weights": topology.weights,
-        "unsteady": unsteady(topology),
-        "relay": relays.resolved(settings),
         "log_every": settings.log.every,
         "mains_silence": _mains_silence(topology),
+    }
+
+
+def scoring(topology: Resolved, unsteady_spans: list[list[int]]) -> Scoring:
+    settings = topology.settings
+    return {
+        "sample_rate": settings.sample_rate,
+        "nominal_frequency": settings.nominal_frequency,
+        "samples": timing.sample_count(settings),
+        "unsteady": unsteady_spans,
+        "relay": relays.resolved(settings),
     }
 
 
@@ -119,6 +126,24 @@ def first_rules(topology: Resolved) -> dict[str, str | None]:
     imperfect = next(epochs(topology, [])).imperfect
     names = [_rule(topology, ideal)[0] for ideal in (True, False)]
     return {node: names[node in imperfect] for node in topology.graph}
+
+
+def rules_run(topology: Resolved) -> list[str]:
+    """Name each rule, or variant of one, that some node runs at some time."""
+    ideal, imperfect = (_rule(topology, ideal)[0] for ideal in (True, False))
+    if ideal is None or imperfect is None or not topology.cooperates:
+        return []
+    if ideal == imperfect or all(quality.is_ideal for quality in qualities(topology.graph)):
+        return [ideal]
+    end = timing.sample_count(topology.settings)
+    counts = [len(epoch.imperfect) for epoch in epochs(topology, []) if epoch.k < end]
+    return [ideal] * (min(counts) < len(topology.graph)) + [imperfect] * any(counts)
+
+
+def rule_names(roles: list[NodeRole], samples: int) -> str | None:
+    """Name the rules under which a node steps this many samples, as in "paper, then late"."""
+    names = dict.fromkeys(role["rule"] or "" for role in roles if role["k"] < max(samples, 1))
+    return ", then ".join(names) or None
 
 
 def _mains_silence(topology: Resolved) -> int:

@@ -1,5 +1,6 @@
 """Open whatever the user names."""
 
+import hashlib
 from pathlib import Path
 
 from topologies.errors import suggest
@@ -9,6 +10,8 @@ from topologies.recordings.formats.interface import Options
 from topologies.tables import memory, series
 from topologies.tables.file import File
 from topologies.tables.record import Record, RecordingError
+
+_HALVES = ".cfg", ".dat"
 
 
 def read_record(path: Path, sample_rate: float | None = None, stream: str | None = None) -> Record:
@@ -42,3 +45,14 @@ def _find(path: Path) -> File:
     if names := [file.name for file in files if file.suffix.lower() in suffixes]:
         raise RecordingError(f"{path}: {cause}. {suggest(path.name, names, 'That folder has')}")
     raise RecordingError(f"{path}: {cause}. Name your recording: {', '.join(suffixes)}.")
+
+
+def digest(path: Path) -> bytes:
+    """Hash the bytes of a recording or a table, with those of its other half if it is COMTRADE."""
+    file, whole = _find(path), hashlib.sha256()
+    halves = [file.beside(suffix) for suffix in _HALVES if file.suffix in _HALVES]
+    for part in filter(None, halves or [file]):
+        with part.open() as stream:
+            while block := stream.read(1 << 20):
+                whole.update(block)
+    return whole.digest()

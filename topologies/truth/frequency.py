@@ -47,15 +47,6 @@ def followed_until(settings: Settings, names: Iterable[str]) -> dict[int, float]
     return until
 
 
-def islands(settings: Settings) -> list[tuple[float, list[str]]]:
-    """Each set of nodes that an entry names, and when it first does, in time order."""
-    found: dict[frozenset[str], tuple[float, list[str]]] = {}
-    for change in sorted(settings.frequency, key=lambda change: change.at):
-        if change.nodes:
-            found.setdefault(frozenset(change.nodes), (change.at, [*dict.fromkeys(change.nodes)]))
-    return list(found.values())
-
-
 def frequency_pieces(
     settings: Settings, entries: Entries, traces: Mapping[int, np.ndarray]
 ) -> np.ndarray:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hertzmesh.cli import options
-from hertzmesh.rule_names import describe_rules, suggestions
 from hertzmesh.text.terminal import MOST_ROWS, out, table
+from hertzmesh.text.wording import describe_rules
 from topologies.errors import count, listing
 
 if TYPE_CHECKING:
+    from hertzmesh.results.summary import Island
     from topologies.resolved import Resolved
 
 
@@ -23,11 +24,12 @@ def command(
     changes: options.Changes = None,
 ) -> None:
     """Validate a topology, and show its roles, the links in use and the predicted errors."""
+    from hertzmesh.results.findings import suggestions
+    from hertzmesh.results.summary import find_islands
     from topologies.planning.planner import first_rules
-    from topologies.truth.frequency import islands
 
     topology = options.load(file, changes, sag)
-    rules = first_rules(topology)
+    rules, islands = first_rules(topology), find_islands(topology)
     graph, used = topology.graph, topology.links_in_use()
     in_use = graph.edge_subgraph(used)
     facts: dict[str, Any] = {
@@ -43,7 +45,7 @@ def command(
         },
         "links_in_use": used,
         "links_unused": [link for link in graph.edges if not in_use.has_edge(*link)],
-        "islands": [{"at": at, "nodes": names} for at, names in islands(topology.settings)],
+        "islands": [{"at": i.start_s, "until": i.end_s, "nodes": i.nodes} for i in islands],
         "liars": [*filter(topology.lies, graph)],
         "warnings": topology.warnings,
         "prediction": (prediction := _prediction(topology)),
@@ -62,7 +64,7 @@ def command(
     out.print(_explanation(prediction), style="dim", soft_wrap=True)
     if used:
         out.print(f"Estimates are combined by {describe_rules(rules)}.", soft_wrap=True)
-    for line in (*_differences(topology, facts), *suggestions(topology.settings)):
+    for line in (*_differences(topology, facts, islands), *suggestions(topology)):
         out.print(line, soft_wrap=True)
     unused = listing(f"{a}–{b}" for a, b in facts["links_unused"])
     out.print(
@@ -73,8 +75,12 @@ def command(
     )
 
 
-def _differences(topology: "Resolved", facts: dict[str, Any]) -> Iterator[str]:
+def _differences(
+    topology: "Resolved", facts: dict[str, Any], islands: list["Island"]
+) -> Iterator[str]:
     """What sets some nodes apart, and what was read from tables."""
+    from hertzmesh.results.protection import describe_island
+
     settings, tables = topology.settings, topology.tables
     for n, trace in tables.traces.items():
         change, hertz = settings.frequency[n], trace[:, 1]
@@ -89,13 +95,14 @@ def _differences(topology: "Resolved", facts: dict[str, Any]) -> Iterator[str]:
             f"Phasors for {settings.duration:g} s at {listing(tables.phasors)}, with true "
             f"frequencies between {min(map(min, own)):.3f} and {max(map(max, own)):.3f} Hz."
         )
-    for island in facts["islands"][:MOST_ROWS]:
-        inside = set(island["nodes"])
+    for island in islands[:MOST_ROWS]:
+        inside = set(island.nodes)
         border = [f"{a}–{b}" for a, b in facts["links_in_use"] if (a in inside) != (b in inside)]
         crossing = f" Estimates cross its border on {listing(border)}." if border else ""
-        yield f"An island from {island['at']:g} s: {listing(island['nodes'])}.{crossing}"
+        ending = describe_island(island)
+        yield f"An island from {island.start_s:g} s: {listing(island.nodes)}{ending}.{crossing}"
     if facts["liars"]:
-        yield f"Misreporting, and left out of the network's figures: {listing(facts['liars'])}."
+        yield f"Misreporting, so left out of the network's metrics: {listing(facts['liars'])}."
 
 
 def _prediction(topology: "Resolved") -> dict[str, Any]:
@@ -117,7 +124,7 @@ def _explanation(prediction: dict[str, Any]) -> str:
     if prediction["why_not"]:
         return f"No prediction of errors: {prediction['why_not']}. hertzmesh sweep measures them."
     lines = [
-        "The figures are predicted steady-state errors: RMS alone and in the network, then MSE.",
+        "These are predicted steady-state errors: RMS alone and in the network, then MSE.",
         f"The mean error dies away with a time constant of "
         f"{1000 * prediction['time_constant_s']:,.0f} ms.",
         *(f"The prediction assumes that {text}." for text in prediction["assumes"]),

@@ -23,9 +23,9 @@ def command(
 ) -> None:
     """Write a node's voltages and estimates as COMTRADE, for a relay test set or a viewer."""
     from hertzmesh.export.comtrade import data_file, export
-    from hertzmesh.runs import open_run
+    from hertzmesh.results.folder import open_stored
 
-    opened = open_run(run)
+    opened = open_stored(run)
     status = opened.status
     done = export(opened, node, out, kv)
     if status != "complete":

@@ -20,12 +20,12 @@ def command(
     ] = None,
 ) -> None:
     """Add a sag, a frequency change, an outage or a misreport to a run while it runs."""
-    from hertzmesh.runs import open_run
+    from hertzmesh.results.folder import open_stored
     from topologies.parsing.arguments import parse_pairs
 
     given = {"sag": sag, "frequency": frequency, "outage": outage, "misreport": misreport}
     events = {kind: parse_pairs(text, f"--{kind}") for kind, text in given.items() if text}
-    running = open_run(run)
+    running = open_stored(run)
     at = running.inject(**events)
     out.print(
         f"Confirmed: it takes effect at t = {at:.10g} s in {running.path.name}.", soft_wrap=True

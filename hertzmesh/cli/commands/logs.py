@@ -26,7 +26,7 @@ def command(
     ] = False,
 ) -> None:
     """Show a run's logs: a line per node, one node's samples, or the events."""
-    from hertzmesh.runs import open_run
+    from hertzmesh.results.folder import node_folder, open_stored
     from hertzmesh.watch.listing import print_events, print_samples
     from hertzmesh.watch.overview import print_overview
     from hertzmesh.watch.polling import ending_quietly
@@ -37,12 +37,12 @@ def command(
     end = math.inf if end is None else end
     if start is not None and start > end:
         raise InputError(f"--from {start:g} is after --to {end:g}. Swap them.")
-    opened = open_run(run)
+    opened = open_stored(run)
     with ending_quietly():
         if node is not None and not events:
-            print_samples(opened, opened._folder(node), start, end, follow)
+            print_samples(opened, node_folder(opened, node), start, end, follow)
         elif events or follow:
-            folders = map(opened._folder, opened.nodes if node is None else [node])
+            folders = [node_folder(opened, n) for n in (opened.nodes if node is None else [node])]
             print_events(opened, folders, start or 0.0, end, follow)
         else:
             print_overview(opened, start, end)

@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Write a page that explains a run, or compares several."""
     from hertzmesh.report import write
-    from hertzmesh.runs import open_run
+    from hertzmesh.results.folder import open_stored
 
-    opened = [open_run(path) for path in runs] if runs else [open_run()]
+    opened = [open_stored(path) for path in runs] if runs else [open_stored()]
     terminal.out.print(str(write(opened, out)), soft_wrap=True)

@@ -28,11 +28,11 @@ def command(
     changes: options.Changes = None,
 ) -> None:
     """Run a topology, and write each node's logs."""
-    from broker.launch import Options, launch
-    from broker.run_folder.run_state import RunState
+    from broker.launch import Options, Progress, launch
     from hertzmesh.cli.outcome import print_outcome
     from hertzmesh.cli.progress import showing_progress, suggest_inline
-    from hertzmesh.runs import Run
+    from hertzmesh.results.folder import StoredRun
+    from hertzmesh.results.reading import results_of
 
     with _collector_paused() as resume:
         topology = options.load(file, changes, sag)
@@ -40,12 +40,13 @@ def command(
             suggest_inline(topology)
         with showing_progress(topology) as show:
 
-            def observe(state: RunState) -> None:
+            def observe(progress: Progress) -> None:
                 resume()
-                show(state)
+                show(progress)
 
             state = launch(topology, Options(out, engine, realtime, processes, cluster), observe)
-    print_outcome(Run(state.path), state.topology.settings, state.path)
+    StoredRun(state.path)  # which warns of any log that another program still holds open
+    print_outcome(results_of(state), state.path)
     raise typer.Exit(EXIT_STATUS[state.record["status"]])
 
 

@@ -32,13 +32,13 @@ def command(
 
     from hertzmesh.export.server import Server, listen
     from hertzmesh.export.stream import open_stream
-    from hertzmesh.runs import open_run
+    from hertzmesh.results.folder import open_stored
     from hertzmesh.watch.polling import ending_quietly
 
     def tell(text: str) -> None:
         out.print(text, soft_wrap=True)
 
-    opened = open_run(run)
+    opened = open_stored(run)
     stream = open_stream(opened, node, rate, kv)
     with listen(host, port) as listener, ending_quietly():
         address, port = listener.getsockname()[:2]

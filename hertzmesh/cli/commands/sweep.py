@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -36,7 +37,7 @@ def command(
     format: options.FigureFormat = "png",
 ) -> None:
     """Run many seeds of every combination of values. Repeat the command to resume."""
-    from hertzmesh.studies.sweep.execute import execute, workers
+    from hertzmesh.studies.sweep.execute import execute, repeat, workers
 
     mse = options.choice("--mse", mse, ("total", "steady"))
     format = options.choice("--format", format, options.FIGURE_FORMATS)
@@ -44,13 +45,13 @@ def command(
         from hertzmesh.studies.sweep.cases import plan
         from hertzmesh.studies.sweep.display import print_outcomes
         from hertzmesh.studies.sweep.files import write_files
-        from hertzmesh.studies.sweep.journal import Journal, default_folder
+        from hertzmesh.studies.sweep.resuming import resume
 
         sweep = plan(file, changes or (), sag or (), seeds, curves)
         for text in sweep.warnings:
             terminal.warn(text)
-        with Journal(out or default_folder(sweep), sweep) as journal:
-            for text in journal.warnings:
+        with resume(sweep, out, partial(repeat, team)) as (journal, warnings):
+            for text in warnings:
                 terminal.warn(text)
             failures, interrupted = execute(sweep, journal, team)
             outcomes, names = write_files(sweep, journal, format, mse)

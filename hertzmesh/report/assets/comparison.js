@@ -7,18 +7,6 @@ const runName = (run) => literal(shortened(run.tag, 36));
 const namesake = (run) => run.nodes.find((node) => node.id === state.node.id);
 const firstOnTop = (traces) => traces.map((trace, legendrank) => ({ ...trace, legendrank })).reverse();
 
-function verdict() {
-  const scored = state.runs.filter((run) => known(run.network.f.rms_hz)).sort((a, b) => a.network.f.rms_hz - b.network.f.rms_hz);
-  if (scored.length < 2) return `${state.runs.length} runs, side by side.`;
-  const [best, next] = scored.map((run) => hertz(run.network.f.rms_hz));
-  const [first, second] = scored.map((run) => `“${run.tag}”`);
-  const wrong = scored.map(({ network }) => network.f.false_trips + network.f.missed_trips);
-  const fewest = Math.min(...wrong.filter(known));
-  const harm = wrong[0] > fewest ? `${first} has ${counted(wrong[0], "false or missed trip")}, against ${fewest} in “${scored[wrong.indexOf(fewest)].tag}”. ` : "";
-  if (best === next) return `${harm}${first} and ${second} share the lowest frequency error: ${best}.`;
-  return `${harm}${harm ? "It" : first} has the lowest frequency error: ${best}. The next is ${next}.`;
-}
-
 function showComparison() {
   const { runs } = state;
   byId("comparison").hidden = byId("to-comparison").hidden = !comparing();
@@ -33,17 +21,17 @@ function showComparison() {
     ["Highest", (all) => all.f.highest_hz, frequency],
     ["Messages", (all) => all.messages, (count) => (known(count) ? grouped(count) : "–")],
   ].filter(([, pick]) => runs.some((run) => pick(run.network)));
-  const headings = [...measures.map(([name]) => name), "Relay trips"];
+  const headings = ["Relay trips", ...measures.map(([name]) => name)];
   const rows = runs.map((run) => {
     return row([
       marked(cell(run.label, "swatch wraps"), run.colour),
       cell(run.differences.join(", ") || "nothing", "wraps quiet"),
       cell(run.status, ["complete", "stopped"].includes(run.status) ? "words quiet" : "words bad"),
-      ...measures.map(([, pick, format, style]) => cell(format(pick(run.network)), style)),
       tripsCell(run, "f"),
+      ...measures.map(([, pick, format, style]) => cell(format(pick(run.network)), style)),
     ], { className: run === state.run ? "picks chosen" : "picks", onclick: () => chooseRun(run) });
   });
-  byId("verdict").textContent = verdict();
+  Object.assign(byId("verdict"), { className: state.verdict[0], textContent: state.verdict[1] });
   byId("runs").replaceChildren(
     row([heading("Run"), heading("What differs", "words"), heading("Status", "words"), ...headings.map((text) => heading(text))]),
     ...rows,
@@ -83,8 +71,8 @@ function drawComparedNodes() {
     ...(names.length * runs.length <= 80 ? { type: "bar" } : { mode: "markers" }),
     name: runName(run), marker: { color: run.colour, size: names.length > 500 ? 2 : 5 },
     x: run.nodes.map((node) => place.get(node.id)),
-    y: run.nodes.map((node) => 1000 * node.figures.f.rms_hz),
-    hovertext: run.nodes.map((node) => `node ${literal(node.id)}: ${hertz(node.figures.f.rms_hz)}`), hoverinfo: "text",
+    y: run.nodes.map((node) => 1000 * node.metrics.f.rms_hz),
+    hovertext: run.nodes.map((node) => `node ${literal(node.id)}: ${hertz(node.metrics.f.rms_hz)}`), hoverinfo: "text",
     customdata: run.nodes.map((node) => node.id),
   }));
   const layout = {

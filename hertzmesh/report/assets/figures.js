@@ -4,19 +4,11 @@ const COLOURS = {
   ink: "#1b2430", soft: "#5d6878", grid: "#edf0f4", unused: "#aab2be",
   network: "#1659c7", pale: "#8fb2ea", alone: "#ee9a45",
 };
-const MARKS = {
-  sag: { colour: "#e9b500", name: "sag" },
-  outage: { colour: "#8a63d2", name: "node out" },
-  cut: { colour: "#2aa5a0", name: "link down" },
-  dead: { colour: "#7a4a12", name: "no voltage" },
-  lost: { colour: "#d6353f", name: "node lost" },
-  island: { colour: "#3fb6e8", name: "island" },
-  lie: { colour: "#d147b5", name: "misreports" },
-  unlocked: { colour: "#f0642b", name: "filter lost" },
-  alarm: { colour: "#17784a", name: "loss-of-mains alarm" },
-  distrust: { colour: "#a3158a", name: "distrusts" },
-  warm: { colour: "#9aa3b0", name: "start-up" },
+const MARK_COLOURS = {
+  sag: "#e9b500", outage: "#8a63d2", cut: "#2aa5a0", no_voltage: "#7a4a12", lost: "#d6353f", island: "#3fb6e8",
+  misreport: "#d147b5", filter_lost: "#f0642b", alarm: "#b3121f", mains_unknown: "#5d6878", distrust: "#a3158a", warm: "#9aa3b0",
 };
+const mark = (kind) => ({ colour: MARK_COLOURS[kind] ?? COLOURS.alone, name: state.labels[kind] });
 const MARGIN = { l: 62, r: 12, t: 30, b: 40, autoexpand: false };
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
 
@@ -184,10 +176,10 @@ function timeFigure({ title, label, data, spans = [], least, height = 280, range
     type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, layer: "below", line: { width: 0 },
   });
   spans = [...spans, ["warm", 0, state.run.startUp]];
-  const shapes = spans.map(([kind, from, to]) => band(from, to, MARKS[kind].colour, 0.14));
+  const shapes = spans.map(([kind, from, to]) => band(from, to, mark(kind).colour, 0.14));
   const key = (name, color) => legendKey(name, { marker: { symbol: "square", size: 12, color, opacity: 0.3 } });
   const inView = spans.filter(([, from, to]) => from < range[1] && to > range[0]);
-  const keys = [...new Set(inView.map(([kind]) => kind))].map((kind) => key(MARKS[kind].name, MARKS[kind].colour));
+  const keys = [...new Set(inView.map(([kind]) => kind))].map((kind) => key(mark(kind).name, mark(kind).colour));
   const layout = {
     height, shapes,
     xaxis: axis("Time (s)", { range }),

@@ -88,10 +88,10 @@ function chooseRun(run) {
   update({ run, ...nodeChanges(node, run) });
 }
 
-// Of the nodes that something befell, the one that would be worst off alone.
+// A node whose protection failed; else, of those that something befell, the one worst off alone.
 function mostTelling(nodes) {
-  const interest = (node) => (node.series ? 1e6 : 0) + (node.spans.length ? 1e5 : 0)
-    + (node.figures.f_alone.peak_hz ?? node.figures.f_alone.spread_hz ?? 0);
+  const interest = (node) => (node.series ? 1e7 : 0) + (node.badness.includes(true) ? 1e6 : 0) + (node.spans.length ? 1e5 : 0)
+    + (node.metrics.f_alone.peak_hz ?? node.metrics.f_alone.spread_hz ?? 0);
   return nodes.reduce((best, node) => (interest(node) > interest(best) ? node : best));
 }
 
@@ -112,7 +112,7 @@ function fail(error) {
 }
 
 async function start() {
-  state.runs = JSON.parse(new TextDecoder().decode(await inflate(byId("content").textContent))).runs;
+  Object.assign(state, JSON.parse(new TextDecoder().decode(await inflate(byId("content").textContent))));
   state.runs.forEach((run, n) => {
     run.colour = RUN_COLOURS[n];
     run.nodes.forEach((node, index) => (node.index = index));

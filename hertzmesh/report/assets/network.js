@@ -3,12 +3,8 @@
 const MOST_INSIDE = 16; // nodes that are drawn large enough to hold a short name
 const MOST_LABELS = 40;
 const SIDES = { "top center": 90, "middle right": 0, "bottom center": -90, "top right": 45, "middle left": 180, "top left": 135 };
-const TRIP_MARKS = {
-  right: ["right trip", "square-open", "#17784a"],
-  trip: ["trip", "square-open", "#1b2430"],
-  false: ["false trip", "square-open", "#c22f3a"],
-  missed: ["missed trip", "diamond-open", "#c22f3a"],
-};
+// How much wider than a sag's each kind of halo is. They are drawn in this order, the widest first.
+const HALOS = { alarm: 2.2, lost: 1.9, misreport: 1.8, outage: 1.6, island: 1.45, no_voltage: 1.3, filter_lost: 1.2, sag: 1 };
 
 const holds = ([, from, to]) => !state.atCursor || (from <= state.cursor && (state.cursor < to || to >= state.run.end));
 const troubles = (node) => new Set(node.spans.filter(holds).map(([kind]) => kind));
@@ -21,9 +17,9 @@ function roleOf(node) {
 }
 
 function nodeSummary(node) {
-  const { f_alone: alone, f } = node.figures;
+  const { f_alone: alone, f } = node.metrics;
   const [key, word] = node.recorded ? ["spread_hz", "spread"] : ["rms_hz", "error"];
-  if (!known(f[key])) return "no figures";
+  if (!known(f[key])) return "nothing scored";
   if (!cooperates(state.run)) return `${word} ${hertz(f[key])}`;
   return `${word} ${hertz(alone[key])} → ${hertz(f[key])}`;
 }
@@ -38,15 +34,15 @@ function linkTraces(isBridge, width) {
   const styles = {
     "link in use": { color: COLOURS.pale, width },
     unused: { color: COLOURS.unused, width: Math.min(width, 1.3), dash: "2px,3px" },
-    "link down": { color: MARKS.cut.colour, width, dash: "6px,3px" },
-    "across a border": { color: MARKS.lost.colour, width },
+    "link down": { color: MARK_COLOURS.cut, width, dash: "6px,3px" },
+    "across a border": { color: MARK_COLOURS.lost, width },
   };
   const isGone = (node) => state.atCursor && ["outage", "lost"].some((kind) => troubles(node).has(kind));
   const traces = Object.entries(styles).map(([name, line]) => ({ name, line, x: [], y: [], mode: "lines", hoverinfo: "skip" }));
   for (const [i, j, cuts] of links) {
     const ends = [nodes[i], nodes[j]];
     const used = (diffusion === "conventional" || ends.some(isBridge)) && !ends.some(isGone);
-    const [a, b] = ends.map((node) => (troubles(node).has("island") ? node.island : 0));
+    const [a, b] = ends.map((node) => node.islands.find(holds)?.[0] ?? 0);
     const trace = traces[cuts.some(holds) ? 2 : !used ? 1 : a === b ? 0 : 3];
     trace.x.push(ends[0].at[0], ends[1].at[0], null);
     trace.y.push(ends[0].at[1], ends[1].at[1], null);
@@ -64,7 +60,7 @@ function distrustTraces(width) {
     y.push(from[1], from[1] + 0.48 * (to[1] - from[1]), null);
     size.push(0, 5 + 3 * width, 0);
   }
-  const { name, colour: color } = MARKS.distrust;
+  const { name, colour: color } = mark("distrust");
   const marker = { symbol: "arrow", angleref: "previous", size, color, opacity: 1, line: { width: 0 } };
   return x.length ? [{ name, x, y, marker, line: { color, width: width + 0.5 }, mode: "lines+markers", hoverinfo: "skip" }] : [];
 }
@@ -105,10 +101,10 @@ function drawNetwork() {
   const data = [...linkTraces(isBridge, width), ...distrustTraces(width)];
   const keys = [];
 
-  // A halo for each kind of trouble, the wider ones first. A deeper sag has a wider one.
-  for (const [kind, growth] of [["alarm", 2.2], ["lost", 1.9], ["lie", 1.8], ["outage", 1.6], ["island", 1.45], ["dead", 1.3], ["unlocked", 1.2], ["sag", 1]]) {
+  // A halo for each kind of trouble. A deeper sag has a wider one.
+  for (const [kind, growth] of Object.entries(HALOS)) {
     const struck = nodes.filter((node) => troubles(node).has(kind));
-    const { name, colour } = MARKS[kind];
+    const { name, colour } = mark(kind);
     const reach = (node) => growth * clamp(size * 1.1, 5, 14) * (kind === "sag" ? clamp(0.3 + node.depth, 0, 1) : 1);
     const marker = { size: struck.map((node) => size + reach(node)), color: colour, opacity: 0.6, line: { width: 0 } };
     if (struck.length) data.push(markers(struck, name, marker));
@@ -127,11 +123,12 @@ function drawNetwork() {
     if (bridge && own.length) keys.unshift(legendKey("bridge", { marker: { ...marker, size: 11 } }));
   }
   const column = cooperates(run) ? state.relays : "f";
-  for (const [verdict, [name, symbol, color]] of Object.entries(TRIP_MARKS)) {
-    const own = nodes.filter(({ figures }) => {
-      const { verdict: found, trip_s: trip, due_s: due } = figures[column].relay ?? {};
-      return found === verdict && (!state.atCursor || (trip ?? due ?? 0) <= state.cursor);
-    });
+  const relayOf = (node) => node.metrics[column].relay ?? {};
+  const marked = nodes.filter((node) => relayOf(node).notable && (!state.atCursor || (relayOf(node).t ?? 0) <= state.cursor));
+  for (const name of new Set(marked.map((node) => relayOf(node).label))) {
+    const own = marked.filter((node) => relayOf(node).label === name);
+    const { tripped, right } = relayOf(own[0]);
+    const [symbol, color] = [tripped ? "square-open" : "diamond-open", right === false ? MARK_COLOURS.lost : COLOURS.ink];
     const marker = { symbol, color, size: size + clamp(size / 2, 3, 7), line: { width: clamp(size / 6, 0.7, 2) } };
     if (own.length) data.push(markers(own, name, marker, { cliponaxis: false }));
     if (own.length) keys.push(legendKey(name, { marker: { ...marker, size: 10, line: { width: 1.6 } } }));

@@ -21,11 +21,11 @@ function showDetail() {
 
 // Crosses where a relay trips, at the nearest point of the line that tripped it.
 function tripMarks(columns) {
-  const { figures: own, series } = state.node;
-  const trips = columns.filter((column) => known(own[column].relay?.trip_s));
-  const x = trips.map((column) => own[column].relay.trip_s);
+  const { metrics: own, series } = state.node;
+  const trips = columns.filter((column) => own[column].relay?.tripped);
+  const x = trips.map((column) => own[column].relay.t);
   const y = trips.map((column, n) => series.lines[column].values[nearest(series.lines[column].t, x[n])]);
-  const marker = { symbol: "x", size: 11, color: MARKS.lost.colour, line: { color: "#fff", width: 1 } };
+  const marker = { symbol: "x", size: 11, color: MARK_COLOURS.lost, line: { color: "#fff", width: 1 } };
   return trips.length ? [{ x, y, marker, name: "trip", mode: "markers", hovertemplate: "a relay trips at %{x:.3f} s<extra></extra>" }] : [];
 }
 
@@ -42,7 +42,7 @@ function drawNodeFrequency() {
   const shown = timeFigure({ title, label: "Frequency (Hz)", data, spans: node.spans, least: 0.02 });
   const [low, high] = shown.layout.yaxis.range ?? [];
   const limits = run.relay ? (node.limits ?? run.limits).filter((y) => low < y && y < high) : [];
-  const dotted = { color: MARKS.lost.colour, width: 1, dash: "1px,3px" };
+  const dotted = { color: MARK_COLOURS.lost, width: 1, dash: "1px,3px" };
   shown.layout.shapes.push(...limits.map((y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: dotted })));
   shown.note = gapNote(node.spans) + (limits.length ? `Dotted: the relay's limit of ${limits.join(" and ")} Hz.` : "");
   return shown;

@@ -29,7 +29,7 @@ function everyNode(column, name, colour, width) {
   return [line(outline, name, colour, 0.8, "Hz", { fill: "toself", fillcolor: colour, hoveron: "points" })];
 }
 
-const gapNote = (spans) => (spans.some(([kind]) => kind === "dead") ? "A line breaks where neither the node nor a peer has a voltage. " : "");
+const gapNote = (spans) => (spans.some(([kind]) => kind === "no_voltage") ? "A line breaks where neither the node nor a peer has a voltage. " : "");
 
 function drawFrequency() {
   const { run, node } = state;
@@ -154,19 +154,19 @@ for (const column of ["f_alone", "f", "v_pos", "v_neg"]) {
   figure(`map-${column}`, ["node", "zoom"], () => drawMap(column), pickRow);
 }
 
-const hasGain = (run) => cooperates(run) && run.nodes.some((node) => known(node.figures.gain_db));
+const hasGain = (run) => cooperates(run) && run.nodes.some((node) => known(node.metrics.gain_db));
 
 function drawGain() {
   const { run } = state;
   if (!hasGain(run)) return null;
   const { nodes } = run;
   const few = nodes.length <= MOST_LINES;
-  const colour = (node) => (node === state.node ? COLOURS.network : node.figures.gain_db < 0 ? COLOURS.alone : COLOURS.pale);
+  const colour = (node) => (node === state.node ? COLOURS.network : node.metrics.gain_db < 0 ? COLOURS.alone : COLOURS.pale);
   const bars = {
     ...(nodes.length <= 200 ? { type: "bar" } : { mode: "markers" }),
-    x: nodes.map((node) => node.index), y: nodes.map((node) => node.figures.gain_db ?? null),
+    x: nodes.map((node) => node.index), y: nodes.map((node) => node.metrics.gain_db ?? null),
     marker: { color: nodes.map(colour), size: 3 }, customdata: nodes.map((node) => node.index),
-    hovertext: nodes.map((node) => `node ${literal(node.id)}: ${decibels(node.figures.gain_db)}`), hoverinfo: "text",
+    hovertext: nodes.map((node) => `node ${literal(node.id)}: ${decibels(node.metrics.gain_db)}`), hoverinfo: "text",
     texttemplate: few ? "%{y:.1f}" : "", textposition: few ? "outside" : undefined, cliponaxis: false,
   };
   const names = nodes.map((node) => node.id);

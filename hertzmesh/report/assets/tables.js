@@ -13,19 +13,21 @@ function marked(made, colour) {
 
 function showFirstScreen() {
   const { run } = state;
-  const colours = { frequency: COLOURS.ink, role: COLOURS.network, trip: COLOURS.soft, wrong: MARKS.lost.colour };
-  const notices = (lines, className) => lines.map((text) => element("p", { className }, text));
+  const colours = { frequency: COLOURS.ink, role: COLOURS.network, trip: COLOURS.soft, wrong: MARK_COLOURS.lost };
+  const [[severity, headline], ...rest] = run.findings;
+  const caveats = rest.filter(([own]) => own === "caveat").map(([, text]) => text);
   byId("name").textContent = run.label;
   Object.assign(byId("status"), { textContent: run.status, className: run.status });
-  byId("headline").textContent = run.headline;
-  byId("alerts").replaceChildren(...notices(run.harms, "alert harm"), ...notices(run.alerts, "alert"), ...notices([run.mains].filter(Boolean), "alert"));
-  byId("caveats").replaceChildren(...notices(run.caveats, ""));
+  Object.assign(byId("headline"), { textContent: headline, className: severity });
+  byId("alerts").replaceChildren(...rest.filter(([own]) => own !== "caveat").map(([own, text]) =>
+    element("p", { className: own === "result" ? "result" : "alert harm" }, text)));
+  byId("caveats").replaceChildren(...[...run.gaps, ...caveats].map((text) => element("p", {}, text)));
   const [summary, list] = byId("warnings").children;
   Object.assign(byId("warnings"), { hidden: !run.warnings.length, open: run.warnings.length === 1 });
   summary.textContent = `${counted(run.warnings.length, "warning")} about the input`;
   list.replaceChildren(...run.warnings.map((text) => element("li", {}, text)));
   byId("setup").replaceChildren(...run.setup.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]));
-  byId("happened").replaceChildren(...run.happened.map(([kind, text]) => marked(element("li", {}, text), MARKS[kind]?.colour ?? colours[kind])));
+  byId("happened").replaceChildren(...run.happened.map(([kind, text]) => marked(element("li", {}, text), MARK_COLOURS[kind] ?? colours[kind])));
   byId("thinned").textContent = run.thinned.maps;
   byId("provenance").textContent = run.provenance;
   showBought();
@@ -33,13 +35,8 @@ function showFirstScreen() {
 
 // How many relays tripped, and whether they were right.
 function tripsCell(run, column, className) {
-  const figures = run.network[column];
-  if (!known(figures.trips)) return cell("–");
-  const { trips, false_trips: wrong, missed_trips: missed } = figures;
-  const faults = [wrong && `${grouped(wrong)} false`, missed && `${grouped(missed)} missed`].filter(Boolean);
-  if (faults.length) return cell(faults.join(", "), "bad");
-  const judged = run.nodes.every((node) => !node.recorded);
-  return cell(trips ? `${grouped(trips)}${judged ? ", rightly" : ""}` : "none", className);
+  const [text, isWrong] = run.trips?.[column] ?? ["–"];
+  return cell(text, isWrong ? "bad" : className);
 }
 
 function showBought() {
@@ -56,14 +53,14 @@ function showBought() {
     ["Mean settling", "settling_s", settling],
     [recorded("Mean"), "mean_hz", frequency],
     [recorded("Spread (σ)"), "spread_hz", hertz],
-    [recorded("Lowest"), "lowest_hz", frequency],
-    [recorded("Highest"), "highest_hz", frequency],
+    ["Lowest", "lowest_hz", frequency],
+    ["Highest", "highest_hz", frequency],
   ].filter(([, key]) => columns.some(([column]) => known(network[column][key])));
   const gainCell = (gain) => (together ? [cell(known(gain) ? decibels(gain) : "", gain < 0 ? "bad" : "good")] : []);
   const rows = measures.map(([name, key, format, gain]) =>
     row([cell(name), ...columns.map(([column, style]) => cell(format(network[column][key]), style)), ...gainCell(gain)]));
   if (rows.length && run.relay) {
-    rows.push(row([cell("Relay trips"), ...columns.map(([column, style]) => tripsCell(run, column, style)), ...gainCell()]));
+    rows.unshift(row([cell("Relay trips"), ...columns.map(([column, style]) => tripsCell(run, column, style)), ...gainCell()]));
   }
   const headings = ["", "alone", "in the network", known(network.gain_db) ? "gain" : ""];
   if (rows.length && together) rows.unshift(row(headings.map((text) => heading(text))));
@@ -71,36 +68,38 @@ function showBought() {
   byId("bought").replaceChildren(...(rows.length ? rows : [row([cell("No sample was scored.")])]));
 }
 
-function relayWords({ recorded, figures }, column) {
-  const { relay, rms_hz: rms, mean_hz: mean } = figures[column];
-  if (!relay || !known(rms ?? mean)) return "–";
-  const words = { right: "✓ trip", false: "✗ false trip", missed: "✗ missed trip", trip: "trip" }[relay.verdict] ?? (recorded ? "no trip" : "✓ no trip");
-  const cause = { rocof: " (ROCOF)", "over-frequency": " (over)", "under-frequency": " (under)" }[relay.cause] ?? "";
-  const when = relay.trip_s ? `, ${seconds(relay.trip_s)}${cause}` : relay.due_s ? `, due ${seconds(relay.due_s)}` : "";
-  return words + when + (relay.marginal ? ", marginal" : "");
+// A tick or a cross, and a style, for what was right, wrong or not judged. No alarm or trip is green.
+const judged = (right, isQuiet) => [right === null ? "" : right ? "✓ " : "✗ ", right === false ? "bad" : isQuiet ? "quiet" : ""];
+
+function relayWords({ metrics }, column) {
+  const { relay } = metrics[column];
+  if (!relay) return "–";
+  const cause = relay.cause && relay.cause !== "deviation" ? ` (${relay.cause.replace("rocof", "ROCOF")})` : "";
+  const when = relay.t ? `, ${relay.tripped ? "" : "due "}${seconds(relay.t)}${cause}` : "";
+  return judged(relay.right)[0] + relay.label + when + (relay.marginal ? ", marginal" : "");
 }
 
 function relayCell(node, column) {
-  const style = { right: "good", false: "bad", missed: "bad", trip: "" }[node.figures[column].relay?.verdict] ?? "quiet";
-  return cell(relayWords(node, column), `words verdict ${style}`);
+  const { right = null, notable } = node.metrics[column].relay ?? {};
+  return cell(relayWords(node, column), `words verdict ${judged(right, !notable)[1]}`);
 }
 
 function mainsCell({ mains: [words, right] }) {
-  const [mark, style] = right === null ? ["", "quiet"] : right ? ["✓ ", "good"] : ["✗ ", "bad"];
-  return cell(mark + words, `words verdict ${style}`);
+  const [sign, style] = judged(right, right === null);
+  return cell(sign + words, `words verdict ${style}`);
 }
 
 const hasGaps = (run) => run.nodes.some((node) => node.share < 0.9);
-const hasTrips = (run) => run.nodes.some(({ figures }) => figures.f.relay?.verdict || figures.f_alone.relay?.verdict);
-const isWideTable = (run) => !hasGain(run) || hasTrips(run) || hasGaps(run) || Boolean(run.mains) || run.nodes.some((node) => node.recorded || node.lies || node.id.length > 10);
+const hasTrips = (run) => run.nodes.some(({ metrics }) => metrics.f.relay?.notable || metrics.f_alone.relay?.notable);
+const isWideTable = (run) => !hasGain(run) || hasTrips(run) || hasGaps(run) || run.mains || run.nodes.some((node) => node.recorded || node.lies || node.id.length > 10);
 
 // Each column is a heading, its style, a node's cell, and the value to sort by.
 function nodeColumns() {
   const { run } = state;
   const sides = cooperates(run) ? [["f_alone", " alone"], ["f", " in network"]] : [["f", ""]];
-  const measure = (name, pick, format) => [name, "", (node) => cell(format(pick(node.figures))), (node) => pick(node.figures)];
-  const both = (name, key) => sides.map(([column, side]) => measure(name + side, (figures) => figures[column][key], hertz));
-  const wrongFirst = ({ relay }) => ["right", "trip", "false", "missed"].indexOf(relay?.verdict);
+  const measure = (name, pick, format) => [name, "", (node) => cell(format(pick(node.metrics))), (node) => pick(node.metrics)];
+  const both = (name, key) => sides.map(([column, side]) => measure(name + side, (metrics) => metrics[column][key], hertz));
+  const wrongFirst = ({ relay }) => (relay?.notable ? 1 + (relay.right === false) + !relay.tripped : 0);
   const isLost = (node) => node.spans.some(([kind]) => kind === "lost");
   const roleCell = (node) => (isLost(node) ? cell("lost", "words bad") : cell(roleOf(node), "words quiet"));
   const hasRoles = run.diffusion === "bridge" || run.nodes.some(isLost);
@@ -108,12 +107,12 @@ function nodeColumns() {
     ["Node", "", (node) => cell(shortened(node.id, 24) + (node.lies ? " (misreports)" : ""), node.lies ? "bad" : ""), (node) => -node.index],
     ...(hasRoles ? [["Role", "words", roleCell, (node) => 2 * isLost(node) + node.roles[0][1]]] : []),
     ...(hasTruth(run) ? both("RMS", "rms_hz") : []),
-    ...(hasGain(run) ? [measure("Gain", (figures) => figures.gain_db, decibels)] : []),
-    ...(hasTruth(run) ? [measure("Peak", (figures) => figures.f.peak_hz, hertz)] : []),
+    ...(hasGain(run) ? [measure("Gain", (metrics) => metrics.gain_db, decibels)] : []),
+    ...(hasTruth(run) ? [measure("Peak", (metrics) => metrics.f.peak_hz, hertz)] : []),
     ...(run.nodes.some((node) => node.recorded) ? both("Spread", "spread_hz") : []),
     ...(hasGaps(run) ? [["Samples scored", "", (node) => cell(percent(node.share)), (node) => -node.share]] : []),
     ...(run.relay ? sides : []).map(([column, side]) =>
-      [`Relay${side}`, "words", (node) => relayCell(node, column), (node) => wrongFirst(node.figures[column])]),
+      [`Relay${side}`, "words", (node) => relayCell(node, column), (node) => wrongFirst(node.metrics[column])]),
     ...(run.mains ? [["Loss of mains", "words", mainsCell, ({ mains }) => [null, true, false].indexOf(mains[1])]] : []),
   ];
 }
@@ -147,9 +146,9 @@ function relayRule(run) {
   const { relay, nodes } = run;
   if (!relay) return "Relay verdicts come with the summary, which this run does not have.";
   const own = nodes.some((node) => node.limits) ? " Some nodes have their own settings." : "";
-  const marginal = nodes.some(({ figures }) => figures.f.relay?.marginal || figures.f_alone.relay?.marginal);
+  const marginal = nodes.some(({ metrics }) => metrics.f.relay?.marginal || metrics.f_alone.relay?.marginal);
   const rule = `${hasTrips(run) ? "" : "No relay trips. "}A relay trips ${relay}.${own}${marginal ? " A marginal verdict hangs on the noise." : ""}`;
-  const judged = nodes.some((node) => !node.recorded) ? " ✓ means that it did what it would do on the true frequency." : "";
+  const ticks = nodes.some((node) => !node.recorded) ? " ✓ means that it did what it would do on the true frequency." : "";
   const recorded = nodes.some((node) => node.recorded) ? " A recording has no true frequency, so it has no error, gain or verdict." : "";
-  return rule + judged + recorded;
+  return rule + ticks + recorded;
 }

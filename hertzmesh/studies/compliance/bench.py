@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.compliance import SAMPLE_RATE
 from hertzmesh.studies.compliance.classes import HIGHEST_ORDER
 from hertzmesh.studies.compliance.signals import NOMINAL, Signal, ramp

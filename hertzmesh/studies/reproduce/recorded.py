@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import COLOURS, GREY, panels
 from hertzmesh.studies.reproduce.findings import Claim, Finding
 from hertzmesh.studies.reproduce.network import LOWER_DB
@@ -20,7 +20,7 @@ from hertzmesh.studies.reproduce.trials import (
     equal_bandwidth,
     rms,
 )
-from nodes.output.scores import SETTLED_HZ
+from nodes.plan import SETTLED_HZ
 from topologies.schema import Diffusion, Estimator
 
 _REFERENCE = (

@@ -19,7 +19,7 @@ from hertzmesh.studies.reproduce.trials import (
     rms,
     runs,
 )
-from nodes.output.scores import SETTLED_HZ
+from nodes.plan import SETTLED_HZ
 from topologies.planning.sags import phasors
 from topologies.schema import Sag
 

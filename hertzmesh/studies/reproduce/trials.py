@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import COLOURS
 from nodes.estimators.kalman import default_tuning
 from topologies.source import Source

@@ -2,19 +2,14 @@
 
 import functools
 import hashlib
-import io
 import itertools
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
-import cloudpickle
-
-from nodes.user_code import source_file
+from broker.provenance import user_code
 from topologies import topology
 from topologies.errors import InputError, printable
 from topologies.parsing.arguments import parse_pairs, parse_value, split_list
@@ -59,17 +54,31 @@ class SweepPlan:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """Of all that decides the results, but for the number of seeds."""
-        whole = hashlib.sha256()
+        """Hash all that the user decides: keys, files and code, but not the number of seeds."""
+        from topologies.recordings.files import digest
+
+        return self._fingerprint(functools.cache(digest))
+
+    @functools.cached_property
+    def earlier_fingerprint(self) -> str:
+        """Hash it as journals without `digests` do: files as they were read, and no helpers."""
+        return self._fingerprint(None)
+
+    def _fingerprint(self, digest: Callable[[Path], bytes] | None) -> str:
+        whole, codes = hashlib.sha256(), {}
         for case in self.cases:
-            whole.update(ascii((case.values, case.topology.to_yaml(labels=False))).encode())
-            for arrays in case.topology.read_from_files:
-                for array in arrays.values():
-                    whole.update(array.tobytes())
-            for part in PARTS:  # editing one's own class makes a different sweep
-                if part.name in case.topology.classes:
-                    whole.update(_code(case.topology.classes[part.name]))
-                if file := source_file(part.plan(case.topology.settings)):
+            own = case.topology
+            whole.update(ascii((case.values, own.to_yaml(labels=False))).encode())
+            read = (array.tobytes() for arrays in own.read_from_files for array in arrays.values())
+            for data in map(digest, own.files) if digest else read:
+                whole.update(data)
+            for part in PARTS:
+                plan = part.plan(own.settings)
+                if (key := (plan["kind"], plan["folder"], own.classes.get(part.name))) not in codes:
+                    codes[key] = user_code(own, part)
+                code = codes[key]
+                whole.update(code.pickled)
+                for file in filter(None, (code.file, *(code.helpers.values() if digest else ()))):
                     whole.update(file.read_bytes())
         return whole.hexdigest()
 
@@ -152,20 +161,3 @@ def _scope(where: list[str], total: int) -> str:
 
 def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
-
-
-def _code(given: type) -> bytes:
-    """A class and all that it refers to, in a form that another session gives again."""
-
-    class Lasting(cloudpickle.Pickler):
-        def persistent_id(self, value: Any) -> Any:
-            if isinstance(value, CodeType):  # without its file and lines: a notebook's change
-                return value.co_code, value.co_names, value.co_varnames, value.co_consts
-            if isinstance(value, set | frozenset):
-                return sorted(value, key=repr)
-            # cloudpickle gives each class a random id.
-            return 0 if isinstance(value, str) and re.fullmatch("[0-9a-f]{32}", value) else None
-
-    pickler = Lasting(file := io.BytesIO())
-    pickler.dump(given)
-    return file.getvalue()

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from topologies.timing import sample_count
+
 if TYPE_CHECKING:
     from topologies.resolved import Resolved
 
@@ -18,9 +20,11 @@ def bin_width(samples: int) -> int:
 
 
 class RunCurve:
-    """A sink that keeps one run's squared errors. As in a summary, only trusted samples count."""
+    """This sink keeps one run's squared errors, of honest nodes that have warmed up."""
 
-    def __init__(self, samples: int) -> None:
+    def __init__(self, topology: "Resolved") -> None:
+        samples = sample_count(topology.settings)
+        self._honest = np.array([[not topology.lies(name)] for name in topology.graph])
         self._width = bin_width(samples)
         self._squares, self._counts = np.zeros((2, len(ESTIMATES), -(-samples // self._width)))
 
@@ -28,7 +32,7 @@ class RunCurve:
         bins = np.arange(first, first + rows.shape[1]) // self._width
         for n, estimate in enumerate(ESTIMATES):
             error = rows[estimate] - f_true
-            known = (rows["warmed_up"] != 0) & np.isfinite(error)
+            known = (rows["warmed_up"] != 0) & np.isfinite(error) & self._honest
             for total, new in (
                 (self._squares, np.where(known, error, 0) ** 2),
                 (self._counts, known),
@@ -71,8 +75,6 @@ class Curve(NamedTuple):
 
 
 def learning_curve(topology: "Resolved", mean: CurveMean) -> Curve:
-    from topologies.timing import sample_count
-
     samples = sample_count(topology.settings)
     first = np.arange(0, samples, bin_width(samples))
     last = np.minimum(first + bin_width(samples), samples) - 1
@@ -84,14 +86,14 @@ def _predicted(topology: "Resolved") -> tuple[float, float]:
     """The steady MSE in the network and alone, wherever the theory's assumptions hold."""
     from hertzmesh.studies.theory.predict import STAYS_AS_AT_THE_END, NoPrediction, predict
 
-    def mean(topology: "Resolved", figure: str) -> float:
+    def mean(topology: "Resolved", metric: str) -> float:
         try:
             prediction = predict(topology)
         except NoPrediction:
             return math.nan
         if set(prediction.assumes) - {STAYS_AS_AT_THE_END}:
             return math.nan
-        return float(np.mean([getattr(node, figure) for node in prediction.nodes.values()]))
+        return float(np.mean([getattr(node, metric) for node in prediction.nodes.values()]))
 
     apart = topology.settings.diffusion.model_copy(update={"kind": "none"})
     alone = replace(topology.changed(diffusion=apart), bridges=set())

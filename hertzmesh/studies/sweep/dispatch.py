@@ -3,15 +3,14 @@
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 
 from broker.hosts.classes import pack
 from broker.interrupts import Interrupts
 from hertzmesh.studies.sweep.cases import SweepPlan
-from hertzmesh.studies.sweep.journal import Journal
-from hertzmesh.studies.sweep.memory import Memory
-from hertzmesh.studies.sweep.task import Batch, measure
+from hertzmesh.studies.sweep.pool import Workers
+from hertzmesh.studies.sweep.task import Batch, Measured, measure
 
 POLL_S = 0.1
 BATCH_S = 0.5  # of work in one task: enough to hide the cost of sending it, and little to lose
@@ -19,41 +18,43 @@ BATCH_S = 0.5  # of work in one task: enough to hide the cost of sending it, and
 
 def dispatch(
     sweep: SweepPlan,
-    finished: Journal | Memory,
-    executor: Executor,
-    workers: int,
+    to_do: dict[int, Iterator[int]],
+    left: int,
+    take: Callable[[int, int, Measured], None],
+    team: Workers,
     interrupts: Interrupts,
-    observe: Callable[[], None] = lambda: None,
+    observe: Callable[[], None],
+    goes_on: bool,
 ) -> list[str]:
-    """Returns what failed. A failure ends its own combination, and with a journal only that one.
+    """Make the `left` runs whose seeds are in `to_do`, by case, and return what failed.
 
-    The combinations take turns, so that a sweep cut short has something to say of every one.
+    A failure ends its own combination, and all others too unless the sweep `goes_on`. The
+    combinations take turns, so that a sweep cut short has something to say of every one.
     """
     packed = _packed_classes(sweep)
     failures: dict[int, str] = {}
     run_s: dict[int, float] = {}
 
-    def lacking(n: int) -> Iterator[int]:
-        return (seed for seed in sweep.seeds if (n, seed) not in finished)
-
-    def batches() -> Iterator[tuple[int, list[int]]]:
-        turns = deque((n, lacking(n)) for n in range(len(sweep.cases)))
-        left = sweep.runs - len(finished)
+    def batches(left: int) -> Iterator[tuple[int, list[int]]]:
+        turns = deque(to_do.items())
         while turns:
             n, seeds = turns.popleft()
             # They shrink towards the end, so that all workers finish together.
-            size = min(int(BATCH_S / run_s.get(n, BATCH_S)), left // (2 * workers))
+            size = min(int(BATCH_S / run_s.get(n, BATCH_S)), left // (2 * team.size))
             if n not in failures and (batch := list(itertools.islice(seeds, max(size, 1)))):
                 turns.append((n, seeds))
                 left -= len(batch)
                 yield n, batch
 
-    to_do = batches()
+    waiting = batches(left)
     running: dict[Future[Batch], tuple[int, list[int]]] = {}
-    while not interrupts.raised and not (failures and isinstance(finished, Memory)):
-        for n, seeds in itertools.islice(to_do, 2 * workers - len(running)):
+    while not interrupts.raised and (goes_on or not failures):
+        for n, seeds in itertools.islice(waiting, 2 * team.size - len(running)):
             topology = replace(sweep.cases[n].topology, classes={})
-            running[executor.submit(measure, topology, packed[n], seeds, sweep.curves)] = n, seeds
+            running[team.executor.submit(measure, topology, packed[n], seeds, sweep.curves)] = (
+                n,
+                seeds,
+            )
         if not running:
             break
         for future in wait(running, POLL_S, FIRST_COMPLETED).done:
@@ -63,7 +64,7 @@ def dispatch(
             if batch.runs:
                 run_s[n] = batch.run_s
             for seed, run in zip(seeds, batch.runs, strict=False):
-                finished.add(n, seed, run)
+                take(n, seed, run)
             if batch.failure is not None:
                 which = f"seed {seeds[len(batch.runs)]}"
                 if error and seeds[1:]:  # a lost worker does not say how far it got

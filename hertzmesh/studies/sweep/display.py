@@ -1,14 +1,18 @@
 """The table that a sweep prints at its end."""
 
 import math
+from collections.abc import Iterator
 
 from rich.console import Console
 
+from hertzmesh.results.severity import Severity
 from hertzmesh.studies.intervals import Interval
 from hertzmesh.studies.sweep.cases import SweepPlan
+from hertzmesh.studies.sweep.findings import findings, with_changed_rule
 from hertzmesh.studies.sweep.labels import heading
-from hertzmesh.studies.sweep.tables import Outcome, shown_figures
-from hertzmesh.text.terminal import MOST_ROWS, out, table
+from hertzmesh.studies.sweep.outcomes import RATES, Outcome, shown_metrics
+from hertzmesh.text.terminal import MOST_ROWS, out, print_finding, table
+from hertzmesh.text.units import percent
 from topologies.errors import printable
 
 _HEADINGS = {
@@ -19,61 +23,65 @@ _HEADINGS = {
     "spread_hz": "spread, mHz",
     "trip_rate": "trips",
     "detection_s": "loss of mains, ms",
-}
+} | {name: failure.label.replace(" ", "\n") for failure, name in RATES.items()}
 
 
 def print_outcomes(
     sweep: SweepPlan, outcomes: list[Outcome], mse: str = "total", console: Console = out
 ) -> None:
-    names = shown_figures(outcomes, mse)
-    partial = any(outcome.runs < len(sweep.seeds) for outcome in outcomes)
-    headings = ["runs"] * partial + [_HEADINGS[name] for name in names]
-    grid = table((printable(heading(key)) for key in sweep.keys), headings)
+    names, found = shown_metrics(outcomes, mse), findings(outcomes)
+    leading = [finding for finding in found if finding.severity >= Severity.RESULT]
+    for finding in leading:
+        print_finding(finding.text, finding.severity.name, console)
+    partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), with_changed_rule(outcomes)
+    keys = [printable(heading(key)) for key in sweep.keys] + ["rule run"] * rules
+    grid = table(keys, ["runs"] * partial + [_HEADINGS[name] for name in names])
+    grid.padding = (0, 1 if len(grid.columns) < 7 or console.width >= 110 else 0)
     for outcome in outcomes[:MOST_ROWS]:
         grid.add_row(
             *map(printable, outcome.case.values.values()),
+            *[printable(outcome.rule)] * rules,
             *[f"{outcome.runs:,}"] * partial,
             *(_cell(name, outcome) for name in names),
         )
     if len(outcomes) > MOST_ROWS:
         grid.add_row(f"{len(outcomes) - MOST_ROWS:,} more")
-    console.print(grid)
-    notes = ["Means over nodes and seeds, ± their 95% confidence intervals."]
+    console.print(*[""] * bool(leading), grid)
+    for finding in found[len(leading) :]:
+        print_finding(finding.text, finding.severity.name, console)
+    console.print("\n".join(_notes(outcomes, names)), style="dim")
+
+
+def _notes(outcomes: list[Outcome], names: list[str]) -> Iterator[str]:
+    yield "Means over nodes and seeds, ± their 95% confidence intervals."
     if any(outcome.never_settled for outcome in outcomes):
-        notes.append("Runs in which a node never settled are counted, and not averaged.")
-    trips = "Trips, false and missed ones too, are shares of all nodes in all runs."
-    notes.append(trips if "trip_rate" in names else "No relay tripped.")
+        yield "Runs in which a node never settled are counted, and not averaged."
+    for failure, name in RATES.items():
+        if name in names:
+            yield f"{failure.label.capitalize()} are a share of the {failure.out_of}."
+    yield "Trips are a share of all relays." if "trip_rate" in names else "No relay tripped."
     if "detection_s" in names:
-        notes.append("Loss of mains: the time to detect it. Misses and false alarms are shares.")
-    console.print("\n".join(notes), style="dim")
+        yield "Loss of mains is the time that an islanded node took to detect it."
+    absent = [
+        failure.label
+        for failure, name in RATES.items()
+        if name not in names and any(outcome.metrics[name].mean == 0 for outcome in outcomes)
+        if not failure.verdict or "trip_rate" in names
+    ]
+    if absent:
+        yield f"There were no {' and no '.join(absent)}."
 
 
 def _cell(name: str, outcome: Outcome) -> str:
-    if name == "trip_rate":
-        wrong = {kind: outcome.figures[f"{kind}_trip_rate"].mean for kind in ("false", "missed")}
-        lines = [f"{_percent(rate)} {kind}" for kind, rate in wrong.items() if rate > 0]
-        return "\n".join([_percent(outcome.figures[name].mean), *lines])
-    text = _figure(name, outcome.figures[name])
-    if name == "detection_s":
-        missed, false = (
-            outcome.figures[f"{n}_rate"].mean for n in ("missed_island", "false_alarm")
-        )
-        lines = [f"{_percent(missed)} missed"] * (missed > 0)
-        lines += [f"{_percent(false)} false"] * (false >= 0)
-        return "\n".join([text] * (text != "-" or not lines) + lines)
+    if name.endswith("_rate"):
+        return percent(outcome.metrics[name].mean)
+    text = _with_interval(name, outcome.metrics[name])
     if name == "settling_s" and outcome.never_settled:
         return "never" if text == "-" else f"{text}\n{outcome.never_settled:,} never"
     return text
 
 
-def _percent(rate: float) -> str:
-    """Only none is 0%, and only all is 100%."""
-    if math.isnan(rate) or rate in (0, 1):
-        return "-" if math.isnan(rate) else f"{rate:.0%}"
-    return "<0.1%" if rate < 0.001 else ">99.9%" if rate > 0.999 else f"{rate:.1%}"
-
-
-def _figure(name: str, interval: Interval) -> str:
+def _with_interval(name: str, interval: Interval) -> str:
     mean, half = interval.mean, interval.high - interval.mean
     if math.isnan(mean):
         return "-"

@@ -4,24 +4,18 @@ This module imports nothing slow, so that the workers can start while the sweep 
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from broker.interrupts import Interrupts
-from hertzmesh.studies.sweep.pool import Pool, cores
+from hertzmesh.studies.sweep.pool import Pool, Workers, cores
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
     from hertzmesh.studies.sweep.cases import SweepPlan
     from hertzmesh.studies.sweep.journal import Journal
     from hertzmesh.studies.sweep.memory import Memory
-
-
-class Workers(NamedTuple):
-    executor: Executor
-    size: int
-    check: Callable[[], None]  # raises if none is left
+    from hertzmesh.studies.sweep.task import Measured
 
 
 @contextlib.contextmanager
@@ -46,6 +40,7 @@ def execute(
 ) -> tuple[list[str], bool]:
     """Do the runs that `finished` lacks. Returns what failed, and whether it was interrupted."""
     from hertzmesh.studies.sweep.dispatch import dispatch
+    from hertzmesh.studies.sweep.journal import Journal
     from hertzmesh.studies.sweep.progress import showing_progress
 
     quiet = contextlib.nullcontext(lambda: None)
@@ -59,5 +54,32 @@ def execute(
             show()
             team.check()
 
-        failures = dispatch(sweep, finished, team.executor, team.size, interrupts, observe)
+        def lacking(case: int) -> Iterator[int]:
+            return (seed for seed in sweep.seeds if (case, seed) not in finished)
+
+        to_do, left = {n: lacking(n) for n in range(len(sweep.cases))}, sweep.runs - len(finished)
+        goes_on = isinstance(finished, Journal)
+        failures = dispatch(sweep, to_do, left, finished.add, team, interrupts, observe, goes_on)
     return failures, interrupts.raised and len(finished) < sweep.runs
+
+
+def repeat(
+    team: Workers, sweep: "SweepPlan", runs: list[tuple[int, int]]
+) -> dict[tuple[int, int], "Measured"]:
+    """Make these runs, each a case and a seed, and store them nowhere. Leave out any that fail."""
+    from hertzmesh.studies.sweep.dispatch import dispatch
+
+    made: dict[tuple[int, int], Measured] = {}
+    seeds: dict[int, list[int]] = {}
+    for case, seed in runs:
+        seeds.setdefault(case, []).append(seed)
+
+    def take(case: int, seed: int, run: "Measured") -> None:
+        made[case, seed] = run
+
+    with Interrupts() as interrupts:
+        to_do = {case: iter(own) for case, own in seeds.items()}
+        dispatch(sweep, to_do, len(runs), take, team, interrupts, team.check, True)
+    if interrupts.raised:
+        raise KeyboardInterrupt
+    return made

@@ -9,28 +9,29 @@ from hertzmesh.studies.figures import save
 from hertzmesh.studies.sweep import plot, tables
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.journal import Journal
-from hertzmesh.studies.sweep.tables import Outcome, Table
+from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
+from hertzmesh.studies.sweep.tables import Table
 
 
 def write_files(
     sweep: SweepPlan, journal: Journal, format: str = "png", mse: str = "total"
 ) -> tuple[list[Outcome], list[str]]:
     """Returns the outcomes, and the names of the files."""
-    outcomes = tables.outcomes(sweep, journal)
-    written = write_tables(sweep, journal, outcomes)
-    figures = {f"sweep.{format}": plot.draw(sweep, outcomes, mse)} if len(journal) else {}
+    results = outcomes(sweep, journal)
+    written = write_tables(sweep, journal, results)
+    figures = {f"sweep.{format}": plot.draw(sweep, results, mse)} if len(journal) else {}
     if len(journal) and sweep.curves:
-        figures[f"curves.{format}"] = plot.draw_curves(sweep, outcomes)
+        figures[f"curves.{format}"] = plot.draw_curves(sweep, results)
     for name, figure in figures.items():
         save(figure, journal.folder / name)
-    return outcomes, [*written, *figures]
+    return results, [*written, *figures]
 
 
-def write_tables(sweep: SweepPlan, journal: Journal, outcomes: list[Outcome]) -> list[str]:
+def write_tables(sweep: SweepPlan, journal: Journal, results: list[Outcome]) -> list[str]:
     written = {"runs.csv": tables.runs_table(sweep, journal)}
-    written["summary.csv"] = tables.summary_table(outcomes)
+    written["summary.csv"] = tables.summary_table(results)
     if sweep.curves:
-        written["curves.csv"] = tables.curves_table(outcomes)
+        written["curves.csv"] = tables.curves_table(results)
     for name, table in written.items():
         _write_csv(journal.folder / name, sweep.keys, table)
     return list(written)

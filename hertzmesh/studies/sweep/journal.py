@@ -1,17 +1,17 @@
-"""A sweep's folder, and the journal in it from which the sweep resumes.
+"""Keep a sweep's finished runs in a journal, from which it resumes.
 
-The journal's first line says which sweep it is. Each later line is one finished run: its case, its
-seed, its rows and, if asked for, its learning curve. It is only ever appended to, so however the
-sweep ends, at most the last line is torn, and that run is redone.
+The first line is a *heading*: which sweep it is, which code makes its runs, and their columns. Each
+later line is one finished run: its case, its seed, its rows and, if asked for, its learning curve.
+A run ends with a new heading if the last one does not hold for it. The journal is only ever
+appended to, so however the sweep ends, at most the last line is torn, and that run is redone.
 """
 
 import base64
+import bisect
 import contextlib
 import json
 import os
-import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,43 +20,50 @@ import orjson
 
 from broker.errors import RunError
 from broker.files import try_lock
+from broker.provenance import provenance
 from hertzmesh.studies.sweep.cases import SweepPlan
-from hertzmesh.studies.sweep.corrections import FIRST_FIGURES, corrected
 from hertzmesh.studies.sweep.curves import CurveMean
-from hertzmesh.studies.sweep.task import FIGURES, Measured, Rows
-from topologies.errors import InputError, count
+from hertzmesh.studies.sweep.rows import COLUMNS, Rows
+from hertzmesh.studies.sweep.task import Measured
+from topologies.errors import InputError
 
 FORMAT = 1
 NAME = "journal.jsonl"
-SWEEPS = Path("sweeps")
-_ELSEWHERE = "Choose another folder with --out."
+ELSEWHERE = "Choose another folder with --out."
 
-
-def default_folder(sweep: SweepPlan) -> Path:
-    """The same for the same sweep, so that repeating the command resumes it."""
-    stem = re.sub(r"[^\w.-]+", "-", sweep.name).strip(".-")[:50] or "sweep"
-    return SWEEPS / f"{stem}-{sweep.fingerprint[:8]}"
+Heading = dict[str, Any]
+RunKey = tuple[int, int]  # the case and the seed
 
 
 class Journal:
+    """Opening a journal changes nothing in it. `resuming.py` says whether it is this sweep's."""
+
     def __init__(self, folder: Path, sweep: SweepPlan) -> None:
         self.folder, self._sweep = folder, sweep
-        self._offsets: dict[tuple[int, int], int] = {}  # of each run's line, by case and seed
-        self._from_first_release: set[tuple[int, int]] = set()
+        self.today: Heading = {"format": FORMAT, "fingerprint": sweep.fingerprint}
+        self.today |= provenance([case.topology for case in sweep.cases]) | {"figures": [*COLUMNS]}
+        self.headings: list[Heading] = []
+        self.last_seed = -1
+        self._heading_offsets: list[int] = []
+        self._offsets: dict[RunKey, int] = {}  # of each run's line
+        self._widths: dict[
+            RunKey, int
+        ] = {}  # of the runs that have more columns than their heading
+        self._whole = 0  # the length without a torn last line
 
     def __enter__(self) -> Self:
         path = self.folder / NAME
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             if not path.exists() and any(self.folder.iterdir()):
-                raise InputError(f"{self.folder} is not empty, and holds no sweep. {_ELSEWHERE}")
+                raise InputError(f"{self.folder} is not empty, and holds no sweep. {ELSEWHERE}")
             self._file = path.open("a+b", buffering=0)
         except OSError as error:
-            raise InputError(f"cannot use {self.folder}: {error.strerror}. {_ELSEWHERE}") from None
+            raise InputError(f"cannot use {self.folder}: {error.strerror}. {ELSEWHERE}") from None
         try:
             if not try_lock(self._file):
-                raise InputError(f"{self.folder}: a sweep is running there. {_ELSEWHERE}")
-            self._resume()
+                raise InputError(f"{self.folder}: a sweep is running there. {ELSEWHERE}")
+            self._read()
         except BaseException:
             self._file.close()
             raise
@@ -65,56 +72,71 @@ class Journal:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def __contains__(self, run: tuple[int, int]) -> bool:
+    def __contains__(self, run: RunKey) -> bool:
         return run in self._offsets
 
     def __len__(self) -> int:
         return len(self._offsets)
 
-    @property
-    def warnings(self) -> list[str]:
-        """Of the runs that it held when opened, and that would come out otherwise today."""
-        runs = Counter(case for case, _ in self._from_first_release)
-        causes: Counter[str] = Counter()
-        for n, case in enumerate(self._sweep.cases):
-            if runs[n] and (cause := corrected(case.topology)):
-                causes[cause] += runs[n]
-        return [
-            f"{self.folder} holds {count(number, 'run')} from the first release, and {cause} "
-            "since. They are kept, and averaged with any new runs. For today's results alone, "
-            "choose another folder with --out."
-            for cause, number in causes.items()
-        ]
+    def __iter__(self) -> Iterator[RunKey]:
+        return iter(self._offsets)
+
+    def heading_number(self, run: RunKey) -> int:
+        return bisect.bisect(self._heading_offsets, self._offsets[run]) - 1
 
     def add(self, case: int, seed: int, run: Measured) -> None:
         entry: list[Any] = [case, seed, run.rows]
         if run.curve is not None:
             entry.append(base64.b64encode(run.curve.astype("<f4").tobytes()).decode())
-        self._offsets[case, seed] = self._append(entry)
+        is_new = self.headings[-1] != self.today
+        self._offsets[case, seed] = offset = self._append(entry + [self.today] * is_new)
+        if is_new:
+            self._take_heading(self.today, offset)
 
     def runs(self, case: int) -> Iterator[tuple[int, Rows]]:
-        """The finished runs of one combination, by ascending seed."""
-        for _, seed, rows, *_ in self._entries(case):
-            # An earlier release kept fewer figures.
-            yield seed, [row + [None] * (len(FIGURES) - len(row)) for row in rows]
+        """Yield the finished runs of one combination, by ascending seed."""
+        return ((seed, run.rows) for (_, seed), run in self.stored(self._of(case), False))
 
     def curve(self, case: int) -> CurveMean:
         mean = CurveMean()
-        for *_, curve in self._entries(case):
-            mean.add(np.frombuffer(base64.b64decode(curve), "<f4").reshape(2, -1))
+        for _, run in self.stored(self._of(case), True):
+            assert run.curve is not None
+            mean.add(run.curve)
         return mean
 
-    def _entries(self, case: int) -> Iterator[Any]:
+    def stored(self, runs: Iterable[RunKey], curves: bool) -> Iterator[tuple[RunKey, Measured]]:
+        """Read these runs, with today's columns. One that an earlier release lacked is empty."""
         with (self.folder / NAME).open("rb") as file:
-            for seed in self._sweep.seeds:
-                if (case, seed) in self:
-                    file.seek(self._offsets[case, seed])
-                    yield _entry(file.readline())
+            for run in runs:
+                file.seek(self._offsets[run])
+                _, _, rows, *rest = _entry(file.readline())
+                columns = self.columns(run)
+                if columns != self.today["figures"]:
+                    rows = [
+                        [*map(dict(zip(columns, row, strict=False)).get, COLUMNS)] for row in rows
+                    ]
+                curve = (
+                    np.frombuffer(base64.b64decode(rest[0]), "<f4").reshape(2, -1)
+                    if curves
+                    else None
+                )
+                yield run, Measured(rows, curve)
+
+    def columns(self, run: RunKey) -> list[str]:
+        """Name a stored run's columns. The second release added some without a new heading."""
+        if run in self._widths:
+            return list(COLUMNS[: self._widths[run]])
+        return list(self.headings[self.heading_number(run)]["figures"])
+
+    def _of(self, case: int) -> Iterator[RunKey]:
+        return ((case, seed) for seed in self._sweep.seeds if (case, seed) in self)
 
     def _append(self, entry: object) -> int:
-        offset = self._file.seek(0, os.SEEK_END)
-        rest = orjson.dumps(entry) + b"\n"
+        offset, line = self._whole, orjson.dumps(entry) + b"\n"
         try:
+            if self._file.seek(0, os.SEEK_END) > offset:
+                self._file.truncate(offset)
+            rest = line
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
@@ -122,62 +144,35 @@ class Journal:
                 f"cannot write {self.folder / NAME}: {error.strerror}. "
                 "The finished runs are kept, and the same command resumes."
             ) from None
+        self._whole += len(line)
         return offset
 
-    def _resume(self) -> None:
-        sweep = self._sweep
-        heading = {"format": FORMAT, "fingerprint": sweep.fingerprint, "figures": list(FIGURES)}
+    def _take_heading(self, heading: Heading, offset: int) -> None:
+        self.headings.append(heading)
+        self._heading_offsets.append(offset)
+
+    def _read(self) -> None:
         with (self.folder / NAME).open("rb") as file:
             if not (first := file.readline()):
-                self._append(heading)
-                return
-            if not _is_same_sweep(_entry(first), heading):
-                raise InputError(
-                    f"{self.folder} holds a different sweep: the topology, a recording, your "
-                    f"own code or the arguments are not the same. {_hint(_entry(first), sweep)}"
-                    f"{_ELSEWHERE}"
-                )
-            offset, last = len(first), 0
-            for line in file:
-                if not line.endswith(b"\n"):
-                    self._file.truncate(offset)
+                return self._take_heading(self.today, self._append(self.today))
+            heading = _entry(first)
+            self._take_heading(heading if isinstance(heading, dict) else {}, 0)
+            self._whole = len(first)
+            for line in (line for line in file if line.endswith(b"\n")):
                 match _entry(line):
-                    case [int(case), int(seed), list(rows), *curve]:
-                        last = max(last, seed)
-                        if curve or not sweep.curves:  # else it is run again, for its curve
-                            self._offsets[case, seed] = offset
-                            if rows and len(rows[0]) == FIRST_FIGURES:
-                                self._from_first_release.add((case, seed))
-                            else:
-                                self._from_first_release.discard((case, seed))
-                offset += len(line)
-        if last >= sweep.seeds.stop:
-            raise InputError(
-                f"{self.folder} holds this sweep with more seeds. Use --seeds "
-                f"{last + 1 - sweep.seeds.start} or more, or another folder with --out."
-            )
+                    case [int(case), int(seed), [list(row), *_], *rest]:
+                        if rest and isinstance(rest[-1], dict):
+                            self._take_heading(rest.pop(), self._whole)
+                        self.last_seed = max(self.last_seed, seed)
+                        if rest or not self._sweep.curves:  # else it is run again, for its curve
+                            self._offsets[case, seed] = self._whole
+                            self._widths.pop((case, seed), None)
+                            if len(row) != len(self.headings[-1].get("figures", ())):
+                                self._widths[case, seed] = len(row)
+                self._whole += len(line)
 
 
-def _hint(heading: object, sweep: SweepPlan) -> str:
-    """The fingerprint covers a recording as it is replayed, in per unit."""
-    nodes = (node for case in sweep.cases for node in case.topology.settings.nodes.values())
-    match heading:
-        case {"figures": list(figures)} if len(figures) == FIRST_FIGURES:
-            if any(node.recording for node in nodes):
-                return (
-                    "It is from the first release, which scaled some recordings otherwise; its "
-                    "tables stay as they are. "
-                )
-    return ""
-
-
-def _is_same_sweep(found: object, heading: dict[str, Any]) -> bool:
-    """Figures are only ever added at the end."""
-    figures = heading["figures"]
-    return any(found == heading | {"figures": figures[: n + 1]} for n in range(len(figures)))
-
-
-def _entry(line: bytes) -> object:
+def _entry(line: bytes) -> Any:
     for loads in (orjson.loads, json.loads) if line.endswith(b"\n") else ():
         with contextlib.suppress(ValueError):  # only json reads the NaN of an earlier release
             return loads(line)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.curves import CurveMean
+from hertzmesh.studies.sweep.rows import Rows
 from hertzmesh.studies.sweep.task import Measured
 
 
@@ -34,8 +34,9 @@ class Memory:
             while (due := (case, self._seeds.start + mean.runs)) in self._early:
                 mean.add(self._early.pop(due))
 
-    def runs(self, case: int) -> Iterator[tuple[int, Any]]:
-        return ((seed, self._rows[case, seed]) for seed in self._seeds if (case, seed) in self)
+    def runs(self, case: int) -> Iterator[tuple[int, Rows]]:
+        seeds = (seed for seed in self._seeds if (case, seed) in self)
+        return ((seed, self._rows[case, seed].tolist()) for seed in seeds)
 
     def curve(self, case: int) -> CurveMean:
         return self._means[case]

@@ -8,41 +8,49 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from hertzmesh.results.severity import Severity
 from hertzmesh.studies.figures import COLOURS, GREY, panels
 from hertzmesh.studies.sweep.cases import SweepPlan
+from hertzmesh.studies.sweep.findings import findings, rule_change, with_changed_rule
 from hertzmesh.studies.sweep.labels import axis_label, legend_label
-from hertzmesh.studies.sweep.tables import Outcome, number, shown_figures
+from hertzmesh.studies.sweep.outcomes import RATES, Outcome, shown_metrics
+from hertzmesh.studies.sweep.tables import number
+from hertzmesh.text.wording import rule_in_words
 from topologies.errors import printable
 
 MARKERS = "osD^v"
-MOST_TICKS = 12
+MOST_TICKS, MOST_ACROSS = 12, 4
 FIRST_POINTS = 3  # of a learning curve, which do not set its scale
 MOST_CURVES = 3 * len(COLOURS)
 _PREDICTED: Any = {"color": "black", "linestyle": "--", "linewidth": 0.9}
-_PANELS = {  # the figure, its axis, and the scale to that unit
+_PANELS = {  # the metric, its axis, and the scale to that unit
     "bias_hz": ("Bias (mHz)", 1e3),
     "mse_hz2": ("Total MSE (Hz²)", 1.0),
     "steady_mse_hz2": ("Steady-state MSE (Hz²)", 1.0),
     "settling_s": ("Settling within 0.1 Hz (ms)", 1e3),
     "spread_hz": ("Spread at recorded nodes (mHz)", 1e3),
     "trip_rate": ("Relays that tripped (%)", 100.0),
-    "detection_s": ("Loss of mains known after (ms)", 1e3),
-}
+    "detection_s": ("Loss of mains detected after (ms)", 1e3),
+} | {name: (f"{f.label.capitalize()}\n(% of the {f.out_of})", 100.0) for f, name in RATES.items()}
 
 
 def draw(sweep: SweepPlan, outcomes: list[Outcome], mse: str = "total") -> Figure:
     key, places, numeric = _axis(sweep)
     series: dict[str, list[Outcome]] = {}
+    by_rule = with_changed_rule(outcomes)  # no line may join the results of two rules
     for outcome in sorted(outcomes, key=lambda outcome: places[outcome.case.values.get(key, "")]):
-        others = {k: value for k, value in outcome.case.values.items() if k != key}
-        series.setdefault(legend_label(others), []).append(outcome)
-    names = shown_figures(outcomes, mse)
-    if "detection_s" in names and all(math.isnan(o.figures["detection_s"].mean) for o in outcomes):
-        names.remove("detection_s")
+        label = legend_label({k: value for k, value in outcome.case.values.items() if k != key})
+        rule = rule_in_words(outcome.rule) if by_rule and outcome.rule else ""
+        series.setdefault(", ".join(filter(None, (label, rule))), []).append(outcome)
+    names = shown_metrics(outcomes, mse)
     named = list(series)[: len(COLOURS) * len(MARKERS)]
-    size = min(max(4 * len(names), 8), 14), 4 + 0.2 * math.ceil(len(named) / 3)
-    figure, axes = panels(1, len(names), size)
-    for panel, name in zip(axes, names, strict=True):
+    rows = math.ceil(len(names) / MOST_ACROSS)
+    across = math.ceil(len(names) / rows)
+    size = min(max(4 * across, 8), 14), 0.8 + 3.4 * rows + 0.2 * math.ceil(len(named) / 3)
+    figure, axes = panels(rows, across, size)
+    for spare in axes[len(names) :]:
+        spare.remove()
+    for panel, name in zip(axes, names, strict=False):
         for n, points in enumerate(series.values()):
             x = np.array([places[point.case.values.get(key, "")] for point in points])
             if not numeric:  # side by side
@@ -111,7 +119,11 @@ def _title(figure: Figure, sweep: SweepPlan, outcomes: list[Outcome], words: str
     fewest, most = min(o.runs for o in outcomes), max(o.runs for o in outcomes)
     seeds = f"{fewest:,} to {most:,} seeds" if fewest < most else f"{most:,} seeds"
     title = words.format(seeds) if most > 1 else "one seed"
-    figure.suptitle(f"{_short(sweep.name, 40)}: {title}", parse_math=False)
+    worst = [found.text for found in findings(outcomes)[:1] if found.severity >= Severity.HARM]
+    lines = [*worst, f"{_short(sweep.name, 40)}: {title}", *filter(None, [rule_change(outcomes)])]
+    width = int(12 * figure.get_figwidth())
+    text = "\n".join(textwrap.fill(printable(line), width) for line in lines)
+    figure.suptitle(text, parse_math=False, fontsize=11 if lines[1:] else None)
 
 
 def _axis(sweep: SweepPlan) -> tuple[str, dict[str, float], bool]:
@@ -131,11 +143,11 @@ def _style(n: int) -> dict[str, Any]:
 
 def _series(panel: Any, name: str, x: Any, points: list[Outcome], n: int, joined: bool) -> None:
     scale, style = _PANELS[name][1], _style(n)
-    mean, low, high = scale * np.array([point.figures[name] for point in points]).T
+    mean, low, high = scale * np.array([point.metrics[name] for point in points]).T
     errors = np.nan_to_num([mean - low, high - mean]).clip(0)
     panel.errorbar(x, mean, errors, capsize=3, linestyle="-" if joined else "", **style)
-    if name not in ("bias_hz", "settling_s", "detection_s"):
-        alone = [scale * point.figures[f"alone_{name}"].mean for point in points]
+    if name not in ("bias_hz", "settling_s") and f"alone_{name}" in points[0].metrics:
+        alone = [scale * point.metrics[f"alone_{name}"].mean for point in points]
         panel.plot(x, alone, ":x" if joined else "x", color=style["color"], alpha=0.6)
     for place, point in zip(x, points, strict=True):
         if name == "settling_s" and point.never_settled:
@@ -161,12 +173,15 @@ def _label(panel: Any, name: str, key: str, places: dict[str, float], numeric: b
     panel.set_xlabel(_short(axis_label(key), 45), parse_math=False)
     if name == "bias_hz":
         panel.axhline(0, color=GREY, linewidth=0.8)
-    elif name == "trip_rate":
+    elif name.endswith("_rate"):
         panel.set_ylim(-3, 103)
     elif name.endswith("mse_hz2") and panel.dataLim.y1 > 0:
         panel.set_yscale("log")
     else:
         panel.set_ylim(0, max(panel.get_ylim()[1], 1))
+    if panel.get_xlim()[1] < max(places.values()) or panel.get_xlim()[0] > min(places.values()):
+        panel.update_datalim([(x, panel.get_ylim()[1]) for x in places.values()], updatey=False)
+        panel.autoscale(axis="x")  # a rate that is of nothing leaves no point at some values
     if numeric and 0 < 50 * min(places.values()) <= max(places.values()):
         panel.set_xscale("log")
     elif not numeric:

@@ -12,8 +12,8 @@ import pickle
 import subprocess
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 from broker.errors import RunError
 from broker.hosts.watchdog import POLL_S, Watchdog
@@ -27,6 +27,12 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    size: int
+    check: Callable[[], None]  # raises if none is left
 
 
 class _Lost(RunError):

@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +17,13 @@ from broker.errors import RunError
 from hertzmesh.studies.sweep import tables
 from hertzmesh.studies.sweep.cases import Case, SweepPlan
 from hertzmesh.studies.sweep.display import print_outcomes
-from hertzmesh.studies.sweep.execute import Workers, execute
+from hertzmesh.studies.sweep.execute import execute, repeat
 from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.memory import Memory
-from hertzmesh.studies.sweep.task import FIGURES
+from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
+from hertzmesh.studies.sweep.pool import Workers
+from hertzmesh.studies.sweep.resuming import resume
+from hertzmesh.studies.sweep.rows import COLUMNS
 from topologies.errors import InputError, escape_controls
 
 if TYPE_CHECKING:
@@ -32,8 +36,8 @@ File = str | os.PathLike[str] | None
 class Sweep(dict[str, np.ndarray]):
     """The columns of runs.csv, each an array: one row for each combination, seed and node."""
 
-    def __init__(self, plan: SweepPlan, finished: Journal | Memory) -> None:
-        self._plan, self._outcomes = plan, tables.outcomes(plan, finished)
+    def __init__(self, plan: SweepPlan, finished: Journal | Memory, results: list[Outcome]) -> None:
+        self._plan, self._outcomes = plan, results
         parts = []
         for n, case in enumerate(plan.cases):
             seeds, rows = zip(*finished.runs(n), strict=True)
@@ -41,8 +45,8 @@ class Sweep(dict[str, np.ndarray]):
             own = {"seed": np.repeat(seeds, len(nodes))}
             own["node"] = np.array(nodes * len(seeds), object)
             own["role"] = np.array([*map(case.topology.role, nodes)] * len(seeds), object)
-            figures = np.array(rows, float).reshape(-1, len(FIGURES)).T
-            parts.append((case, own | dict(zip(FIGURES, figures, strict=True))))
+            cells = np.array(rows, float).reshape(-1, len(COLUMNS)).T
+            parts.append((case, own | dict(zip(COLUMNS, cells, strict=True))))
         super().__init__(self._joined(parts))
         for name in ("messages", "bytes"):
             self[name] = self[name].astype(np.int64)
@@ -51,8 +55,7 @@ class Sweep(dict[str, np.ndarray]):
     def summary(self) -> Columns:
         """The columns of summary.csv: one row for each combination."""
         columns = self._columns(tables.summary_table(self._outcomes))
-        counts = ("runs", "never_settled", "alone_never_settled")
-        return columns | {name: columns[name].astype(np.int64) for name in counts}
+        return columns | {name: columns[name].astype(np.int64) for name in tables.COUNTS}
 
     @property
     def curves(self) -> Columns:
@@ -85,8 +88,13 @@ class Sweep(dict[str, np.ndarray]):
             raise InputError("this sweep kept no learning curves. Run it with curves=True.")
 
     def _columns(self, table: tables.Table) -> Columns:
-        arrays = ((case, np.array(list(rows), float).T) for case, rows in table.rows)
-        return self._joined((c, dict(zip(table.columns, own, strict=True))) for c, own in arrays)
+        def by_column(rows: Iterable[list[Any]]) -> Columns:
+            columns = zip(table.columns, zip(*rows, strict=True), strict=True)
+            return {
+                name: np.array(own, object if name == "rule" else float) for name, own in columns
+            }
+
+        return self._joined((case, by_column(rows)) for case, rows in table.rows)
 
     def _joined(self, parts: Iterable[tuple[Case, Columns]]) -> Columns:
         """Each combination's rows in turn, behind the columns of the swept keys."""
@@ -100,19 +108,23 @@ class Sweep(dict[str, np.ndarray]):
 
 
 def run_sweep(plan: SweepPlan, team: Workers, out: File, progress: bool) -> Sweep:
-    with contextlib.nullcontext(Memory(plan)) if out is None else Journal(Path(out), plan) as done:
-        for text in done.warnings if isinstance(done, Journal) else ():
-            warnings.warn(escape_controls(text), stacklevel=3)
+    with contextlib.ExitStack() as stack:
+        done: Journal | Memory = Memory(plan)
+        if out is not None:
+            done, notes = stack.enter_context(resume(plan, Path(out), partial(repeat, team)))
+            for text in notes:
+                warnings.warn(escape_controls(text), stacklevel=3)
         failures, interrupted = execute(plan, done, team, progress)
+        results = None
         if isinstance(done, Journal):
             from hertzmesh.studies.sweep.files import write_files
 
-            write_files(plan, done)
+            results, _ = write_files(plan, done)
         if interrupted:
             raise KeyboardInterrupt
         if failures:
             raise RunError("\n".join(failures[:20]))
-        return Sweep(plan, done)
+        return Sweep(plan, done, results or outcomes(plan, done))
 
 
 def _typed(texts: list[str]) -> np.ndarray:

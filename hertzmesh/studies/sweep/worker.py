@@ -34,7 +34,7 @@ def main() -> None:
             os._exit(1)
 
     gc.disable()  # imports make many objects, and little garbage
-    import broker.engines.inline  # noqa: F401 (while the parent is still planning)
+    import hertzmesh.results.simulation  # noqa: F401 (while the parent is still planning)
     from broker.errors import RunError
     from hertzmesh.studies.sweep.task import position
     from nodes.user_code import UserCodeError

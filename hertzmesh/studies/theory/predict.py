@@ -103,7 +103,7 @@ def _check_scope(topology: Resolved) -> None:
     if kind not in _STATES:
         raise NoPrediction(f"the analysis covers nss and lss, and not {kind}")
     diffusion = topology.settings.diffusion
-    if diffusion.kind != "none" and diffusion.rule != "mean":
+    if diffusion.kind != "none" and diffusion.rule not in ("mean", "paper"):
         raise NoPrediction(f"the analysis covers the mean, and not {diffusion.rule}")
     if topology.voltages:
         raise NoPrediction("a recording's noise and true frequency are not known")

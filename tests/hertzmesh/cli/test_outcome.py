@@ -8,7 +8,7 @@ import pytest
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
 from hertzmesh.cli.progress import suggest_inline
-from hertzmesh.run_settings import read_settings
+from hertzmesh.results.topology import read_settings
 from tests.support.launching import Launched
 from tests.support.report_runs import dying, splitting, spreading
 from topologies.topology import load

@@ -1,13 +1,13 @@
 """Distrust and loss of mains, in the report and in the terminal."""
 
 import pytest
+from hertzmesh.loss_of_mains import sentences
 
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
-from hertzmesh.loss_of_mains import sentences
 from hertzmesh.report import write
-from hertzmesh.rule_names import suggestions
-from hertzmesh.run_settings import read_settings
+from hertzmesh.results.topology import read_settings
+from hertzmesh.text.wording import suggestions
 from tests.support.pages import IN_A_BROWSER, drawn, opened, plot
 from topologies.topology import load
 

@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 from scipy import stats
 
-from broker.engines.inline import simulate
 from broker.errors import RunError
 from broker.interrupts import Interrupts
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.intervals import mean_interval
 from hertzmesh.studies.sweep.cases import plan
@@ -26,9 +26,9 @@ from hertzmesh.studies.sweep.dispatch import dispatch
 from hertzmesh.studies.sweep.display import print_outcomes
 from hertzmesh.studies.sweep.files import write_tables
 from hertzmesh.studies.sweep.journal import Journal, default_folder
+from hertzmesh.studies.sweep.outcomes import outcomes as outcomes_of
 from hertzmesh.studies.sweep.plot import draw
 from hertzmesh.studies.sweep.pool import Pool
-from hertzmesh.studies.sweep.tables import outcomes as outcomes_of
 from tests.support.launching import until
 from topologies.errors import InputError
 from topologies.topology import load

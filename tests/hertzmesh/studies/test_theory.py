@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from broker.engines.inline import simulate
 from hertzmesh.cli.commands.check import command as check
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.theory.predict import NoPrediction, predict
 from tests.support.launching import ROOT
 from tests.support.simulating import PAPER_SAG

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import hertzmesh
 from hertzmesh.cli.commands.logs import command as logs
-from hertzmesh.watch.tail import Samples
+from hertzmesh.results.logs import Samples
 from tests.support.run_folders import HEADER, Folder, between_looks, row, start
 from topologies.errors import InputError
 

@@ -7,9 +7,9 @@ import pytest
 
 import hertzmesh
 from hertzmesh.cli.commands.watch import command as watch
+from hertzmesh.results.logs import Tail
 from hertzmesh.watch.screen import frame
 from hertzmesh.watch.status import RunStatus
-from hertzmesh.watch.tail import Tail
 from tests.support.run_folders import Folder, between_looks, row, start
 
 

@@ -12,7 +12,7 @@ import hertzmesh
 from benchmarks.estimators import errors, gain_db, rms_mhz
 from benchmarks.robust import rms
 from benchmarks.robust_tones import Signal, delay_s, error_mhz, modulation
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from tests.support.simulating import JUMP_SAG, PAPER7, run, voltages
 from topologies.topology import load
 

@@ -10,7 +10,7 @@ from benchmarks import estimators as compared
 from benchmarks import robust as bench
 from benchmarks.robust import JUMP_SAG, errors, lone, rms, sagged, settling_ms
 from benchmarks.robust_recordings import FAULTS, SWINGS, excursion, following
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.compliance import SAMPLE_RATE
 from hertzmesh.studies.compliance.bench import Bench
 from hertzmesh.studies.compliance.verdicts import verdicts

@@ -5,7 +5,7 @@ import pytest
 
 import hertzmesh
 from benchmarks.mains import BASE, ISLAND, disturbances
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from tests.support.simulating import PAPER7, run
 from topologies.errors import InputError
 from topologies.topology import load

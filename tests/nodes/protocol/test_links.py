@@ -5,7 +5,7 @@ import pytest
 
 import hertzmesh
 from benchmarks.links import gain_db, settling_ms
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from nodes.group import Group
 from nodes.output.logs import Memory
 from nodes.process import wire

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from nodes.group import Group
 from nodes.output.logs import Memory
 from nodes.process import wire

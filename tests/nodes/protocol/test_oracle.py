@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from broker.engines.inline import simulate
+from hertzmesh.results.simulation import simulate
 from tests.support import oracle
 from tests.support.simulating import PAPER7, PAPER_SAG, voltages
 from topologies.topology import load

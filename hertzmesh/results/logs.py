@@ -14,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 import orjson
 
-from hertzmesh.runs import with_nans
+from hertzmesh.results.folder import with_nans
 from topologies.errors import InputError
 
 BLOCK = 1 << 18

@@ -1,0 +1,199 @@
+"""Build a run's summary from what its groups counted. Every kind of run comes through here."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from broker.run_folder.pooling import gain_db, pool
+from broker.run_folder.summary import (
+    LinkSummary,
+    MainsState,
+    NodeMetrics,
+    NodeSummary,
+    RelayResult,
+    Summary,
+)
+from broker.run_folder.verdicts import Changes, classify_trip, is_undetected_by_relay, judge_alarms
+from nodes.events import Event
+from nodes.output.scores import SCORE
+from nodes.output.stats import GroupStats
+from nodes.plan import NodePlan
+from nodes.process.wire import message_bytes
+from nodes.protection.relay import CAUSES, is_marginal
+from nodes.records import DROP_REASONS, TRAFFIC
+from topologies.planning.planner import rule_names
+from topologies.resolved import Resolved
+from topologies.truth.islands import Island, until, with_known_truth
+
+Score = dict[str, Any]  # one SCORE, with the fields of its relay
+
+_SCALARS = [name for name in SCORE.names or () if name != "relay"]
+_TRIPS = ["trip", "cause", "tripped"]
+_STATES: dict[str, MainsState] = {
+    Event.ON_THE_GRID: MainsState.ON_THE_GRID,
+    Event.ISLANDED: MainsState.ISLANDED,
+    Event.MAINS_UNKNOWN: MainsState.UNKNOWN,
+}
+
+
+def summarise(
+    topology: Resolved,
+    groups: Iterable[tuple[list[NodePlan], GroupStats | None]],
+    islands: list[Island],
+    has_relays: bool = True,
+) -> Summary:
+    """Summarise a run, given each group's plans and its last stats, if it reported any."""
+    nodes: dict[str, NodeSummary] = {}
+    links: list[LinkSummary] = []
+    changes: dict[str, Changes] = defaultdict(list)
+    for plans, stats in groups:
+        stats = stats or no_stats(plans)
+        for plan, (node, own) in zip(
+            plans, _nodes(topology, plans, stats, has_relays), strict=True
+        ):
+            nodes[plan["id"]] = node
+            links += [link for link in own if link.messages or link.withheld]
+        for i, k, event in stats.mains:
+            changes[plans[i]["id"]].append((k / topology.settings.sample_rate, _STATES[event]))
+    rank = {name: n for n, name in enumerate(topology.graph)}
+    links.sort(key=lambda link: (rank[link.sender], rank[link.receiver]))
+    return with_islands(topology, {name: nodes[name] for name in rank}, links, islands, changes)
+
+
+def with_islands(
+    topology: Resolved,
+    nodes: dict[str, NodeSummary],
+    links: list[LinkSummary],
+    islands: list[Island],
+    changes: Mapping[str, Changes],
+) -> Summary:
+    """Complete a summary: hold the nodes against the islands that the run reached, and pool."""
+    rate, nodes = topology.settings.sample_rate, dict(nodes)
+    islands = until(islands, max(node.samples for node in nodes.values()) / rate)
+    islands_of: dict[str, list[Island]] = defaultdict(list)
+    for island in islands:
+        for name in island.nodes:
+            islands_of[name] += until([island], nodes[name].samples / rate)
+    if topology.settings.mains:
+        known = with_known_truth(topology)
+        for name in changes.keys() | {name for name in nodes if not nodes[name].mains}:
+            mains, undetected = judge_alarms(changes.get(name, []), islands_of[name], name in known)
+            nodes[name] = replace(nodes[name], mains=mains, undetected_island=undetected)
+    else:
+        for name, own in islands_of.items():
+            undetected = is_undetected_by_relay(nodes[name].f.relay, own)
+            nodes[name] = replace(nodes[name], undetected_island=undetected)
+    return Summary(network=pool(nodes.values()), nodes=nodes, links=links, islands=islands)
+
+
+def no_stats(plans: list[NodePlan]) -> GroupStats:
+    """Make the stats of a group that has counted nothing."""
+    ends = bytes(8 * sum(len(plan["links"]) for plan in plans))
+    scores, lost = bytes(3 * len(plans) * SCORE.itemsize), bytes(8 * len(plans))
+    return GroupStats(
+        0, scores, lost, ends * len(TRAFFIC), ends, [], [], [0] * len(DROP_REASONS), 0
+    )
+
+
+def _nodes(
+    topology: Resolved, plans: list[NodePlan], stats: GroupStats, has_relays: bool
+) -> Iterator[tuple[NodeSummary, list[LinkSummary]]]:
+    rate, size = topology.settings.sample_rate, message_bytes(stats.width)
+    records = np.frombuffer(stats.scores, SCORE)
+    both = zip(records[_SCALARS].tolist(), records["relay"][_TRIPS].tolist(), strict=True)
+    scores = (dict(zip(_SCALARS + _TRIPS, own + trips, strict=True)) for own, trips in both)
+    traffic = iter(np.frombuffer(stats.traffic, "i8").reshape(-1, len(TRAFFIC)).tolist())
+    distrusted = iter(np.frombuffer(stats.distrusted, "i8").tolist())
+    filter_lost = np.frombuffer(stats.filter_lost, "i8").tolist()
+    warnings: dict[int, dict[str, int]] = defaultdict(dict)
+    for i, event, times in sorted(stats.warnings):
+        warnings[i][event] = times
+    for i, plan in enumerate(plans):
+        name, peers = plan["id"], [link["peer_id"] for link in plan["links"]]
+        links = [_link(name, peer, size, *next(traffic)) for peer in peers]
+        *estimates, true = itertools.islice(scores, 3)
+        alone, together = (_metrics(topology, name, score, true) for score in estimates)
+        if not has_relays:
+            alone, together = replace(alone, relay=None), replace(together, relay=None)
+        node = NodeSummary(
+            role=topology.role(name),
+            rule=rule_names(plan["roles"], stats.samples),
+            samples=stats.samples,
+            misreports=topology.lies(name),
+            scored_samples=estimates[1]["count"],
+            f_alone=alone,
+            f=together,
+            gain_db=gain_db(alone.rms_hz, together.rms_hz),
+            steady_gain_db=gain_db(alone.steady_rms_hz, together.steady_rms_hz),
+            filter_lost_s=filter_lost[i] / rate,
+            messages=sum(link.messages for link in links),
+            bytes=sum(link.bytes for link in links),
+            lost=sum(link.lost for link in links),
+            late=sum(link.late for link in links),
+            withheld=sum(link.withheld for link in links),
+            dropped={
+                why: 0 if i else n for why, n in zip(DROP_REASONS, stats.dropped, strict=True)
+            },
+            distrusted_s={peer: n / rate for peer in peers if (n := next(distrusted))},
+            warnings=warnings.get(i, {}),
+        )
+        yield node, links
+
+
+def _link(
+    sender: str, receiver: str, size: int, sent: int, lost: int, late: int, withheld: int
+) -> LinkSummary:
+    return LinkSummary(
+        sender=sender,
+        receiver=receiver,
+        messages=sent,
+        lost=lost,
+        late=late,
+        withheld=withheld,
+        bytes=sent * size,
+        lost_bytes=lost * size,
+        late_bytes=late * size,
+        withheld_bytes=withheld * size,
+    )
+
+
+def _metrics(topology: Resolved, name: str, score: Score, true: Score) -> NodeMetrics:
+    settings, count, steady = topology.settings, score["count"], score["steady_count"]
+    has_truth = topology.has_true_frequency(name)
+    relay = _relay(score, true if has_truth and count else None, settings.sample_rate)
+    if not count:
+        return NodeMetrics(relay=relay)
+    mean, square = score["total"] / count, score["squares"] / count
+    common = {"lowest_hz": score["lowest"], "highest_hz": score["highest"], "relay": relay}
+    if not has_truth:  # so it was scored against the nominal frequency
+        spread = math.sqrt(max(square - mean**2, 0))
+        return NodeMetrics(mean_hz=settings.nominal_frequency + mean, spread_hz=spread, **common)
+    return NodeMetrics(
+        rms_hz=math.sqrt(square),
+        steady_rms_hz=math.sqrt(score["steady_squares"] / steady) if steady else None,
+        bias_hz=mean,
+        peak_hz=score["peak"],
+        settling_s=None if score["unsettled"] else score["settling"] / settings.sample_rate,
+        **common,
+    )
+
+
+def _relay(score: Score, true: Score | None, rate: float) -> RelayResult:
+    # Nothing is scored at sample 0, so 0 means no trip.
+    trip_s, due_s = score["trip"] / rate or None, (true["trip"] / rate or None) if true else None
+    verdict = classify_trip(trip_s, due_s) if true else None
+    right = verdict.is_right if verdict else None
+    cause = (score if trip_s else true or score)["cause"]
+    return RelayResult(
+        trip_s=trip_s,
+        cause=CAUSES[cause] if trip_s else None,
+        due_s=due_s,
+        right=right,
+        marginal=is_marginal(score["tripped"], cause, right),
+        verdict=verdict,
+    )

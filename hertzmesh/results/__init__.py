@@ -1,0 +1,11 @@
+"""Read a run, and draw the conclusions from it. Whatever shows a run only formats these.
+
+folder      a run folder's files, as they are
+logs        a log that may be huge and may still grow; `events` types its events
+summary     the typed summary, from summary.json of any release
+from_logs   the same from the logs, for a run that has no summary
+reading     `Results`: the topology, the status and the summary together
+findings    what is worth telling, the worst first; `protection` has those about relays and islands
+timeline    what held at each node, from when to when
+simulation  runs with no folder, for studies
+"""

@@ -1,0 +1,162 @@
+"""Draw the conclusions about protection: islands, loss-of-mains alarms and relay trips."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from hertzmesh.results.reading import Results
+from hertzmesh.results.severity import Finding, Severity
+from hertzmesh.results.summary import (
+    ESTIMATES,
+    Estimate,
+    Failure,
+    Island,
+    MainsState,
+    NodeSummary,
+    RelayResult,
+    Summary,
+    Verdict,
+    failures,
+)
+from hertzmesh.text.wording import listed, sentence
+from topologies import presets, relays
+from topologies.errors import count
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    for failure in Failure:
+        if names := failed_at(results.summary, failure):
+            yield Finding(Severity.FAILURE, _failure(results, failure, names))
+    yield from (Finding(Severity.RESULT, text) for text in _alarms(results.summary))
+    yield from (Finding(Severity.CAVEAT, text) for text in _caveats(results))
+
+
+def failed_at(summary: Summary, failure: Failure, estimate: Estimate = "f") -> list[str]:
+    return [name for name, node in summary.nodes.items() if node.failed(failure, estimate)]
+
+
+def shown_estimates(results: Results) -> tuple[Estimate, ...]:
+    return ESTIMATES if results.topology.cooperates else ("f",)
+
+
+def is_notable(relay: RelayResult | None) -> bool:
+    """Say whether a relay tripped, or should have."""
+    return bool(relay and (relay.trip_s or relay.was_due))
+
+
+def trips(summary: Summary, estimate: Estimate) -> dict[str, dict[str, RelayResult]]:
+    """Group the honest nodes' notable relays by what that is called, the wrong ones first."""
+    found: dict[str, dict[str, RelayResult]] = defaultdict(dict)
+    for name, node in summary.nodes.items():
+        if (relay := node.of(estimate).relay) and is_notable(relay) and not node.misreports:
+            found[relay.label][name] = relay
+    order = [failure.verdict.label for failure in Failure if failure.verdict]
+    return {label: found[label] for label in (*order, *found) if label in found}
+
+
+def badness(node: NodeSummary) -> list[bool]:
+    """Give a key that sorts nodes by how their protection failed."""
+    return [bool(node.failed(failure)) for failure in Failure]
+
+
+def describe_island(island: Island) -> str:
+    """Say how an island ends, as the rest of a sentence."""
+    if island.end_s is not None:
+        return f", rejoining at {island.end_s:g} s"
+    if degrees := island.out_of_phase_deg:
+        return f", and not rejoining: back at the grid's frequency, but {degrees:g}° out of phase"
+    return ""
+
+
+def describe_alarm(node: NodeSummary) -> tuple[str, bool | None]:
+    """Put a node's loss-of-mains outcome in words, and say whether it was right, if known."""
+    if not (mains := node.mains):
+        return "", None
+    words = []
+    if mains.separated_s is not None:
+        found = (
+            "undetected" if mains.detection_s is None else f"detected in {mains.detection_s:.3f} s"
+        )
+        once = "; one island undetected" * bool(node.undetected_island and mains.detection_s)
+        words.append(f"islanded at {mains.separated_s:g} s, {found}{once}")
+    if mains.false_alarms:
+        words.append(
+            f"{count(mains.false_alarms, 'false alarm')}; first alarm at {mains.alarms_s[0]:.3f} s"
+        )
+    if words:
+        return "; ".join(words), not (node.undetected_island or mains.false_alarms)
+    return f"alarm at {mains.alarms_s[0]:.3f} s" if mains.alarms_s else mains.state.value, None
+
+
+def _failure(results: Results, failure: Failure, names: list[str]) -> str:
+    nodes = results.summary.nodes.values()
+    (failed, of), (alone, _) = failures(nodes, failure), failures(nodes, failure, "f_alone")
+    out_of = f"out of {of:,} {failure.out_of if of > 1 else failure.one}"
+    if failure is Failure.UNDETECTED_ISLAND:
+        how = _how_undetected(results, names)
+        return f"An island went undetected at {listed(names)} ({failed:,} {out_of}): {how}"
+    is_compared = bool(failure.verdict) and results.topology.cooperates
+    if is_compared and failed > alone:
+        change = f"from {alone:,} to {failed:,}"
+        return f"Cooperation raised {failure.label} {change}, {out_of}, at {listed(names)}."
+    alike = f" ({alone:,} alone)" * is_compared
+    return sentence(f"{failure.label} at {listed(names)}: {failed:,} {out_of}{alike}")
+
+
+def _how_undetected(results: Results, names: list[str]) -> str:
+    summary, end = results.summary, results.samples / results.topology.settings.sample_rate
+    own = [island for island in summary.islands if not set(names).isdisjoint(island.nodes)]
+    longest = max(((island.end_s or end) - island.start_s for island in own), default=None)
+    within = f" in {longest:.3g} s" if len(own) == 1 else ""
+    if not summary.network.mains:
+        return f'no relay tripped{within}, and without "mains" no node watches for loss of mains.'
+    tripped = [name for name in names if (r := summary.nodes[name].f.relay) and r.trip_s]
+    relay = (
+        f", though a relay tripped at {listed(tripped)}" if tripped else ", and no relay tripped"
+    )
+    return f"no alarm was raised{within}{relay * (not results.is_from_logs)}."
+
+
+def _alarms(summary: Summary) -> Iterator[str]:
+    if not (mains := summary.network.mains):
+        return
+    if mains.detected:
+        islanded = [
+            node.f.relay for node in summary.nodes.values() if node.undetected_island is not None
+        ]
+        tripped = sum(bool(relay and relay.trip_s) for relay in islanded)
+        yield (
+            f"Loss of mains: {mains.detected:,} of {count(mains.separated, 'islanded node')} "
+            f"detected it, within {mains.slowest_detection_s:.2f} s."
+            + f" A relay tripped at {tripped or 'none'} of them."
+            * any(islanded)
+        )
+    elif not (mains.separated or any(n.mains and n.mains.alarms_s for n in summary.nodes.values())):
+        yield "Loss of mains: no alarm."
+
+
+def _caveats(results: Results) -> Iterator[str]:
+    nodes, settings = results.summary.nodes, results.topology.settings
+    mains = {name: node.mains for name, node in nodes.items() if node.mains}
+    if names := [name for name, own in mains.items() if own.false_alarms is None]:
+        alarmed = [name for name in names if mains[name].alarms_s]
+        alarms = f" There were alarms at {listed(alarmed)}." if alarmed else ""
+        yield f"Loss of mains cannot be judged at {listed(names)}, for want of a truth.{alarms}"
+    if names := [name for name, own in mains.items() if own.state is MainsState.UNKNOWN]:
+        yield f"At the end, {listed(names)} could not tell whether it was on the grid."
+    shown = shown_estimates(results)
+    own = {name: [r for e in shown if (r := node.of(e).relay)] for name, node in nodes.items()}
+    if names := [name for name, pair in own.items() if any(relay.marginal for relay in pair)]:
+        yield (
+            f"A relay's verdict hangs on the noise at {listed(names)}: with another seed or less "
+            "noise it may differ. A sweep gives its rate."
+        )
+    doubtful = any(
+        r.trip_s and r.verdict is not Verdict.RIGHT for pair in own.values() for r in pair
+    )
+    is_default = relays.title(relays.resolved(settings)) == presets.DEFAULT
+    if doubtful and is_default and not any(node.relay for node in settings.nodes.values()):
+        real = relays.real_preset(settings.nominal_frequency)
+        yield (
+            "The default relay is a sensitive model, which trips far sooner than real ones."
+            + f' For real settings, give "relay: {real}".' * bool(real)
+        )

@@ -1,0 +1,57 @@
+"""Gather what is known of a run, from its folder or straight from its launcher."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from broker.run_folder.run_state import RunState
+from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
+from hertzmesh.results.summary import NodeSummary, Summary, read_summary, summary_from_logs
+from hertzmesh.results.topology import read_topology
+from nodes.plan import start_up_samples
+from topologies.resolved import Resolved
+from topologies.timing import sample_count
+
+
+@dataclass(frozen=True)
+class Results:
+    info: dict[str, Any]  # run.json
+    status: str  # as it is shown, so "stopped" for a run that had no end
+    topology: Resolved
+    summary: Summary
+    is_from_logs: bool = False  # the run has no summary.json
+
+    @property
+    def lost(self) -> dict[str, str]:
+        return lost_nodes(self.info)
+
+    @property
+    def samples(self) -> int:
+        """Count the samples of the node that got furthest."""
+        return max(node.samples for node in self.summary.nodes.values())
+
+    @property
+    def start_up(self) -> int:
+        """Count the first samples, which are not scored."""
+        settings = self.topology.settings
+        return start_up_samples(sample_count(settings), settings.sample_rate)
+
+    def scored_share(self, nodes: list[NodeSummary]) -> float:
+        """Return the share of the samples after start-up that these nodes' metrics rest on."""
+        known, start_up = [node for node in nodes if node.scored_samples is not None], self.start_up
+        offered = sum(max(node.samples - start_up, 0) for node in known)
+        every = self.topology.settings.log.every if self.is_from_logs else 1
+        scored = every * sum(node.scored_samples or 0 for node in known)
+        return min(1, scored / offered) if offered else 1
+
+
+def read_results(run: StoredRun) -> Results:
+    status, info, data = run.status, run.info, run.summary
+    topology = read_topology(run)
+    summary = read_summary(run, topology, data) if data else summary_from_logs(run, topology)
+    return Results(info, shown_status(info, status), topology, summary, not data)
+
+
+def results_of(state: RunState) -> Results:
+    """Take the results of a run that this process has just made, without reading them back."""
+    info = state.record
+    return Results(info, shown_status(info, info["status"]), state.topology, state.summary)

@@ -1,0 +1,145 @@
+"""Say what held at each node from when to when, from all in a run folder but the samples."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from hertzmesh.results import from_logs
+from hertzmesh.results.events import Condition, EventLog, Held, LoggedEvent, NodeState
+from hertzmesh.results.folder import StoredRun, node_folder
+from hertzmesh.results.reading import read_results
+from nodes.events import Event
+from topologies.errors import InputError
+from topologies.planning.sags import phasors
+from topologies.schema import Outage, Sag
+from topologies.timing import sample_at
+
+FAINTEST_SAG = 0.01  # per unit; a feeder's fault reaches every bus, most of them barely
+_HEALTHY = phasors(Sag(at=0, magnitudes=[1, 1, 1]))
+
+# The kinds of span are the conditions, and these four.
+CUT, ISLAND, LOST, WARM_UP = "cut", "island", "lost", "warm"
+CONDITIONS = {condition.name.lower(): condition for condition in Condition}
+LABELS = {CUT: "link down", ISLAND: "island", LOST: "node lost", WARM_UP: "start-up"}
+LABELS |= {kind: condition.label for kind, condition in CONDITIONS.items()}
+SAG, OUTAGE, MISREPORT, _NO_VOLTAGE, _DISTRUST = (
+    "sag",
+    "outage",
+    "misreport",
+    "no_voltage",
+    "distrust",
+)
+
+
+class Span(NamedTuple):
+    kind: str  # a key of LABELS
+    start: float
+    stop: float
+
+
+class Timeline:
+    def __init__(self, run: StoredRun) -> None:
+        self.run, self.results = run, read_results(run)
+        self.topology, self.summary = self.results.topology, self.results.summary
+        self.settings, self.graph = self.topology.settings, self.topology.graph
+        self.damage: list[str] = []  # what is wrong with each file that could not be read
+        self.reached = {  # a node that was lost or cut short has logged more than it reported
+            name: max(node.samples, from_logs.reached(run, self.settings, name))
+            for name, node in self.summary.nodes.items()
+        }
+        self.samples = max(self.reached.values())
+        self.end = self.samples / self.settings.sample_rate
+        self.events = {name: self._read_events(name) for name in self.graph}
+        self.spans: dict[str, list[Span]] = {name: [] for name in self.graph}
+        self.roles: dict[str, list[tuple[float, bool]]] = {}  # from when on it is a bridge, or not
+        self.distrust: dict[tuple[str, str], list[Span]] = defaultdict(list)  # by judge and peer
+        self.cuts: dict[frozenset[str], list[Span]] = defaultdict(list)  # by link
+        for name in self.graph:
+            self._follow(name)
+        self._mark_islands_and_cuts()
+        for name in self.results.lost:
+            since = self.reached[name] / self.settings.sample_rate
+            self.spans[name] = [span for span in self.spans[name] if span.start < since]
+            self.spans[name].append(Span(LOST, since, self.end))
+
+    def cut(self, outage: Outage) -> list[Span]:
+        """Return the part of a link outage that the run got to, if any."""
+        stop = min(outage.at + (outage.duration or math.inf), self.end)
+        return [Span(CUT, outage.at, stop)] if outage.node is None and outage.at < stop else []
+
+    def sags_in(self, name: str, span: Span) -> list[Sag]:
+        rate = self.settings.sample_rate
+        sags = self.topology.node(name).sags
+        return [sag for sag in sags if span.start <= sample_at(sag.at, rate) / rate < span.stop]
+
+    def switchings(self, name: str) -> list[float]:
+        return [event.t for event in self.events[name] if event.name == Event.SWITCHING]
+
+    def _read_events(self, name: str) -> list[LoggedEvent]:
+        try:
+            events = EventLog(node_folder(self.run, name)).until(math.inf)
+            return sorted(events, key=lambda event: event.t)
+        except InputError as error:
+            self.damage.append(str(error))
+            return []
+
+    def _follow(self, name: str) -> None:
+        spans = self.spans[name]
+        for span, peer in self._held(name):
+            if peer is None:
+                spans.append(span)
+            elif span.kind == _DISTRUST and self.graph.has_edge(name, peer):
+                self.distrust[name, peer].append(span)
+        outages = [span for span in spans if span.kind == OUTAGE]
+
+        def is_told(span: Span) -> bool:
+            if span.kind == SAG:
+                return max(map(depth, self.sags_in(name, span)), default=1) >= FAINTEST_SAG
+            # A node that is out has no voltage either.
+            return span.kind != _NO_VOLTAGE or not any(a <= span.start < b for _, a, b in outages)
+
+        spans[:] = [span for span in spans if span.start < span.stop and is_told(span)]
+
+    def _held(self, name: str) -> Iterator[tuple[Span, str | None]]:
+        """Yield each span of a condition, with the peer towards which it held. Note the roles."""
+        state, since = NodeState(self.summary.nodes[name].role), dict[Held, float]()
+        roles = self.roles[name] = [(0.0, state.role == "bridge")]
+        for event in self.events[name]:
+            state.take(event)
+            if (state.role == "bridge") != roles[-1][1]:
+                roles.append((event.t, not roles[-1][1]))
+            since = dict.fromkeys(state.held, event.t) | since
+            for condition, peer in [held for held in since if held not in state.held]:
+                yield Span(condition.name.lower(), since.pop((condition, peer)), event.t), peer
+        for (condition, peer), start in since.items():
+            yield Span(condition.name.lower(), start, self.end), peer
+
+    def _mark_islands_and_cuts(self) -> None:
+        for island in self.summary.islands:
+            for name in island.nodes:
+                self.spans[name].append(Span(ISLAND, island.start_s, island.end_s or self.end))
+        for outage in self.settings.outages:
+            boundary = nx.edge_boundary(self.graph, outage.partition or ())
+            for link in [outage.link] if outage.link else boundary:
+                self.cuts[frozenset(link)] += self.cut(outage)
+                for name in link:
+                    self.spans[name] += self.cut(outage)
+
+
+def depth(sag: Sag) -> float:
+    """Return how far a sag moves the phasor that it moves most, per unit."""
+    return max(abs(after - before) for after, before in zip(phasors(sag), _HEALTHY, strict=True))
+
+
+def merged(spans: list[Span], gap: float = 0) -> list[Span]:
+    """Join the spans of a kind that are no more than `gap` apart."""
+    result: list[Span] = []
+    for span in sorted(spans):
+        if result and result[-1].kind == span.kind and span.start <= result[-1].stop + gap:
+            result[-1] = result[-1]._replace(stop=max(result[-1].stop, span.stop))
+        else:
+            result.append(span)
+    return result

@@ -1,0 +1,104 @@
+"""Say what a sweep found, by the rules of a single run and the worst first."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from hertzmesh.results.events import WARNINGS, Event
+from hertzmesh.results.findings import error_change
+from hertzmesh.results.severity import Finding, Severity, severity_of_warning, worst_first
+from hertzmesh.results.summary import gain_db
+from hertzmesh.studies.sweep.outcomes import RATES, Outcome
+from hertzmesh.text.units import decibels, percent
+from hertzmesh.text.wording import listed, sentence
+
+
+def findings(outcomes: list[Outcome]) -> list[Finding]:
+    outcomes = [outcome for outcome in outcomes if outcome.runs]
+    warnings = list(_warnings(outcomes))
+    valid = [o for o in outcomes if not any(_is_spoiled(o, event) for event in WARNINGS)]
+    caveats = [Finding(Severity.CAVEAT, text) for text in _caveats(outcomes)]
+    return worst_first([*warnings, *_failures(outcomes), *_errors(valid, len(outcomes)), *caveats])
+
+
+def with_changed_rule(outcomes: list[Outcome]) -> bool:
+    """Say whether one and the same `rule` ran as different variants, as the links decided."""
+    variants = defaultdict(set)
+    for outcome in (outcome for outcome in outcomes if outcome.rule):
+        variants[outcome.case.topology.settings.diffusion.rule].add(outcome.rule)
+    return any(len(own) > 1 for own in variants.values())
+
+
+def rule_change(outcomes: list[Outcome]) -> str:
+    return with_changed_rule(outcomes) * (
+        "The rule changes within this sweep: the mean is the paper's rule over ideal links, and "
+        'the late rule over others. To hold one fixed, set diffusion.rule to "paper" or "late".'
+    )
+
+
+def _where(struck: int, total: int, worst: Outcome) -> str:
+    if total == 1:
+        return ""
+    which = f"{'at worst ' * (struck > 1)}with {worst.case.label}"
+    return f" in {struck:,} of {total:,} combinations, {which}"
+
+
+def _failures(outcomes: list[Outcome]) -> Iterator[Finding]:
+    for failure, name in RATES.items():
+        if struck := [outcome for outcome in outcomes if outcome.metrics[name].mean > 0]:
+            worst = max(struck, key=lambda outcome: outcome.metrics[name].mean)
+            share = f"{percent(worst.metrics[name].mean)} of the {failure.out_of}"
+            if failure.verdict and worst.case.topology.cooperates:
+                share += f" ({percent(worst.metrics[f'alone_{name}'].mean)} alone)"
+            where = _where(len(struck), len(outcomes), worst)
+            yield Finding(Severity.FAILURE, sentence(f"{failure.label}{where}: {share}"))
+
+
+def _is_spoiled(outcome: Outcome, event: Event) -> bool:
+    return severity_of_warning(event.kind, outcome.warnings.get(event, 0)) is Severity.INVALID
+
+
+def _warnings(outcomes: list[Outcome]) -> Iterator[Finding]:
+    for event in WARNINGS:
+        if struck := [outcome for outcome in outcomes if event in outcome.warnings]:
+            worst = max(struck, key=lambda outcome: outcome.warnings[event])
+            severity = severity_of_warning(event.kind, worst.warnings[event])
+            lead = "do not rely on these runs: " * (severity is Severity.INVALID)
+            where = _where(len(struck), len(outcomes), worst)
+            yield Finding(severity, sentence(f"{lead}{event.kind.warning}{where}"))
+
+
+def _errors(outcomes: list[Outcome], total: int) -> Iterator[Finding]:
+    errors = [
+        (math.sqrt(o.metrics["alone_mse_hz2"].mean), math.sqrt(o.metrics["mse_hz2"].mean), o)
+        for o in outcomes
+        if o.case.topology.cooperates and o.metrics["mse_hz2"].mean > 0
+    ]
+    if not errors:
+        return
+    errors.sort(key=lambda own: own[0] / own[1])
+    worst, changes = errors[0][2], [error_change(a, b) for a, b, _ in errors]
+    severity, verb, amount = changes[0]
+    if harmed := sum(own is Severity.HARM for own, *_ in changes):
+        where = _where(harmed, total, worst)
+        text = f"cooperation raised the frequency error{where}{':' * bool(where)} {amount}"
+    elif errors[1:]:
+        least, most = (decibels(gain_db(a, b) or 0) for a, b, _ in (errors[0], errors[-1]))
+        text = f"cooperation's gain is from {least} to {most}"
+    else:
+        text = f"cooperation {verb} the frequency error {amount}"
+        text += f" with {worst.case.label}" * (total > 1)
+    yield Finding(Severity.HARM if harmed else severity, sentence(text))
+
+
+def _caveats(outcomes: list[Outcome]) -> Iterator[str]:
+    yield from filter(None, [rule_change(outcomes)])
+    if lost := [outcome for outcome in outcomes if outcome.metrics["filter_lost_rate"].mean > 0]:
+        worst = max(lost, key=lambda outcome: outcome.metrics["filter_lost_rate"].mean)
+        share = f"{percent(worst.metrics['filter_lost_rate'].mean)} of the runs"
+        yield f"A filter lost the voltage{_where(len(lost), len(outcomes), worst)}: in {share}."
+    topologies = [outcome.case.topology for outcome in outcomes]
+    if liars := [
+        *dict.fromkeys(name for own in topologies for name in filter(own.lies, own.graph))
+    ]:
+        yield f"Errors and trips leave out {listed(liars)}, wherever it misreports."

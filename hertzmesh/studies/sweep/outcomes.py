@@ -1,0 +1,124 @@
+"""Average each combination's runs. A run counts as its own summary's network would show it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hertzmesh.results.summary import Failure, NodeSummary, failures, pool
+from hertzmesh.studies.intervals import Interval, mean_interval, rate_interval
+from hertzmesh.studies.sweep.cases import Case, SweepPlan
+from hertzmesh.studies.sweep.curves import Curve, learning_curve
+from hertzmesh.studies.sweep.journal import Journal
+from hertzmesh.studies.sweep.memory import Memory
+from hertzmesh.studies.sweep.rows import COLUMNS, PREFIXES, WARNING_COLUMNS, Rows, from_row
+from topologies.errors import InputError, suggest
+from topologies.planning.planner import rules_run
+from topologies.timing import sample_count
+
+MSE = {"total": "mse_hz2", "steady": "steady_mse_hz2"}
+RATES = {failure: f"{failure.name.lower()}_rate" for failure in Failure}
+RATES[Failure.UNDETECTED_ISLAND] = "missed_island_rate"
+_MEANS = ("bias_hz", "mse_hz2", "steady_mse_hz2", "settling_s", "spread_hz")
+_TROUBLES = {  # the share of runs with each, and its place in a row
+    f"{column.removesuffix('_s')}_rate": COLUMNS.index(column)
+    for column in ("filter_lost_s", *WARNING_COLUMNS.values())
+}
+# The released columns of summary.csv come first, in their order.
+_METRICS = dict.fromkeys(
+    [
+        *(prefix + name for prefix in PREFIXES.values() for name in _MEANS),
+        *(f"{p}{kind}trip_rate" for p in PREFIXES.values() for kind in ("", "false_", "missed_")),
+        *("detection_s", "missed_island_rate", "false_alarm_rate"),
+        *(prefix + RATES[f] for prefix in PREFIXES.values() for f in Failure if f.verdict),
+        *_TROUBLES,
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An outcome is one combination over its finished runs."""
+
+    case: Case
+    runs: int
+    never_settled: int  # runs, which `settling_s` leaves out
+    alone_never_settled: int
+    metrics: dict[str, Interval]
+    rule: str  # the rule or the variants of it that ran; empty without diffusion
+    warnings: dict[str, float]  # by event, the most times a sample that any node had it
+    curve: Curve | None
+
+
+def outcomes(sweep: SweepPlan, finished: Journal | Memory) -> list[Outcome]:
+    return [_outcome(sweep, finished, n) for n in range(len(sweep.cases))]
+
+
+def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
+    """List what a table or a figure shows, failures first."""
+    if mse not in MSE:
+        raise InputError(f'mse: "{mse}" is unknown. {suggest(str(mse), MSE)}')
+
+    def means(name: str) -> list[float]:
+        return [mean for o in results if not math.isnan(mean := o.metrics[name].mean)]
+
+    recorded = bool(means("spread_hz"))
+    errors = ["bias_hz", MSE[mse], "settling_s"] * bool(means("mse_hz2") or not recorded)
+    failed = [name for name in RATES.values() if any(means(name))]
+    others = ["spread_hz"] * recorded + ["trip_rate"] * any(means("trip_rate"))
+    return failed + errors + others + ["detection_s"] * bool(means("detection_s"))
+
+
+def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int) -> Outcome:
+    topology = sweep.cases[n].topology
+    lies, samples = [*map(topology.lies, topology.graph)], sample_count(topology.settings)
+    values: dict[str, list[float]] = defaultdict(list)
+    warnings: dict[str, float] = defaultdict(float)
+    runs = 0
+    for _, rows in finished.runs(n):
+        runs += 1
+        nodes = [from_row(row, samples, liar) for row, liar in zip(rows, lies, strict=True)]
+        for name, value in (*_of_a_run(nodes), *_occurred(rows)):
+            if value is not None:
+                values[name].append(value)
+        for event, times in (pair for node in nodes for pair in node.warnings.items()):
+            warnings[event] = max(warnings[event], times / samples)
+    metrics = {name: _interval(name, values[name]) for name in _METRICS}
+    never, alone = (
+        len(values[f"{p}mse_hz2"]) - len(values[f"{p}settling_s"]) for p in PREFIXES.values()
+    )
+    curve = learning_curve(topology, finished.curve(n)) if sweep.curves and runs else None
+    rule = "; ".join(rules_run(topology))
+    return Outcome(sweep.cases[n], runs, never, alone, metrics, rule, dict(warnings), curve)
+
+
+def _of_a_run(nodes: list[NodeSummary]) -> Iterator[tuple[str, float | None]]:
+    """Yield one run's value of each metric. Only runs are independent, and not their nodes."""
+    network, honest = pool(nodes), sum(not node.misreports for node in nodes)
+    for estimate, prefix in PREFIXES.items():
+        own = network.of(estimate)
+        yield f"{prefix}mse_hz2", own.rms_hz and own.rms_hz**2
+        yield f"{prefix}steady_mse_hz2", own.steady_rms_hz and own.steady_rms_hz**2
+        yield from (
+            (prefix + key, getattr(own, key)) for key in ("bias_hz", "settling_s", "spread_hz")
+        )
+        yield f"{prefix}trip_rate", own.trips / honest if honest else None
+        for failure in (failure for failure in Failure if failure.verdict or not prefix):
+            failed, out_of = failures(nodes, failure, estimate)
+            yield prefix + RATES[failure], failed / out_of if out_of else None
+    delays = [d for node in nodes if node.mains and (d := node.mains.detection_s) is not None]
+    yield "detection_s", sum(delays) / len(delays) if delays else None
+
+
+def _occurred(rows: Rows) -> Iterator[tuple[str, bool | None]]:
+    """Yield whether each trouble befell any node. An earlier release's run does not say."""
+    for name, place in _TROUBLES.items():
+        yield name, None if rows[0][place] is None else any(row[place] for row in rows)
+
+
+def _interval(name: str, values: list[float]) -> Interval:
+    if name.endswith("_rate"):
+        return rate_interval(values)
+    interval = mean_interval(values)
+    is_size = not name.endswith("bias_hz")
+    return interval._replace(low=0.0) if is_size and interval.low < 0 else interval
