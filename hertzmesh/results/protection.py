@@ -63,7 +63,7 @@ def describe_island(island: Island) -> str:
     if island.end_s is not None:
         return f", rejoining at {island.end_s:g} s"
     if degrees := island.out_of_phase_deg:
-        return f", and not rejoining: back at the grid's frequency, but {degrees:g}° out of phase"
+        return f", and still {degrees:g}° out of phase when back at the grid's frequency"
     return ""
 
 
@@ -108,7 +108,7 @@ def _how_undetected(results: Results, names: list[str]) -> str:
     longest = max(((island.end_s or end) - island.start_s for island in own), default=None)
     within = f" in {longest:.3g} s" if len(own) == 1 else ""
     if not summary.network.mains:
-        return f'no relay tripped{within}, and without "mains" no node watches for loss of mains.'
+        return f'no relay tripped{within}. Without "mains", no node watches for loss of mains.'
     tripped = [name for name in names if (r := summary.nodes[name].f.relay) and r.trip_s]
     relay = (
         f", though a relay tripped at {listed(tripped)}" if tripped else ", and no relay tripped"

@@ -47,14 +47,3 @@ def test_a_stored_sweep_resumes(tmp_path):
     subprocess.run([*LAUNCH, "sweep", file, *arguments, "--out", folder], check=True)
     after = (folder / "journal.jsonl").read_text()
     assert after.startswith(before) and len(after.splitlines()) == 1 + 2 * 2
-
-
-def test_a_stored_sweep_that_is_refused_says_that_recordings_may_be_why(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/sweep-1", tmp_path / "sweep")
-    before = (folder / "journal.jsonl").read_bytes()
-    t = np.arange(500)[:, None] / 1000
-    waves = np.hstack([t, np.cos(2 * np.pi * (50 * t - np.arange(3) / 3))])
-    np.savetxt(file := tmp_path / "a.csv", waves, delimiter=",", header="t,va,vb,vc", comments="")
-    with pytest.raises(hertzmesh.InputError, match="first release, which scaled some recordings"):
-        hertzmesh.sweep({"nodes": {"a": {"recording": str(file)}}}, out=folder, processes=1)
-    assert (folder / "journal.jsonl").read_bytes() == before

@@ -51,5 +51,7 @@ def test_an_engineer_finds_which_relays_trip(tmp_path):
     assert (network["trips"], network["missed_trips"]) == (0, 2)
     assert (tmp_path / "mean/report.html").exists()
     rows = list(csv.DictReader((tmp_path / "study/summary.csv").read_text().splitlines()))
-    rates = [[float(row[f"{kind}trip_rate"]) for kind in ("", "missed_", "false_")] for row in rows]
-    assert rates == [pytest.approx(r) for r in ([0, 0, 0], [0, 0.4, 0], [0, 0, 0], [0.4, 0, 0])]
+    rates = [[row[f"{kind}trip_rate"] for row in rows] for kind in ("", "missed_", "false_")]
+    assert [[float(rate) if rate else None for rate in own] for own in rates] == [
+        pytest.approx(own) for own in ([0, 0, 0, 0.4], [None, 1, None, 0], [0, 0, 0, 0])
+    ]

@@ -28,6 +28,9 @@ def with_lost_node(run, name, rows):
     """As the process engine leaves it when a node is killed."""
     log = run.path / "nodes" / name / "samples.csv"
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[: rows + 1]))
+    events = log.with_name("events.jsonl")
+    lines = events.read_text().splitlines(keepends=True)
+    events.write_text("".join(line for line in lines if json.loads(line)["k"] < rows))
     rewrite(run.path / "summary.json", lambda data: data["nodes"][name].update(samples=rows - 50))
     rewrite(run.path / "run.json", lambda data: data.update(status="degraded"))
     rewrite(

@@ -66,6 +66,11 @@ def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) ->
                 "Add sample_rate if you know it"
             )
         return notes
+    if resolution > 0.2 * usual and np.count_nonzero(np.round(steps / usual) == 2) > 2:
+        notes.append(
+            f"times are rounded to {resolution:g} s, so what we take for lost samples may be "
+            "rounding. Add sample_rate if you know it"
+        )
     # A solver's steps are never even, and those of a relay that tracks the frequency drift.
     sudden = np.abs(np.diff(steps)) > max(slack, 2.01 * resolution)
     if np.mean(sudden) > 0.2:

@@ -69,7 +69,7 @@ def _notes(outcomes: list[Outcome], names: list[str]) -> Iterator[str]:
         if not failure.verdict or "trip_rate" in names
     ]
     if absent:
-        yield f"There were no {' and no '.join(absent)}."
+        yield f"Never seen: {', '.join(absent)}."
 
 
 def _cell(name: str, outcome: Outcome) -> str:

@@ -8,7 +8,7 @@ import pytest
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
 from hertzmesh.cli.progress import suggest_inline
-from hertzmesh.results.topology import read_settings
+from hertzmesh.results.reading import read_results
 from tests.support.launching import Launched
 from tests.support.report_runs import dying, splitting, spreading
 from topologies.topology import load
@@ -18,7 +18,7 @@ from topologies.topology import load
 def printed(tmp_path, capsys):
     def printed(keys):
         run = hertzmesh.run(keys, out=tmp_path / "run", engine="inline")
-        print_outcome(run, read_settings(run), run.path)
+        print_outcome(read_results(run), run.path)
         return capsys.readouterr().out, run.summary
 
     return printed
@@ -37,9 +37,8 @@ def test_a_quiet_run_says_that_no_relay_trips(printed):
 def test_trips_are_in_the_table_and_harm_comes_first(printed):
     text, summary = printed(spreading())
     assert f"false {summary['nodes']['1']['f']['relay']['trip_s']:.2f}" in rows(text)["1"]
-    assert (
-        "\nCooperation raised false trips from 2 to 4. It raised the error at 2 of 4 nodes" in text
-    )
+    assert text.startswith("Cooperation raised false trips from 2 to 4, out of 4 relays")
+    assert "\nCooperation raised the error at 2 of 4 nodes" in text
     assert "differ in frequency" not in text
 
 
@@ -52,7 +51,7 @@ def test_harm_across_a_border_is_named(printed):
 
 def test_an_island_that_is_cut_off_does_no_harm(printed):
     text, _ = printed(splitting() | {"outages": [{"at": 0.8, "partition": [3, 4]}]})
-    assert "In the network it rightly trips at 3, 4." in text
+    assert "In the network: right trip at 3, 4." in text
     assert "differ in frequency" not in text
 
 
@@ -86,5 +85,5 @@ def test_ctrl_c_stops_a_run_with_no_end(tmp_path, capsys):
         os.killpg(launched.process.pid, signal.SIGINT)
         assert launched.finish() == 130
     assert run.status == "interrupted"  # as programs have always read it
-    print_outcome(run, read_settings(run), run.path)
+    print_outcome(read_results(run), run.path)
     assert "Run stopped: " in capsys.readouterr().out

@@ -74,7 +74,7 @@ def test_a_thinned_log_and_a_stored_run(tmp_path):
 
 
 def test_timestamps_of_a_long_run_fit_32_bits():
-    plan = writer.Export("1", 11, 1000, 10**7, [writer.Channel("va", "kV", 1)], [])
+    plan = writer.Export("1", 11, 1000, 10**7, [writer.Channel("va", "kV", 1)], [], [])
     (last,) = writer._records(plan, {"t": np.zeros(1), "va": np.zeros(1)}, 10**7 - 1)
     assert int(last["stamp"]) * plan.microseconds_a_tick == pytest.approx(9_999_999_000, abs=2)
 

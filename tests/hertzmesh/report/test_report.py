@@ -39,6 +39,10 @@ def told(run):
     return content([run])["runs"][0]
 
 
+def said(report, *severities):
+    return [text for severity, text in report["findings"] if severity in severities]
+
+
 def happened(report):
     return [text for _, text in report["happened"]]
 
@@ -81,20 +85,23 @@ def test_the_first_screen_tells_the_run(run):
     report, network = told(run), run.summary["network"]
     alone, net = (f"{1000 * network[column]['rms_hz']:.1f} mHz" for column in ("f_alone", "f"))
     spread = "Cooperation raised the error at 3 of 4 nodes"
-    assert report["headline"] == f"{spread}, and cut it overall from {alone} to {net}."
+    assert report["findings"][0] == (
+        "result",
+        f"{spread}, and cut it overall from {alone} to {net}.",
+    )
     assert dict(report["setup"])["Network"] == "4 nodes, 4 links, 1 bridge"
     trip = run.summary["nodes"]["a"]["f_alone"]["relay"]["trip_s"]
     assert happened(report) == [
         "0.4–0.6 s: sag at node a, down to 20%.",
-        f"{trip:g} s: alone, node a would trip falsely.",
+        f"{trip:g} s: alone, false trip at node a.",
     ]
-    assert report["alerts"] == []
+    assert not said(report, "invalid", "failure", "harm")
 
 
 def test_errors_of_next_to_nothing_are_not_compared(tmp_path):
     report = told(make(tmp_path / "run", snr_db=None, nodes={}))
-    assert report["headline"] == "Cooperation left the frequency error at 0.0 mHz."
-    assert not any("gain_db" in node["figures"] for node in report["nodes"])
+    assert said(report, "result") == ["Cooperation left the frequency error at 0.0 mHz."]
+    assert not any("gain_db" in node["metrics"] for node in report["nodes"])
 
 
 def test_a_small_run_is_kept_whole(run):
@@ -148,20 +155,20 @@ def test_phasors_that_slip_apart_are_an_island_and_a_swing_is_none(tmp_path, sli
         for name, column in zip("abcd", "xxxy", strict=True)
     }
     report = told(make(tmp_path / "run", nodes=nodes, duration=2.9))
-    assert ("1 s: node d separated from nodes a, b, c." in happened(report)) == slips
-    assert [node["island"] for node in report["nodes"]] == [0, 0, 0, int(slips)]
+    assert ("1.1 s: node d separated from nodes a, b, c." in happened(report)) == slips
+    assert [len(node["islands"]) for node in report["nodes"]] == [0, 0, 0, int(slips)]
     assert len(report["overview"]["truths"]) == 2
-    assert "differ in frequency" in report["harms"][0]
+    assert "differ in frequency" in said(report, "harm")[-1]
 
 
 def test_a_lost_node_is_marked_from_the_end_of_its_log(copy):
     report = told(with_lost_node(copy, "d", rows=500))
     assert report["status"] == "degraded"
     assert report["nodes"][3]["spans"] == [["lost", 0.5, 0.8]]
-    assert report["alerts"] == ["Lost with no outage scheduled: node d (killed by SIGKILL)."]
+    assert said(report, "harm") == ["Lost with no outage scheduled: node d (killed by SIGKILL)."]
 
 
-def test_without_a_summary_the_logs_give_the_same_figures(tmp_path):
+def test_without_a_summary_the_logs_give_the_same_metrics(tmp_path):
     dead = {"at": 0.3, "duration": 0.1, "magnitudes": [0, 0, 0]}
     outage = {"at": 0.4, "duration": 0.1, "node": "d"}
     run = make(tmp_path / "run", nodes={"a": {"sags": [dead]}}, outages=[outage])
@@ -170,7 +177,7 @@ def test_without_a_summary_the_logs_give_the_same_figures(tmp_path):
     assert report["status"] == "interrupted"
     assert report["relay"] is None
     for column, key in itertools.product(("f_alone", "f"), ("rms_hz", "peak_hz")):
-        assert report["network"][column][key] == pytest.approx(network[column][key])
+        assert getattr(report["network"].of(column), key) == pytest.approx(network[column][key])
     cells = unpacked(report["overview"]["maps"]["f"])
     assert np.nanmax(cells) == pytest.approx(network["f"]["peak_hz"], abs=1e-4)
 
@@ -183,7 +190,7 @@ def test_a_run_under_way_with_ragged_logs(copy):
         log.with_name("events.jsonl").write_bytes(b"")
     report = told(copy)
     assert report["end"] == len(copy.samples("a")["k"]) / 1000
-    assert "still going" in report["alerts"][0]
+    assert "still going" in said(report, "caveat")[0]
     assert [bool(node["series"]) for node in report["nodes"]] == [True, True, False, False]
 
 
@@ -192,7 +199,7 @@ def test_a_damaged_log_costs_only_its_node(copy):
         log.write("what is this\n")
     report = told(copy)
     assert [bool(node["series"]) for node in report["nodes"]] == [True, False, True, True]
-    assert "samples.csv: is damaged" in report["alerts"][0]
+    assert "samples.csv: is damaged" in report["gaps"][0]
 
 
 def test_logs_saved_again_by_a_spreadsheet(copy):
@@ -201,7 +208,7 @@ def test_logs_saved_again_by_a_spreadsheet(copy):
         log.write_text(log.read_text(), encoding)
     report = told(copy)
     assert [bool(node["series"]) for node in report["nodes"]] == [True, False, True, True]
-    assert "samples.csv: is damaged" in report["alerts"][0]
+    assert "samples.csv: is damaged" in report["gaps"][0]
 
 
 def test_thinned_logs_keep_their_times(tmp_path):
@@ -216,10 +223,10 @@ def test_a_recording_that_is_gone(tmp_path):
     report = told(run)
     ((kind, start, stop),) = report["nodes"][0]["spans"]
     assert (kind, start, stop) == ("sag", pytest.approx(0.4, abs=0.02), pytest.approx(0.6, abs=0.1))
-    assert report["network"]["f"]["mean_hz"] == pytest.approx(49.9, abs=0.02)
-    assert report["network"]["f"]["rms_hz"] is None
-    assert report["network"]["f"]["lowest_hz"] == run.samples("relay")["f"][250:].min()
-    assert str(tmp_path) not in json.dumps(report)
+    assert report["network"].f.mean_hz == pytest.approx(49.9, abs=0.02)
+    assert report["network"].f.rms_hz is None
+    assert report["network"].f.lowest_hz == run.samples("relay")["f"][250:].min()
+    assert str(tmp_path) not in json.dumps(report, default=vars)
 
 
 def test_no_voltage_is_shown_where_there_were_no_samples(copy):

@@ -70,9 +70,9 @@ def test_more_false_trips_lead_the_headline_though_the_error_fell(show, runs):
     worse = sum(node["gain_db"] < -0.05 for node in summary["nodes"].values())
     assert summary["network"]["gain_db"] > 0
     assert page.text_content("#headline").startswith(
-        f"Cooperation raised false trips from {alone} to {net}. "
-        f"It raised the error at {worse} of 4 nodes, and cut it overall"
+        f"Cooperation raised false trips from {alone} to {net}, out of 4 relays"
     )
+    assert f"the error at {worse} of 4 nodes, and cut it overall" in page.text_content("#alerts")
     assert "sensitive model" in page.text_content("#caveats")
     assert len(trace(page, "network", "false trip", "x")) == net
     assert page.locator("#network .annotation-text").all_text_contents() == ["fault 1"]
@@ -131,8 +131,8 @@ def test_a_filter_that_has_lost_the_voltage_is_named_and_shaded(show):
 
 def test_an_island_has_its_own_truth_and_the_harm_across_its_border_leads(show):
     page = show("split")
-    assert page.text_content("#headline").startswith("Cooperation raised missed trips from 0 to 2.")
-    assert "differ in frequency, and the paper's mean" in page.text_content("#alerts .harm")
+    assert page.text_content("#headline").startswith("Cooperation raised missed trips from 0 to 2,")
+    assert "differ in frequency, and the paper's mean" in page.text_content("#alerts")
     assert "0.8 s: nodes 3, 4 separated from nodes 1, 2." in page.text_content("#happened")
     assert {"island", "across a border", "missed trip"} <= set(legend(page, "network"))
     for name, hertz in {"1": 50, "4": 48.7}.items():
@@ -142,7 +142,7 @@ def test_an_island_has_its_own_truth_and_the_harm_across_its_border_leads(show):
 
 def test_a_liar_is_marked_and_blamed(show):
     page = show("liar")
-    assert page.text_content("#alerts .harm").startswith("Node 3 misreports")
+    assert page.locator("#alerts .harm").last.text_content().startswith("Node 3 misreports")
     assert "misreports" in legend(page, "network")
     assert "3 (misreports)" in page.text_content("#node-table")
 

@@ -133,6 +133,6 @@ def test_odd_runs_are_compared_and_their_names_stay_text(browser, tmp_path):
         assert "channels <i>VA, =1+1, VC" in page.text_content("#about")
         assert "true" not in page.locator("#frequency .legendtext").all_text_contents()
         switch_to(3)
-        alerts = page.locator("#alerts p, #warnings li").all_text_contents()
+        alerts = page.locator("#headline, #warnings li").all_text_contents()
         assert alerts == ["This run failed at 0 s of 0.8 s: <i>e", "<i>w"]
         assert page.locator("main b, main i").count() == 0

@@ -1,13 +1,12 @@
 """Distrust and loss of mains, in the report and in the terminal."""
 
 import pytest
-from hertzmesh.loss_of_mains import sentences
 
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
 from hertzmesh.report import write
-from hertzmesh.results.topology import read_settings
-from hertzmesh.text.wording import suggestions
+from hertzmesh.results.findings import suggestions
+from hertzmesh.results.reading import read_results
 from tests.support.pages import IN_A_BROWSER, drawn, opened, plot
 from topologies.topology import load
 
@@ -38,26 +37,15 @@ def test_the_page_shows_distrust_at_the_cursor_and_each_detection(browser, run):
             assert plot(page, "network", arrows) == expected
         delay = run.summary["nodes"]["7"]["mains"]["detection_s"]
         cells = page.locator("#node-table tr").last.locator("td").all_text_contents()
-        assert cells[-2:] == ["✓ no trip", f"✓ islanded at 4 s, knew {delay:.3f} s later"]
+        assert cells[-2:] == ["✓ no trip", f"✓ islanded at 4 s, detected in {delay:.3f} s"]
         assert "nodes 1, 2, 3, 5 distrusted node 4" in page.text_content("#happened")
 
 
 def test_the_terminal_says_the_same(run, capsys):
-    print_outcome(run, read_settings(run), run.path)
+    print_outcome(read_results(run), run.path)
     said = capsys.readouterr().out
     assert "Node 4 was distrusted by 1, 2, 3, 5" in said
-    assert "1 of 1 islanded node knew" in said and "A relay tripped at none of them" in said
-
-
-def test_false_alarms_and_misses_come_first():
-    def node(**mains):
-        quiet = {"state": "on the grid", "alarms_s": [], "false_alarms": 0}
-        quiet |= {"separated_s": None, "detection_s": None}
-        return {"mains": quiet | mains, "f": {"relay": {"trip_s": None}}}
-
-    nodes = {"a": node(separated_s=1, detection_s=0.3), "b": node(separated_s=1)}
-    nodes["c"] = node(alarms_s=[2], false_alarms=1)
-    assert sentences(nodes)[1:3] == ["False alarm at c.", "The island went unnoticed at b."]
+    assert "1 of 1 islanded node detected it" in said and "A relay tripped at none of them" in said
 
 
 @pytest.mark.parametrize(
@@ -65,10 +53,10 @@ def test_false_alarms_and_misses_come_first():
     [("island", {}, "islands"), ("liar", {"diffusion.rule": "mean"}, "misreports")],
 )
 def test_guarded_is_suggested_only_where_the_mean_is_at_risk(name, changes, cause):
-    (line,) = suggestions(load(name, changes).settings)
+    (line,) = suggestions(load(name, changes))
     assert f"With {cause}," in line and "rule: guarded" in line
-    assert not suggestions(load(name, {"diffusion.rule": "guarded"}).settings)
-    assert not suggestions(load("sag-demo").settings)
+    assert not suggestions(load(name, {"diffusion.rule": "guarded"}))
+    assert not suggestions(load("sag-demo"))
 
 
 def test_no_legend_is_cut_off(browser, run):

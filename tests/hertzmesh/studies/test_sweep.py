@@ -1,4 +1,5 @@
 import csv
+import functools
 import math
 import os
 import signal
@@ -17,18 +18,18 @@ from matplotlib.text import Text
 from scipy import stats
 
 from broker.errors import RunError
-from broker.interrupts import Interrupts
 from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.intervals import mean_interval
 from hertzmesh.studies.sweep.cases import plan
-from hertzmesh.studies.sweep.dispatch import dispatch
 from hertzmesh.studies.sweep.display import print_outcomes
+from hertzmesh.studies.sweep.execute import execute, repeat
 from hertzmesh.studies.sweep.files import write_tables
-from hertzmesh.studies.sweep.journal import Journal, default_folder
+from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.outcomes import outcomes as outcomes_of
 from hertzmesh.studies.sweep.plot import draw
-from hertzmesh.studies.sweep.pool import Pool
+from hertzmesh.studies.sweep.pool import Pool, Workers
+from hertzmesh.studies.sweep.resuming import default_folder, resume
 from tests.support.launching import until
 from topologies.errors import InputError
 from topologies.topology import load
@@ -49,8 +50,9 @@ class Fixed:
 def sweep_here(folder, *changes, seeds=3, file="paper7"):
     """A sweep on a plain thread: any executor will do."""
     sweep = plan(str(file), ["duration=0.6", *changes], [], seeds)
-    with Journal(folder, sweep) as journal, ThreadPoolExecutor(1) as executor:
-        failures = dispatch(sweep, journal, executor, 1, Interrupts())
+    team = Workers(ThreadPoolExecutor(1), 1, lambda: None)
+    with resume(sweep, folder, functools.partial(repeat, team)) as (journal, _):
+        failures, _ = execute(sweep, journal, team, progress=False)
         outcomes = outcomes_of(sweep, journal)
         write_tables(sweep, journal, outcomes)
         return sweep, outcomes, failures
@@ -161,9 +163,9 @@ def test_a_failure_ends_one_combination_and_edited_code_is_a_new_sweep(tmp_path)
     assert [outcome.runs for outcome in outcomes] == [0, 3]
     assert "fails_after=5, seed" in failure and "worn out" in failure
     arguments = str(file), ["duration=0.6", change], [], 9
-    assert default_folder(plan(*arguments)) == default_folder(sweep)
+    assert default_folder(plan(*arguments), None) == default_folder(sweep, None)
     (tmp_path / "mine.py").write_text(ESTIMATOR.replace("0.31", "0.3"))
-    assert default_folder(plan(*arguments)) != default_folder(sweep)
+    assert default_folder(plan(*arguments), None) != default_folder(sweep, None)
 
 
 def test_the_pool_replaces_dead_and_frozen_workers(monkeypatch):

@@ -1,13 +1,11 @@
 """`hertzmesh.sweep`, learning curves and trip rates."""
 
 import csv
-import json
 import subprocess
 import sys
 import threading
 import time
 import tracemalloc
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -155,7 +153,8 @@ def test_trip_rates_count_true_false_and_missed_trips(on_a_thread):
     result = hertzmesh.sweep(base, seeds=5, changes={"frequency[0].step_to": [50, 53]})
     summary = result.summary
     assert summary["trip_rate"].tolist() == [0.5, 1] and summary["false_trip_rate"][0] == 0.5
-    assert summary["missed_trip_rate"].tolist() == [0, 0] and "50.0% false" in repr(result)
+    np.testing.assert_equal(summary["missed_trip_rate"], [np.nan, 0])  # at first, none is due
+    assert repr(result).startswith("False trips in 1 of 2 combinations")
     late = {"frequency[0].step_to": 50.6, "frequency[0].at": 0.975, "nodes.2.snr_db": 30}
     assert hertzmesh.sweep(base, seeds=2, changes=late).summary["missed_trip_rate"] == 1
     assert "No relay tripped" in repr(hertzmesh.sweep(SHORT, seeds=1))
@@ -172,8 +171,9 @@ def test_figures_have_worded_axes_and_come_in_three_formats(on_a_thread, tmp_pat
     figure = result.plot(tmp_path / "a.PDF", mse="steady")
     assert figure.axes[1].get_xlabel() == "Link delay (s)"
     assert figure.axes[1].get_ylabel() == "Steady-state MSE (Hz²)"
-    assert figure.legends[0].texts[0].get_text() == "SNR: 25 dB"
-    assert figure.axes[1].lines[0].get_ydata() == pytest.approx(result.summary["steady_mse_hz2"])
+    assert figure.legends[0].texts[0].get_text() == "SNR: 25 dB, the paper's rule"
+    drawn = [y for line in figure.axes[1].containers for y in line[0].get_ydata()]
+    assert drawn == pytest.approx(result.summary["steady_mse_hz2"])
     result.plot(tmp_path / "a.svg")
     pdf, svg = ((tmp_path / name).read_bytes() for name in ("a.PDF", "a.svg"))
     assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf and b"<svg" in svg
@@ -270,36 +270,5 @@ def test_loss_of_mains_is_scored_as_in_single_runs(on_a_thread, curves):
     assert np.isnan(result["missed_island"][~islanded]).all() and not result["false_alarms"].any()
     assert result.summary["missed_island_rate"].tolist() == [1, 0]
     assert result.summary["detection_s"][1] == pytest.approx(np.mean(delays))
-    assert "100% missed" in repr(result)
+    assert "step_to=50.001: 100% of the islanded nodes" in repr(result)
     assert "Loss of mains" in result.plot().axes[-1].get_ylabel()
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"estimator": "robust"}, "robust estimator"),
-        ({"links": [[1, 2], {"between": [3, 4], "loss": 0.1}]}, "late rule"),
-        ({"network": {"loss": 0.1}}, None),
-        ({}, None),
-    ],
-)
-def test_runs_of_the_first_release_that_differ_today_are_told(
-    on_a_thread, tmp_path, changes, cause
-):
-    def resume(seeds):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            hertzmesh.sweep(SHORT | changes, seeds=seeds, out=tmp_path, progress=False)
-        return [str(w.message) for w in caught if "first release" in str(w.message)]
-
-    assert resume(2) == resume(2) == []
-    journal = tmp_path / "journal.jsonl"
-    heading, *runs = map(json.loads, journal.read_text().splitlines())
-    released = (ROOT / "tests/stored/sweep-1/journal.jsonl").read_text().splitlines()[0]
-    heading["figures"] = figures = json.loads(released)["figures"]
-    runs = [[case, seed, [row[: len(figures)] for row in rows]] for case, seed, rows in runs]
-    journal.write_text("".join(json.dumps(line) + "\n" for line in (heading, *runs)))
-    for _ in range(2):  # the second time it holds both kinds
-        told = resume(3)
-        assert len(told) == bool(cause)
-        assert all(cause in text and "2 runs" in text for text in told)

@@ -20,4 +20,4 @@ def test_check_names_the_island_its_border_and_the_liars(capsys):
     check("island", changes=["nodes.3.misreports=[{at: 1, offset: 1}]"])
     said = capsys.readouterr().out
     assert "An island from 1 s: 26, 27," in said and "cross its border on 6–26." in said
-    assert "left out of the network's figures: 3." in said
+    assert "left out of the network's metrics: 3." in said

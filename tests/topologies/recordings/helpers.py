@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from broker.engines import inline
+from hertzmesh.results import simulation
 from topologies.recordings.replay import RecordingProblems, Request, prepare
 from topologies.topology import load
 
@@ -116,7 +116,7 @@ def simulate(*recordings, **keys):
     """Each node's log, by the inline engine. Nodes 1, 2... replay these; None is a healthy node."""
     nodes = {n: {"recording": r} if r else {} for n, r in enumerate(recordings, 1)}
     links = [[n, n + 1] for n in range(1, len(nodes))]
-    return inline.simulate(load({"nodes": nodes, "links": links} | keys)).samples
+    return simulation.simulate(load({"nodes": nodes, "links": links} | keys)).samples
 
 
 def between(log, start, end=np.inf):

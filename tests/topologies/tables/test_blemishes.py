@@ -1,5 +1,7 @@
 """No small blemish in a file's clock moves the frequency by a millihertz without a warning."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -32,6 +34,7 @@ def blemish(table, kind, at, size, step):
 
 KINDS = ["row twice", "row lost", "rows swapped", "time sticks", "time wrong", "clock steps"]
 KINDS += ["clock stops", "number wrong"]
+OF_THE_CLOCK = re.compile("time repeats|numbers repeat|steps unevenly|are rounded|disagree")
 
 
 def write(folder, table, form, rate):
@@ -49,9 +52,10 @@ def write(folder, table, form, rate):
 
 
 def frequency(voltages):
-    t = np.flatnonzero(np.isfinite(voltages).all(axis=1)) / 1000
-    phase = np.unwrap(np.angle(voltages[np.isfinite(voltages).all(axis=1)] @ TURN))
-    return np.polyfit(t, phase, 1)[0] / (2 * np.pi)
+    """Over the longest stretch with no gap: a clock that skips a whole sample looks like one."""
+    k = np.flatnonzero(np.isfinite(voltages).all(axis=1))
+    k = max(np.split(k, np.flatnonzero(np.diff(k) > 1) + 1), key=len)
+    return np.polyfit(k / 1000, np.unwrap(np.angle(voltages[k] @ TURN)), 1)[0] / (2 * np.pi)
 
 
 TURN = np.exp(2j * np.pi / 3 * np.arange(3))
@@ -79,7 +83,9 @@ def test_a_blemish_is_harmless_or_reported(tmp_path_factory, rate, form, blemish
     except RecordingProblems as error:
         assert "sample_rate" in str(error)
     else:
-        assert result.warnings or abs(frequency(result.voltages["1"]) - F) < 1e-3
+        # A gap, which is warned of too, excuses no wrong frequency.
+        is_reported = any(OF_THE_CLOCK.search(text) for _, text in result.warnings)
+        assert is_reported or abs(frequency(result.voltages["1"]) - F) < 1e-3
 
 
 @pytest.mark.parametrize("form", [4, 5, 6, 9, "rate alone", "stamps alone", "both"])
@@ -108,3 +114,12 @@ def test_a_solver_repeats_a_time_with_the_values_before_and_after_a_jump(tmp_pat
     result = replay(tmp_path / "x.csv")
     assert frequency(result.voltages["1"]) == pytest.approx(F, abs=1e-6 if rate == 1000 else 0.01)
     assert "time repeats in 1 place" in result.warnings[0][1]
+
+
+
+
+@pytest.mark.parametrize("shift", [-1, 0.8, 1])
+def test_one_wrong_stamp_makes_no_gap(tmp_path, shift):
+    k = np.arange(400)
+    table = blemish(np.column_stack([k + 1, k / 1000, k / 1000]), "time wrong", 200, shift, 1e-3)
+    assert_wave(replay(write(tmp_path, table, "both", 1000)), 0.399)

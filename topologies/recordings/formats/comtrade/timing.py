@@ -97,7 +97,9 @@ def _apply_stamps(
     if np.isnan(stamped).all():
         return
     longer = np.maximum(steps, periods[:-1])
-    gap = stamped > longer + np.maximum(0.5 * longer, 1.5 * tick)
+    # One wrong stamp shortens a step by as much as it lengthens the next, which is no gap.
+    short = np.pad(np.where((steps - stamped > 1.5 * tick) & ~boundary, steps - stamped, 0), 1)
+    gap = stamped - short[:-2] - short[2:] > longer + np.maximum(0.5 * longer, 1.5 * tick)
     plain = ~gap & ~boundary & np.isfinite(stamped) & (steps < 2 * steps[steps > 0].min())
     if np.mean(gap) > 0.2 or not plain.any():
         plain = np.isfinite(stamped)
