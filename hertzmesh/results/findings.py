@@ -61,8 +61,8 @@ def error_change(alone_hz: float, together_hz: float) -> tuple[Severity, str, st
     before, after = hertz(alone_hz), hertz(together_hz)
     if before == after or (gain := gain_db(alone_hz, together_hz)) is None:
         return Severity.RESULT, "left", f"at {after}"
-    severity, verb = (Severity.HARM, "raised") if gain < 0 else (Severity.RESULT, "cut")
-    return severity, verb, f"from {before} to {after}"
+    severity = Severity.HARM if gain < WORSE_DB else Severity.RESULT
+    return severity, "raised" if gain < 0 else "cut", f"from {before} to {after}"
 
 
 def compare(runs: list[tuple[str, Results]]) -> Finding:

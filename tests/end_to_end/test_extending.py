@@ -16,9 +16,19 @@ from tests.support.launching import ROOT
 MODULES = {"estimators": "pll", "rules": "gated", "sources": "flicker"}
 
 
-def test_each_part_takes_one_module_and_one_line(tmp_path):
+@pytest.fixture
+def command(tmp_path):
     for package in ("hertzmesh", "broker", "topologies", "nodes"):
         shutil.copytree(ROOT / package, tmp_path / package)
+
+    def command(*arguments):
+        line, env = [sys.executable, "-m", "hertzmesh"], os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.run([*line, *arguments], cwd=tmp_path, env=env, capture_output=True)
+
+    return command
+
+
+def test_each_part_takes_one_module_and_one_line(tmp_path, command):
     for (folder, name), code in zip(MODULES.items(), code_blocks("extending.md"), strict=True):
         (tmp_path / "nodes" / folder / f"{name}.py").write_text(code, "utf-8")
         table = tmp_path / "nodes" / folder / "__init__.py"
@@ -32,10 +42,6 @@ def test_each_part_takes_one_module_and_one_line(tmp_path):
     }
     (tmp_path / "t.yaml").write_text(json.dumps(topology))
 
-    def command(*arguments):
-        line, env = [sys.executable, "-m", "hertzmesh"], os.environ | {"PYTHONPATH": str(tmp_path)}
-        return subprocess.run([*line, *arguments], cwd=tmp_path, env=env, capture_output=True)
-
     assert command("run", "t.yaml", "--out", "run").returncode == 0
     log = hertzmesh.open_run(tmp_path / "run").samples(3)
     size = np.sqrt(2 / 3 * (log["va"] ** 2 + log["vb"] ** 2 + log["vc"] ** 2))
@@ -46,3 +52,27 @@ def test_each_part_takes_one_module_and_one_line(tmp_path):
     wrong = ["estimator.bandwidth=99", "diffusion.gate=-1", "nodes.3.flicker.depth=2"]
     said = command("check", "t.yaml", *(f"--set={change}" for change in wrong)).stderr.decode()
     assert all(words in said for words in ("at most 50", "at least 0", "at most 1", "in Hz"))
+
+
+def test_an_event_takes_one_row_and_a_line_where_it_happens(tmp_path, command):
+    def insert(file, line, before):
+        text = (tmp_path / file).read_text("utf-8")
+        assert text.count(before) == 1
+        (tmp_path / file).write_text(text.replace(before, f"{line}\n{before}"), "utf-8")
+
+    row = '    OVERHEATED = "overheated", Kind("times", warning="the board ran hot")'
+    insert("nodes/events.py", row, '    START = "start"')
+    happens = "        self.note(0, Event.OVERHEATED, times=1)"
+    insert("nodes/group.py", happens, "        for field, event in _COUNTERS.items():")
+    (tmp_path / "t.yaml").write_text("{nodes: [1], duration: 1}")
+    said = "he board ran hot"
+    assert said in command("run", "t.yaml", "--out", "run", "--engine", "inline").stdout.decode()
+    assert "overheated" in command("watch", "run").stdout.decode()
+    command("report", "run")
+    assert said in (tmp_path / "run/report.html").read_text("utf-8")
+    command("export", "run", "--node", "1", "--out", "x.cfg")
+    assert "overheated" in (tmp_path / "x.cfg").read_text()
+    sweep = "sweep", "t.yaml", "--seeds", "1", "--processes", "1", "--out", "sweep"
+    assert said in command(*sweep).stdout.decode()
+    for table in ("runs.csv", "summary.csv"):
+        assert "overheated" in (tmp_path / "sweep" / table).read_text().splitlines()[0]

@@ -8,7 +8,9 @@ import pytest
 
 import hertzmesh
 from broker.run_folder.folder import FORMAT
+from hertzmesh.results.reading import read_results
 from tests.support.launching import LAUNCH, ROOT
+from topologies.truth.islands import Island
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))
@@ -47,3 +49,27 @@ def test_a_stored_sweep_resumes(tmp_path):
     subprocess.run([*LAUNCH, "sweep", file, *arguments, "--out", folder], check=True)
     after = (folder / "journal.jsonl").read_text()
     assert after.startswith(before) and len(after.splitlines()) == 1 + 2 * 2
+
+
+def test_a_first_release_sweep_of_a_recording_resumes_though_its_base_has_moved(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/recording", tmp_path / "study")
+    journal = folder / "sweep/journal.jsonl"
+    before = journal.read_bytes()
+    with pytest.raises(hertzmesh.InputError, match="different sweep"):
+        other = {"estimator.q_increment": 1e-5}
+        hertzmesh.sweep(folder / "relay.yaml", changes=other, out=journal.parent, processes=1)
+    assert journal.read_bytes() == before
+    with pytest.warns(match="first release|comes out otherwise") as caught:
+        result = hertzmesh.sweep(folder / "relay.yaml", seeds=2, out=journal.parent, processes=1)
+    assert len(caught) == 2 and result["seed"].tolist() == [1, 2]
+    assert journal.read_bytes().startswith(before) and len(journal.read_bytes().splitlines()) == 3
+
+
+def test_the_second_releases_run_and_sweep_leave_the_liar_out_alike(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/liar", tmp_path / "study")
+    run, before = hertzmesh.open_run(folder / "run"), (folder / "sweep/journal.jsonl").read_bytes()
+    assert "islands" not in run.summary  # the mapping is the file's
+    assert read_results(run).summary.islands == [Island(["3"], 0.3)]
+    result = hertzmesh.sweep(run.path / "topology.yaml", seeds=1, out=folder / "sweep", processes=1)
+    assert (folder / "sweep/journal.jsonl").read_bytes() == before
+    assert result.summary["mse_hz2"] == pytest.approx(run.summary["network"]["f"]["rms_hz"] ** 2)

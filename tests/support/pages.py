@@ -18,9 +18,9 @@ IN_A_BROWSER = [
 
 
 @contextlib.contextmanager
-def opened(browser, path):
+def opened(browser, path, width=1360):
     """Fails on leaving if the page complained, or asked for anything but itself."""
-    page, faults = browser.new_page(viewport={"width": 1360, "height": 820}), []
+    page, faults = browser.new_page(viewport={"width": width, "height": 820}), []
     own = (path.as_uri(), "blob:", "data:")
     page.set_default_timeout(90_000)
     page.on("console", lambda said: said.type == "error" and faults.append(said.text))

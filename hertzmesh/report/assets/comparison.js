@@ -32,10 +32,7 @@ function showComparison() {
     ], { className: run === state.run ? "picks chosen" : "picks", onclick: () => chooseRun(run) });
   });
   Object.assign(byId("verdict"), { className: state.verdict[0], textContent: state.verdict[1] });
-  byId("runs").replaceChildren(
-    row([heading("Run"), heading("What differs", "words"), heading("Status", "words"), ...headings.map((text) => heading(text))]),
-    ...rows,
-  );
+  fillTable("runs", [heading("Run"), heading("What differs", "words"), heading("Status", "words"), ...headings.map((text) => heading(text))], rows);
   byId("tabs").replaceChildren(...runs.map((run) =>
     element("button", { ariaPressed: String(run === state.run), onclick: () => chooseRun(run) }, run.tag)));
 }

@@ -6,6 +6,12 @@ const cell = (text, className = "") => element("td", { className }, text);
 const heading = (text, className = "") => element("th", { className }, text);
 const row = (cells, properties = {}) => element("tr", properties, ...cells);
 
+// On a narrow screen each row is a block, and each cell needs its own heading.
+function fillTable(id, headings, rows) {
+  for (const { cells } of rows) headings.forEach(({ textContent }, n) => cells[n]?.setAttribute("data-heading", textContent));
+  byId(id).replaceChildren(row(headings), ...rows);
+}
+
 function marked(made, colour) {
   if (colour) made.style.setProperty("--mark", colour);
   return made;
@@ -136,7 +142,7 @@ function showNodeTable() {
     className: node === state.node ? "picks chosen" : "picks",
     onclick: () => chooseNode(node.index),
   }));
-  byId("node-table").replaceChildren(row(headings), ...rows);
+  fillTable("node-table", headings, rows);
   const cut = nodes.length < run.nodes.length ? `The first ${nodes.length} of ${grouped(run.nodes.length)} nodes. ` : "";
   byId("node-note").textContent = run.nodes.length > 1 ? `${cut}Click a heading to sort, or a row to choose that node.` : "";
   byId("relay-rule").textContent = relayRule(run);

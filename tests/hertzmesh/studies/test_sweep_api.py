@@ -272,3 +272,17 @@ def test_loss_of_mains_is_scored_as_in_single_runs(on_a_thread, curves):
     assert result.summary["detection_s"][1] == pytest.approx(np.mean(delays))
     assert "step_to=50.001: 100% of the islanded nodes" in repr(result)
     assert "Loss of mains" in result.plot().axes[-1].get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("rule", "ran"), [("mean", ["paper", "late"]), ("paper", ["paper"] * 2), ("late", ["late"] * 2)]
+)
+def test_a_rule_that_changes_with_the_loss_is_told_and_can_be_held(on_a_thread, rule, ran):
+    changes = {"network.loss": [0, 1e-12], "diffusion.rule": rule}
+    result = hertzmesh.sweep(SHORT, seeds=1, changes=changes, progress=False)
+    assert result.summary["rule"].tolist() == ran
+    drawn = " ".join(text.get_text() for text in result.plot().findobj(Text))
+    for shown in (repr(result), drawn):
+        assert ("The rule changes within this sweep" in shown) == (rule == "mean")
+    ideal, lossy = result.summary["mse_hz2"]  # though no message is lost
+    assert (ideal == lossy) == (rule != "mean")

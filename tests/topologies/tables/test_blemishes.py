@@ -116,8 +116,6 @@ def test_a_solver_repeats_a_time_with_the_values_before_and_after_a_jump(tmp_pat
     assert "time repeats in 1 place" in result.warnings[0][1]
 
 
-
-
 @pytest.mark.parametrize("shift", [-1, 0.8, 1])
 def test_one_wrong_stamp_makes_no_gap(tmp_path, shift):
     k = np.arange(400)

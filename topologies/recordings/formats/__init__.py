@@ -10,9 +10,15 @@ from topologies.recordings.formats import (
     sampled_values,
     unsupported,
 )
-from topologies.recordings.formats.interface import Options
+from topologies.recordings.formats.interface import Format, Options
 from topologies.tables.file import File
 from topologies.tables.record import Record, RecordingError
+
+
+def _read_zipped(file: File, options: Options) -> Record:
+    suffixes = {suffix for kind in FORMATS for suffix in kind.suffixes}
+    return read(archive.recording_in(file, suffixes), options)
+
 
 # The first that matches reads the file. Signatures come before suffixes, and CSV takes the rest.
 FORMATS = (
@@ -20,7 +26,7 @@ FORMATS = (
     matlab.FORMAT,
     npy.FORMAT,
     unsupported.FORMAT,
-    archive.FORMAT,
+    Format("a zip archive", (".zip",), archive.matches, _read_zipped, has_streams=True),
     cev.FORMAT,
     comtrade.FORMAT,
     csv.FORMAT,

@@ -8,10 +8,8 @@ from pathlib import PurePosixPath
 from typing import IO
 
 from topologies.errors import listing, suggest
-from topologies.recordings import formats
-from topologies.recordings.formats.interface import Format, Options
 from topologies.tables.file import File
-from topologies.tables.record import MAX_UNPACKED, Record, RecordingError
+from topologies.tables.record import MAX_UNPACKED, RecordingError
 
 _MAX_DIRECTORY = 2_000_000  # bytes of the list of files: some 20,000 of them
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, OverflowError)
@@ -50,17 +48,16 @@ def matches(file: File) -> bool:
     return file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def read(file: File, options: Options) -> Record:
+def recording_in(file: File, suffixes: set[str]) -> Member:
     if isinstance(file, Member):
         raise RecordingError(f"{file.name}: an archive within an archive. Unpack the outer one.")
     files = members(file)
-    suffixes = {suffix for kind in formats.FORMATS for suffix in kind.suffixes}
     known = [m for m in files if m.suffix in suffixes]
     # A CSV file beside a relay's record is most often its list of events.
     found = [m for m in known if m.suffix not in (".csv", ".zip")] or known
     found = found or [m for m in files if m.suffix == ".dat"] or files
     if len(found) == 1:
-        return formats.read(found[0], options)
+        return found[0]
     if not found:
         raise RecordingError(f"{file.name}: the archive is empty. Copy or export it again.")
     raise RecordingError(
@@ -114,6 +111,3 @@ class _Metered:
                 )
             self.seek(at)
         return self.stream.read(size)
-
-
-FORMAT = Format("a zip archive", (".zip",), matches, read, has_streams=True)

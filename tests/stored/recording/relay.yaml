@@ -1,0 +1,1 @@
+nodes: {relay: {recording: relay.csv}}
