@@ -1,8 +1,6 @@
 """This checkout against a released commit: the same logs, at what speed?
 
 python -m benchmarks.release [COMMIT]
-
-Logs made with `robust` differ from the first release's, in which a tone could bias it.
 """
 
 import itertools
@@ -19,7 +17,7 @@ from pathlib import Path
 from benchmarks.speed import feeder
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "5a39940"
+LAST_RELEASE = "6ed1f4e"
 PACKAGES = ("hertzmesh", "broker", "topologies", "nodes")
 ROUNDS = 5
 INLINE = ("--engine", "inline")
@@ -56,13 +54,20 @@ def seconds(tree: Path, *arguments: str) -> tuple[float, float]:
         return whole, json.loads(Path(out, "run.json").read_text())["timing"]["stepping_s"]
 
 
+def sweep_seconds(tree: Path) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        python(tree, "-m", "hertzmesh", "sweep", "paper7", "--seeds", "2000", "--out", out)
+        return time.perf_counter() - began
+
+
 def first_run(tree: Path) -> float:
     for file in tree.rglob("*.nb[ic]"):
         file.unlink()
     return seconds(tree, "paper7")[0]
 
 
-def main(commit: str = FIRST_RELEASE) -> None:
+def main(commit: str = LAST_RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
         old, new, large = (Path(folder, name) for name in ("old", "new", "large.yaml"))
         archive = Path(folder, "old.tar")
@@ -82,6 +87,7 @@ def main(commit: str = FIRST_RELEASE) -> None:
         for _, (label, arguments) in itertools.product(range(ROUNDS), runs.items()):
             ratio = seconds(old, *arguments)[1] / seconds(new, *arguments)[1]
             ratios.setdefault(label, []).append(ratio)
+        ratios["Sweep"] = [sweep_seconds(old) / sweep_seconds(new) for _ in range(ROUNDS)]
         print(f"Speed against {commit}: median, least, most")
         for label, own in ratios.items():
             print(f"{label:22} {statistics.median(own):.2f} {min(own):.2f} {max(own):.2f}")

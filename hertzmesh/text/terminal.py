@@ -64,5 +64,6 @@ def table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
     for heading in left:
         grid.add_column(heading, overflow="fold")
     for heading in right:
-        grid.add_column(heading, justify="right", overflow="fold")
+        longest = max(map(len, heading.split()), default=0)
+        grid.add_column(heading, justify="right", overflow="fold", min_width=longest)
     return grid

@@ -45,6 +45,8 @@ class Changes:
 
 def _steps(last: np.ndarray, values: np.ndarray) -> list[tuple[int, int, Any]]:
     """The row, column and new value of each change down a column. Brings `last` up to date."""
+    if values.tobytes() == last.tobytes() * len(values):  # the usual case, and far quicker
+        return []
     rows, columns = np.nonzero(np.vstack([last, values[:-1]]) != values)
     last[:] = values[-1]
     return list(zip(rows.tolist(), columns.tolist(), values[rows, columns].tolist(), strict=True))

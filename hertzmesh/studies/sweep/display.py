@@ -34,7 +34,7 @@ def print_outcomes(
     for finding in leading:
         print_finding(finding.text, finding.severity.name, console)
     partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), with_changed_rule(outcomes)
-    keys = [printable(heading(key)) for key in sweep.keys] + ["rule run"] * rules
+    keys = [printable(heading(key)) for key in sweep.keys] + ["rule\nrun"] * rules
     grid = table(keys, ["runs"] * partial + [_HEADINGS[name] for name in names])
     grid.padding = (0, 1 if len(grid.columns) < 7 or console.width >= 110 else 0)
     for outcome in outcomes[:MOST_ROWS]:

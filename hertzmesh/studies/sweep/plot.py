@@ -40,7 +40,11 @@ def draw(sweep: SweepPlan, outcomes: list[Outcome], mse: str = "total") -> Figur
     by_rule = with_changed_rule(outcomes)  # no line may join the results of two rules
     for outcome in sorted(outcomes, key=lambda outcome: places[outcome.case.values.get(key, "")]):
         label = legend_label({k: value for k, value in outcome.case.values.items() if k != key})
-        rule = rule_in_words(outcome.rule) if by_rule and outcome.rule else ""
+        rule = (
+            rule_in_words(outcome.rule)
+            if by_rule and outcome.case.topology.takes_plain_mean and outcome.rule
+            else ""
+        )
         series.setdefault(", ".join(filter(None, (label, rule))), []).append(outcome)
     names = shown_metrics(outcomes, mse)
     named = list(series)[: len(COLOURS) * len(MARKERS)]
