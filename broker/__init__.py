@@ -1,1 +1,1 @@
-"""Running a topology: spawning, rendezvous, start barrier, supervision, live commands."""
+"""Run a topology: spawn its nodes, start them together, supervise them and take live commands."""

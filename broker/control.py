@@ -1,4 +1,4 @@
-"""Where a running simulation takes commands from its user, and the way to give one.
+"""Take a user's commands into a running simulation, and give one.
 
 The control's address and key are in `control.json`, which only the run folder's owner can read.
 A file's mode means nothing on Windows, so away from Linux it only names a file that holds the key,
@@ -61,7 +61,7 @@ class ControlPort:
         files.write(self._files[0], orjson.dumps(contact), mode=0o600)
 
     def take(self) -> list[Command]:
-        """The commands that have come with the right key. Does not wait."""
+        """Return the commands that have come with the right key, without waiting."""
         commands = []
         for _ in range(100):
             if not self.socket.poll(0):

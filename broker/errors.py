@@ -1,4 +1,4 @@
-"""The error for a run that could not go on."""
+"""Define the error for a run that could not go on."""
 
 from topologies.errors import escape_controls
 

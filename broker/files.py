@@ -18,7 +18,7 @@ BUSY_S = 2.0  # how long to wait for a reader to close a file
 
 
 def write(path: Path, data: bytes, mode: int = 0o666) -> None:
-    """Atomically: a reader sees the old file or the new one."""
+    """Write a file atomically: a reader sees the old one or the new one."""
     draft = path.with_name(f".{path.name}.{threading.get_native_id()}.draft")
     try:
         with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -31,7 +31,7 @@ def write(path: Path, data: bytes, mode: int = 0o666) -> None:
 
 
 def replace(draft: Path, path: Path) -> None:
-    """Windows will not replace a file that anyone has open, though it may let us write in it."""
+    """Replace a file, or write in it where Windows forbids that since someone has it open."""
     deadline = time.monotonic() + BUSY_S
     while time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):
@@ -42,14 +42,14 @@ def replace(draft: Path, path: Path) -> None:
 
 
 def overwrite(path: Path, data: bytes) -> None:
-    """The last resort on a full disk, where only a file's own blocks are left to write in."""
+    """Write in a file's own blocks, which is the last resort on a full disk."""
     with contextlib.suppress(OSError), path.open("r+b") as file:
         file.write(data)
         file.truncate()
 
 
 def try_lock(file: IO[bytes]) -> bool:
-    """Returns False if another holds the lock. A file system that has no locks gives True."""
+    """Lock a file, or return False if another holds the lock. With no locks, return True."""
     try:
         if sys.platform == "win32":
             import msvcrt

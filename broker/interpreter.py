@@ -1,4 +1,4 @@
-"""Starting a fresh Python for a host or a sweep's worker. It never imports the user's script."""
+"""Start a fresh Python for a host or a sweep's worker. It never imports the user's script."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a flag, so that a run stops between samples and not inside a write."""
+"""Turn Ctrl-C and SIGTERM into a flag, so that a run stops between samples and not in a write."""
 
 import signal
 import threading

@@ -1,4 +1,4 @@
-"""Running a topology from start to end, on either engine."""
+"""Run a topology from start to end, on either engine."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ class Progress(NamedTuple):
 
 
 def launch(topology: Resolved, options: Options, observe: Callable[[Progress], None]) -> RunState:
-    """Returns when the run has ended and nothing of it is left running.
+    """Run a topology, and return when it has ended and nothing of it is left running.
 
     `observe` is called a few times a second. A failed run raises RunError.
     """

@@ -1,4 +1,4 @@
-"""Foreseeing what a run will need of the machine, before anything starts."""
+"""Foresee what a run will need of the machine, before anything starts."""
 
 import os
 import shutil
@@ -55,7 +55,7 @@ def check_machine(nodes: int, processes: int, buffers: Sequence[int] = ()) -> No
 
 
 def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[int]:
-    """For each process, the arrays that grow with the sample rate and with the links' delays."""
+    """Size each process's arrays that grow with the sample rate and with the links' delays."""
     settings, names = topology.settings, list(topology.graph)
     rate, nominal = settings.sample_rate, settings.nominal_frequency
     node_floats, width = round(rate / nominal / 2), 3 + 2 * bool(settings.mains)
@@ -87,7 +87,7 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
 
 
 def _check_address_space(largest: int) -> None:
-    """Only buffers can be foreseen well enough to refuse on. The rest fails when it runs out."""
+    """Refuse buffers that will not fit. The rest cannot be foreseen, and fails when it runs out."""
     if sys.platform == "win32":
         return
     import resource

@@ -1,4 +1,4 @@
-"""Distributed frequency estimation in three-phase power networks.
+"""Simulate distributed frequency estimation in three-phase power networks.
 
 >>> run = hertzmesh.run(hertzmesh.load("paper7", changes={"snr_db": 25}))
 >>> run.samples("3")["f"]
@@ -28,7 +28,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Imports wait until they are needed, so that the command line starts quickly."""
+    """Import a name only when it is needed, so that the command line starts quickly."""
     if name not in _HOMES:
         raise AttributeError(f"module 'hertzmesh' has no attribute {name!r}")
     shadowing.check()

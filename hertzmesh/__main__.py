@@ -1,4 +1,4 @@
-"""Where the command begins. It imports nothing slow until Ctrl-C can be taken quietly."""
+"""Begin the command. Import nothing slow until Ctrl-C can be taken quietly."""
 
 import gc
 import sys

@@ -1,4 +1,4 @@
-"""Loading, running and sweeping topologies from Python."""
+"""Load, run and sweep topologies from Python."""
 
 import numbers
 import os
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Topology:
-    """A checked topology. Make one with `load`."""
+    """A topology has been checked, and is ready to run. Make one with `load`."""
 
     def __init__(self, resolved: Resolved) -> None:
         self._resolved = resolved
@@ -39,7 +39,7 @@ class Topology:
         return [node for node in self.nodes if node in self._resolved.bridges]
 
     def to_yaml(self) -> str:
-        """The text of a topology file, with every default spelled out."""
+        """Return the text of a topology file, with every default spelled out."""
         return self._resolved.to_yaml()
 
     def __repr__(self) -> str:

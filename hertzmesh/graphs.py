@@ -1,4 +1,4 @@
-"""networkx graphs, and views of their edges, as the keys of a topology file."""
+"""Turn networkx graphs, and views of their edges, into the keys of a topology file."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ _EDGE_VIEWS = OutEdgeView, OutEdgeDataView  # every other edge view derives from
 
 
 def as_topology(graph: nx.Graph) -> dict[str, Any]:
-    """Attributes that are keys of a node or of `network` are taken, and all others left."""
+    """Take the attributes that are keys of a node or of `network`, and leave all others."""
     nodes = {_id(node): _own(keys, Node.model_fields) for node, keys in graph.nodes(data=True)}
     if len(nodes) < len(graph):
         raise InputError('graph: two nodes have the same id as text, as 1 and "1" do. Rename one.')
@@ -22,7 +22,7 @@ def as_topology(graph: nx.Graph) -> dict[str, Any]:
 
 
 def with_plain_links(keys: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`keys` is a topology, or changes to one. Its `links` may be a graph or an edge view."""
+    """Spell out the `links` of a topology or of changes, if they are a graph or an edge view."""
     links = keys.get("links")
     if isinstance(links, nx.Graph):
         links = links.edges(data=True)
@@ -30,7 +30,7 @@ def with_plain_links(keys: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _links(edges: Iterable[tuple[Any, ...]]) -> list[Any]:
-    """A link runs both ways, so parallel and opposite edges are one. A loop is none."""
+    """List the links. Parallel and opposite edges are one link, and a loop is none."""
     links: dict[frozenset[Any], Any] = {}
     for a, b, *more in edges:
         # `weight` is left: on a graph it is a length or an impedance, and not our weight.
@@ -46,5 +46,5 @@ def _own(attributes: Mapping[Any, Any], keys: Mapping[str, Any]) -> dict[str, An
 
 
 def _id(node: Any) -> str:
-    """A lattice's node (2, 3) is 2_3."""
+    """Make a node's id: a lattice's node (2, 3) is 2_3."""
     return "_".join(map(_id, node)) if isinstance(node, tuple) else str(node)

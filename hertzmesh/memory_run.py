@@ -1,4 +1,4 @@
-"""A run that stays in memory: `hertzmesh.run(topology, out=False)`."""
+"""Keep a run in memory, for `hertzmesh.run(topology, out=False)`."""
 
 import os
 import tempfile
@@ -28,7 +28,7 @@ Event = dict[str, Any]
 
 
 class _Kept(Tabulator):
-    """A sink that keeps what the logs would hold."""
+    """This sink keeps what the logs would hold."""
 
     def __init__(self, scenario: Scenario, nodes: int) -> None:
         super().__init__(scenario)
@@ -127,5 +127,5 @@ class MemoryRun(Run):
 
 
 def _as_read(data: Any) -> Any:
-    """A copy, as it would come back from its JSON file."""
+    """Copy data as it would come back from its JSON file."""
     return orjson.loads(orjson.dumps(data))

@@ -19,7 +19,7 @@ class Run(StoredRun):
         return write([self], None if out is None else Path(out))
 
     def _repr_html_(self) -> str | None:
-        """A notebook shows the report, in a frame that keeps its styles and scripts apart."""
+        """Show the report in a notebook, in a frame that keeps its styles and scripts apart."""
         try:
             with tempfile.TemporaryDirectory() as folder:
                 page = self.report(Path(folder, "report.html")).read_text("utf-8")

@@ -1,4 +1,4 @@
-"""Noticing a user's own `nodes.py`, which Python would import in place of our package."""
+"""Notice a user's own `nodes.py`, which Python would import in place of our package."""
 
 import importlib.util
 import os
@@ -8,7 +8,7 @@ _PACKAGES = ("nodes", "topologies", "broker")
 
 
 def check() -> None:
-    """Raises ImportError, naming the file that is in the way. That file is not run."""
+    """Raise ImportError, naming the file that is in the way. That file is not run."""
     root = os.path.dirname(os.path.dirname(__file__))
     for name in _PACKAGES:
         if name in sys.modules:

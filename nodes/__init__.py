@@ -1,1 +1,1 @@
-"""One node: voltage source, estimators, diffusion protocol, wire format, process loop, logs."""
+"""Implement one node: its source, estimators, protocol, wire format, process loop and logs."""

@@ -1,4 +1,4 @@
-"""From plans to the arrays that the compiled protocol works on."""
+"""Turn plans into the arrays that the compiled protocol works on."""
 
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ def build(
     rule: LoadedRule,
     route_of: dict[int, int],
 ) -> Arrays:
-    """`route_of` numbers the other groups from 0, for each peer that is in one."""
+    """Build the arrays. `route_of` numbers the other groups from 0, for each peer in one."""
     rate, count = scenario["sample_rate"], len(plans)
     chunk = min(max(50, 20_000 // max(count, 1)), 2000)  # 2 MB of buffers, until groups are large
     # Equal chunks, so that the last is not made mostly for nothing.

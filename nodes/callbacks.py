@@ -28,7 +28,7 @@ def wrong_return(method: Any, wanted: str, value: Any) -> str:
 
 
 class Callbacks:
-    """Python functions as kernels. An exception cannot cross compiled code, so it is kept."""
+    """This makes Python functions kernels. An exception cannot cross those, so it is kept."""
 
     def __init__(self, what: str, part: PartPlan, classes: Classes) -> None:
         self.label = f"{what} {part['kind']}"
@@ -45,7 +45,7 @@ class Callbacks:
             raise UserCodeError(self._error)
 
     def address(self, function: Callable[..., Any], *arguments: Any) -> int:
-        """Each argument is `int`, or the dtype to which it points: the function indexes it."""
+        """Make a kernel. Each argument is `int`, or the dtype of the array that it points to."""
 
         def guarded(*values: Any) -> float:
             try:

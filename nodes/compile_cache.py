@@ -1,4 +1,4 @@
-"""Numba's cache of compiled code, keyed on the content of every source under `nodes/`.
+"""Key Numba's cache of compiled code on the content of every source under `nodes/`.
 
 Numba by itself notices an edit to a kernel's own file, but not to the files that it calls into.
 The cache only saves time, so no trouble with it may fail a run.

@@ -1,4 +1,4 @@
-"""How node code is compiled.
+"""Compile node code.
 
 Numba is imported only when something is compiled, so that checking a topology, which reads each
 kind's parameters from beside its code, needs no compiler. A run compiles only the kinds it uses.
@@ -31,13 +31,13 @@ def inlined(function: Function) -> Function:
 
 @functools.cache
 def compiled(function: Callable[..., Any]) -> Any:
-    """For calls from Python."""
+    """Compile a function for calls from Python."""
     return _with_cache(_numba().njit(**_OPTIONS)(function), function)
 
 
 @functools.cache
 def kernel(function: Callable[..., Any], *arguments: Any, returns: bool = False) -> Any:
-    """For calls by `address` from other compiled code. With `returns`, it gives a float.
+    """Compile a function for calls by `address`. With `returns`, it gives a float.
 
     Each argument is a record's dtype, `int`, or `(dtype,)` for a pointer to a row of those.
     """

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def source_digest(*packages: str) -> str:
-    """Of these packages' code, whatever its dates, its folder and its line endings."""
+    """Hash these packages' code, whatever its dates, its folder and its line endings."""
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for package in packages:
         for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):

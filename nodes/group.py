@@ -1,4 +1,4 @@
-"""A group of nodes as an object: it takes messages, steps, and gives messages and log rows."""
+"""Step a group of nodes: it takes messages, and gives messages and log rows."""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -36,7 +36,7 @@ _entry_points: dict[Any, Any] = {}
 
 
 class Sink(Protocol):
-    """Where finished samples and events go."""
+    """Finished samples and events go to a sink."""
 
     def samples(self, first: int, voltages: Any, f_true: Any, rows: Any) -> None: ...
     def events(self, events: list[Note]) -> None: ...
@@ -52,7 +52,7 @@ class Group:
         classes: Classes | None = None,
         clean: CleanChunks | None = None,
     ) -> None:
-        """`group_of` gives the group of each peer that is not in this one."""
+        """Build a group. `group_of` gives the group of each peer that is not in this one."""
         group_of = group_of or {}
         self.neighbours = sorted(set(group_of.values()))
         route = {group: n for n, group in enumerate(self.neighbours)}
@@ -80,12 +80,12 @@ class Group:
 
     @property
     def k(self) -> int:
-        """The number of samples finished."""
+        """Count the samples that are finished."""
         return int(self.arrays.group["k"][0])
 
     @property
     def first_untouched(self) -> int:
-        """The first sample that a new plan may still change."""
+        """Return the first sample that a new plan may still change."""
         return self.k + bool(self.arrays.group["stage"][0])
 
     def replan(self, scenario: Scenario, plans: list[NodePlan]) -> None:
@@ -253,7 +253,7 @@ def preload(scenario: Scenario) -> None:
 
 
 def _entry_point(arrays: Arrays) -> Any:
-    """Calling the compiled code directly saves Numba a look at every array on every call.
+    """Get the compiled code itself, which saves Numba a look at every array on every call.
 
     One look takes as long as a thousand samples of a small network, so a sweep's runs share it.
     """
@@ -264,13 +264,13 @@ def _entry_point(arrays: Arrays) -> Any:
 
 
 def _schedule(start: int, lists: Iterable[list[Any]]) -> deque[tuple[int, Any]]:
-    """Every node's items from sample `start` on, in time order, each with its node."""
+    """Return every node's items from sample `start` on, in time order, each with its node."""
     items = [(i, item) for i, own in enumerate(lists) for item in own if item["k"] >= start]
     return deque(sorted(items, key=lambda pair: pair[1]["k"]))
 
 
 def _roles(plan: NodePlan, start: int) -> list[NodeRole]:
-    """From sample `start` on, beginning with the one that holds at `start`."""
+    """Yield the roles from sample `start` on, beginning with the one that holds at `start`."""
     if not start:
         return plan["roles"]
     *_, current = (role for role in plan["roles"] if role["k"] <= start)

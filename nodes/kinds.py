@@ -1,4 +1,4 @@
-"""What the three parts of a node have in common: a table of kinds, each with its parameters."""
+"""Define what a node's three parts have in common: a table of kinds, each with its parameters."""
 
 import importlib
 from collections.abc import Callable, Iterable, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number that a topology may set. The file's schema and its errors are made from these."""
+    """A parameter is a number that a topology may set. The schema and its errors come from it."""
 
     name: str
     default: float | Callable[[float], float]  # or a function of the sample rate
@@ -20,14 +20,14 @@ class Parameter:
 
 
 def table(package: str, *names: str) -> dict[str, Any]:
-    """Each name is that of a module in `package`, which declares itself as KIND."""
+    """Make a table of the modules so named in `package`. Each declares itself as KIND."""
     return {name: importlib.import_module(f"{package}.{name}").KIND for name in names}
 
 
 def values(
     parameters: Iterable[Parameter], given: Mapping[str, Any], sample_rate: float
 ) -> dict[str, float]:
-    """Every parameter's value: the one given, or else its default."""
+    """Give every parameter's value: the one given, or else its default."""
 
     def value(parameter: Parameter) -> float:
         chosen = parameter.default if given.get(parameter.name) is None else given[parameter.name]
@@ -37,7 +37,7 @@ def values(
 
 
 def state_type(state: np.ndarray) -> Any:
-    """As `compiler.kernel` takes it: one record with named fields, or else a row of floats."""
+    """Give the type for `compiler.kernel`: one record with named fields, or a row of floats."""
     return state.dtype if state.dtype.names else (np.dtype(float),)
 
 

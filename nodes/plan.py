@@ -1,4 +1,4 @@
-"""What a node is told: plain data that msgpack can carry. Times are sample numbers, `k`."""
+"""Define what a node is told: plain data that msgpack can carry. Times are sample numbers, `k`."""
 
 from typing import Any, NotRequired, TypedDict
 
@@ -19,7 +19,7 @@ def start_up_samples(samples: int, sample_rate: float) -> int:
 
 
 class PartPlan(TypedDict):
-    """An estimator or a rule."""
+    """This is the plan of an estimator or a rule."""
 
     kind: str  # a key of its table, or "module:Class"
     parameters: dict[str, float]
@@ -82,7 +82,7 @@ class MisreportPlan(TypedDict):
 
 
 class NodeRole(TypedDict):
-    """A node's place in the network from sample `k` on."""
+    """A role is a node's place in the network from sample `k` on."""
 
     k: int
     up: bool

@@ -1,4 +1,4 @@
-"""The records that hold a group of nodes, as compiled code sees them. Times are in samples.
+"""Define the records that hold a group of nodes, as compiled code sees them. Times are in samples.
 
 A group is one node in a process of its own, several under `--processes`, or the whole network on
 the inline engine. The same code steps all three, which is why they agree.
@@ -10,7 +10,7 @@ import numpy as np
 
 
 def record(integers: str = "", floats: str = "", **others: Any) -> np.dtype:
-    """A dtype with these fields. All are 8 bytes wide, or made of such."""
+    """Make a dtype with these fields. All are 8 bytes wide, or made of such."""
     fields: list[tuple[str, Any]] = [(name, "i8") for name in integers.split()]
     fields += [(name, "f8") for name in floats.split()]
     return np.dtype([*fields, *others.items()])
@@ -110,7 +110,7 @@ def link_key(receiver: Any, sender: Any) -> Any:
 
 
 def link_slots(delay: Any, jitter: Any, every: Any) -> Any:
-    """How many messages a link's end must have room for.
+    """Say how many messages a link's end must have room for.
 
     A peer can be a delay and an exchange ahead, and its message arrive a delay after that.
     """

@@ -31,7 +31,7 @@ def is_users(kind: str) -> bool:
 
 
 def source_file(part: PartPlan) -> Path | None:
-    """The module of a user's `module:Class`, unless that is an installed one."""
+    """Return the module of a user's `module:Class`, unless that is an installed one."""
     if not (is_users(part["kind"]) and part["folder"]):
         return None
     file = Path(part["folder"], part["kind"].partition(":")[0].replace(".", "/") + ".py")
@@ -39,7 +39,7 @@ def source_file(part: PartPlan) -> Path | None:
 
 
 def find(part: PartPlan) -> Any:
-    """The class named `module:Class`: from the part's folder, or else an installed module."""
+    """Find the class named `module:Class`: from the part's folder, or else an installed module."""
     module_name, _, class_name = part["kind"].partition(":")
     _prefer(part["folder"])  # for what the module itself imports
     if file := source_file(part):
@@ -100,7 +100,7 @@ def is_users_file(file: Path) -> bool:
 
 
 def describe(error: BaseException) -> str:
-    """One line: the error, and the last line that it passed in the user's own file."""
+    """Describe an error in one line, with the last line that it passed in the user's own file."""
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

@@ -1,1 +1,1 @@
-"""What to simulate: turns a user's files into one plain plan per node."""
+"""Turn a user's files into one plain plan per node."""

@@ -1,4 +1,4 @@
-"""Choosing bridges, and checking a user's choice.
+"""Choose bridges, and check a user's choice.
 
 No two bridges are neighbours, and every other node is next to one. That is all the paper asks, but
 links between two non-bridges carry nothing, so such a set can still cut a network into islands. We
@@ -58,7 +58,7 @@ def choose(graph: nx.Graph, prefer: Collection[str] = ()) -> set[str]:
 
 
 def repair(whole: nx.Graph, bridges: set[str], remaining: nx.Graph) -> set[str]:
-    """Bridges for what remains of a network. Components that lost nothing keep theirs."""
+    """Choose bridges for what remains of a network. Components that lost nothing keep theirs."""
     repaired = choose(remaining, prefer=bridges)
     for component in nx.connected_components(remaining):
         if all(remaining.degree(node) == whole.degree(node) for node in component):
@@ -67,7 +67,7 @@ def repair(whole: nx.Graph, bridges: set[str], remaining: nx.Graph) -> set[str]:
 
 
 def faults(graph: nx.Graph, bridges: set[str]) -> Iterator[str]:
-    """Why a user's bridges will not do."""
+    """Say why a user's bridges will not do."""
     for a, b in graph.edges:
         if a in bridges and b in bridges:
             yield (
@@ -80,7 +80,7 @@ def faults(graph: nx.Graph, bridges: set[str]) -> Iterator[str]:
 
 
 def islands(graph: nx.Graph, bridges: set[str]) -> list[list[str]]:
-    """The groups that these bridges cut off from the rest of their component."""
+    """Find the groups that these bridges cut off from the rest of their component."""
     used = nx.restricted_view(graph, [], [e for e in graph.edges if bridges.isdisjoint(e)])
     whole = {frozenset(component) for component in nx.connected_components(graph)}
     parts = (part for part in nx.connected_components(used) if frozenset(part) not in whole)

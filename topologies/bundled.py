@@ -1,4 +1,4 @@
-"""The topologies that come with the package. Each file's first line says what it shows."""
+"""List the topologies that come with the package. Each file's first line says what it shows."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ def bundled() -> dict[str, Path]:
 
 
 def locate(name: str | Path) -> Path:
-    """A file of the user's if there is one of this name, else a bundled topology."""
+    """Find the user's file of this name if there is one, and else a bundled topology."""
     path, known = Path(name).expanduser(), bundled()
     if path.exists() and not path.is_dir():
         return path

@@ -1,4 +1,4 @@
-"""The errors for anything that a user gave us and can put right."""
+"""Define the errors for anything that a user gave us and can put right."""
 
 import difflib
 import re
@@ -12,21 +12,21 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\
 
 
 class InputError(ValueError):
-    """Bad input. Each line of the message says where, what, and what to do."""
+    """The input is bad. Each line of the message says where, what, and what to do."""
 
     def __str__(self) -> str:
         return escape_controls(super().__str__())  # a script's traceback prints it too
 
 
 class Problem(NamedTuple):
-    """Something wrong, or worth a warning, at one key of a topology."""
+    """Something is wrong, or worth a warning, at one key of a topology."""
 
     path: KeyPath
     message: str
 
 
 def suggest(word: str, choices: Iterable[str], label: str = "Choose from") -> str:
-    """The nearest choice as a question, or else the first few choices."""
+    """Offer the nearest choice as a question, or else the first few choices."""
     by_folded = {choice.casefold(): choice for choice in choices}
     if close := difflib.get_close_matches(word.casefold(), by_folded, n=1):
         return f'Did you mean "{by_folded[close[0]]}"?'
@@ -44,10 +44,10 @@ def count(number: int, noun: str) -> str:
 
 
 def escape_controls(text: str) -> str:
-    """Lines that are safe to print. Unlike `printable`, it keeps line feeds and unusual spaces."""
+    """Make lines safe to print. Unlike `printable`, keep line feeds and unusual spaces."""
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text.replace("\r\n", "\n"))
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out as escapes."""
+    """Spell out control characters as escapes."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,4 +1,4 @@
-"""Reading users' files: their bytes, within a limit, and the text that editors save."""
+"""Read users' files: their bytes, within a limit, and the text that editors save."""
 
 import codecs
 from pathlib import Path
@@ -14,7 +14,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int, advice: str = "") -> bytes:
-    """`advice` is for a file over the limit. A device or a pipe is read only up to the limit."""
+    """Read a file, a device or a pipe, up to the limit. `advice` is for one over it."""
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
@@ -30,12 +30,12 @@ def read_bytes(path: Path, limit: int, advice: str = "") -> bytes:
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a byte-order mark says so."""
+    """Return UTF-16 or UTF-32, if a byte-order mark says so."""
     return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
 def decode(data: bytes, place: str) -> str:
-    """UTF-8, -16 or -32, with Unix line ends. A legacy code page is refused, not guessed."""
+    """Decode UTF-8, -16 or -32, with Unix line ends. A legacy code page is refused, not guessed."""
     encoding = marked_encoding(data) or "utf-8-sig"
     if encoding == "utf-8-sig" and data[:2].count(0) == 1:  # UTF-16 without its mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"

@@ -1,4 +1,4 @@
-"""Node ids. Each names a folder, so it must be a safe name on every system."""
+"""Check node ids. Each names a folder, so it must be a safe name on every system."""
 
 import re
 import unicodedata
@@ -11,12 +11,12 @@ _NUMBER = re.compile(r"([0-9]+)")
 
 
 def normal(text: str) -> str:
-    """One spelling for accents, however the editor composed them."""
+    """Spell accents in one way, however the editor composed them."""
     return unicodedata.normalize("NFC", text)
 
 
 def problem(node_id: str) -> str | None:
-    """Why this cannot be an id, if it cannot."""
+    """Say why this cannot be an id, if it cannot."""
     if _SURELY_SAFE.fullmatch(node_id):
         return None
     if not node_id:
@@ -36,7 +36,7 @@ def problem(node_id: str) -> str | None:
 
 
 def order(node_id: str) -> tuple[list[int | str], str]:
-    """A sort key that puts bus2 before bus10."""
+    """Return a sort key that puts bus2 before bus10."""
     if node_id.isascii() and node_id.isdigit():  # a shortcut to the same key
         return ["", int(node_id), ""], node_id
     parts: list[int | str] = _NUMBER.split(node_id)

@@ -37,7 +37,7 @@ def read_inputs(validated: Validated, names: list[str], folder: Path) -> Inputs:
 
 
 def _anchored(settings: Settings, folder: Path) -> Settings:
-    """With paths made absolute, so that the run folder's copy still finds its files."""
+    """Make paths absolute, so that the run folder's copy still finds its files."""
 
     def absolute(name: str) -> str:
         path = folder / os.path.expanduser(name)

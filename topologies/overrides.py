@@ -1,4 +1,4 @@
-"""Changes to a topology from the command line or from Python: `--set` and `--sag`."""
+"""Change a topology from the command line or from Python, as `--set` and `--sag` do."""
 
 import numbers
 import re
@@ -84,7 +84,7 @@ def add_to_nodes(document: Document, key: str, event: Mapping[str, Any], place: 
 
 
 def _container(value: Any, path: list[str | int], place: str) -> Any:
-    """What holds the last part of `path`, made or spelled out in full if need be."""
+    """Find what holds the last part of `path`, made or spelled out in full if need be."""
     owner = "links" if path[0] == "links" and len(path) == 3 else path[-2]
     if value is None:
         return [] if path[-2] in _LISTS else {}
@@ -97,14 +97,14 @@ def _container(value: Any, path: list[str | int], place: str) -> Any:
 
 
 def _credit(document: Document, path: KeyPath, place: str) -> None:
-    """Errors at or below `path` now point at the flag, not at the file."""
+    """Make errors at or below `path` point at the flag, and not at the file."""
     document.places = {p: at for p, at in document.places.items() if p[: len(path)] != path}
     for length in range(1, len(path) + 1):
         document.places.setdefault(path[:length], place)
 
 
 def all_ids(data: dict[str, Any]) -> list[str]:
-    """The ids under `nodes` and `links`, before any of it has been checked."""
+    """Find the ids under `nodes` and `links`, before any of it has been checked."""
     names = list(data["nodes"]) if isinstance(data.get("nodes"), dict) else []
     for link in data["links"] if isinstance(data.get("links"), list) else ():
         pair = link.get("between") if isinstance(link, dict) else link

@@ -1,4 +1,4 @@
-"""Schema keys made from the parameters that sources, estimators and rules declare."""
+"""Make schema keys from the parameters that sources, estimators and rules declare."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ M = TypeVar("M", bound=type[BaseModel])
 
 
 def _number(value: Any) -> Any:
-    """Python's True would pass for 1."""
+    """Refuse Python's True, which would pass for 1."""
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {value}.")
     return value
@@ -22,7 +22,7 @@ NUMBER = BeforeValidator(_number)
 
 
 def parameter_keys(kinds: Iterable[Any]) -> dict[str, Any]:
-    """A name that several kinds share gets the widest bounds; `checks.py` has each kind's own."""
+    """Make the keys. One that kinds share gets the widest bounds; `checks.py` has each kind's."""
     by_name: dict[str, list[Parameter]] = defaultdict(list)
     for kind in kinds:
         for parameter in kind.parameters:
@@ -36,7 +36,7 @@ def parameter_keys(kinds: Iterable[Any]) -> dict[str, Any]:
 
 
 def with_keys(keys: dict[str, Any]) -> Callable[[M], M]:
-    """A class decorator that adds these keys to a model, unless it has them already."""
+    """Make a class decorator that adds these keys to a model, unless it has them already."""
 
     def extend(model: Any) -> Any:
         new = {name: key for name, key in keys.items() if name not in model.model_fields}

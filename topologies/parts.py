@@ -1,4 +1,4 @@
-"""A topology's estimator and its rule, which are chosen and set up in the same way."""
+"""Choose and set up a topology's estimator and its rule, both in the same way."""
 
 import sys
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ def take_classes(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def module_folder(given: Any) -> str | None:
-    """Where a class's module would be imported from, unless it is a script or is installed."""
+    """Say where a class's module would be imported from, unless it is a script or is installed."""
     file = getattr(sys.modules.get(given.__module__), "__file__", None)
     if not file or given.__module__ == "__main__":
         return None

@@ -11,7 +11,7 @@ _FOR_NOMINAL = {50: "g99", 60: "ieee1547"}
 
 
 def resolved(settings: Settings, own: Relay | None = None) -> dict[str, Any]:
-    """Every key of the network's relay, or of a node's `own`.
+    """Give every key of the network's relay, or of a node's `own`.
 
     A node's keys change the network's relay, unless it names a preset, which starts afresh.
     """
@@ -27,7 +27,7 @@ def real_preset(nominal_frequency: float) -> str | None:
 
 
 def title(keys: dict[str, Any]) -> str:
-    """A resolved relay's preset, and the keys that differ from it."""
+    """Name a resolved relay's preset, and the keys that differ from it."""
     preset = Relay(preset=keys["preset"]).model_dump() | PRESETS[keys["preset"]]
 
     def shown(value: Any) -> str:
@@ -40,7 +40,7 @@ def title(keys: dict[str, Any]) -> str:
 
 
 def describe(keys: dict[str, Any], nominal: float) -> str:
-    """When a resolved relay trips."""
+    """Say when a resolved relay trips."""
 
     def time(seconds: float) -> str:
         return f"{seconds:g} s" if seconds >= 1 else f"{1000 * seconds:g} ms"
@@ -60,7 +60,7 @@ def describe(keys: dict[str, Any], nominal: float) -> str:
 
 
 def errors(settings: Settings) -> Iterator[Problem]:
-    """A stage on the wrong side of the nominal frequency would trip on a healthy grid."""
+    """Refuse a stage on the wrong side of nominal, which would trip on a healthy grid."""
     nominal = settings.nominal_frequency
     for path, relay in _given(settings):
         for key, sign, side in (("over", 1, "above"), ("under", -1, "below")):

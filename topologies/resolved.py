@@ -33,7 +33,7 @@ _PLAIN_NODE = Node.model_construct()
 
 @dataclass(frozen=True)
 class Resolved:
-    """A topology with nothing left to decide."""
+    """A resolved topology has nothing left to decide."""
 
     settings: Settings  # as given, but for absolute paths and what the recordings settle
     graph: nx.Graph  # nodes in natural order; each edge has its `link` and its `quality`
@@ -56,7 +56,7 @@ class Resolved:
 
     @property
     def read_from_files(self) -> tuple[dict[Any, Any], ...]:
-        """The arrays that decide a run, beside its settings."""
+        """Return the arrays that decide a run, beside its settings."""
         return self.voltages, self.tables.traces, self.tables.phasors
 
     @property
@@ -67,7 +67,7 @@ class Resolved:
         return [Path(keys.file) for keys in named if keys]
 
     def changed(self, **keys: Any) -> "Resolved":
-        """With other values for top-level keys that no check rests on, such as `seed`."""
+        """Copy it with other values for top-level keys that no check rests on, such as `seed`."""
         return replace(self, settings=self.settings.model_copy(update=keys))
 
     @property
@@ -93,11 +93,11 @@ class Resolved:
         return sources.SOURCES[self.source(name)].has_true_frequency
 
     def follows_frequency(self, name: str) -> bool:
-        """Whether the `frequency` entries move it."""
+        """Say whether the `frequency` entries move it."""
         return self.has_true_frequency(name) and self.source(name) != "phasors"
 
     def sensor(self, name: str) -> Sensor | None:
-        """The node's own keys over the top level's, which like `snr_db` leave recordings alone."""
+        """Lay the node's own keys over the top level's, which like `snr_db` spare recordings."""
         node = self.settings.nodes.get(name)
         shared = self.settings.sensor if self.has_true_frequency(name) else None
         if not (node and "sensor" in node.model_fields_set):
@@ -122,7 +122,7 @@ class Resolved:
         return [e for e in self.graph.edges if kind == "conventional" or self.bridges & set(e)]
 
     def to_yaml(self, labels: bool = True) -> str:
-        """With every default spelled out, so that no later default can change the run.
+        """Write it with every default spelled out, so that no later default can change the run.
 
         `labels` are `kv` and `fault_bus`, which decide no result.
         """
@@ -153,5 +153,5 @@ class Resolved:
 
 
 def as_data(settings: Settings) -> dict[str, Any]:
-    """The keys that were given, as plain data that validates to the same settings."""
+    """Return the keys that were given, as plain data that validates to the same settings."""
     return {"links": [], "nodes": {}} | plain(settings.model_dump(exclude_unset=True))

@@ -1,4 +1,4 @@
-"""The keys of a topology file, with all checks that need only one key or one entry."""
+"""Define the keys of a topology file, with all checks that need only one key or one entry."""
 
 import contextlib
 import numbers
@@ -58,7 +58,7 @@ def _node_id(value: Any) -> str:
 
 
 def _channel(value: Any) -> Any:
-    """Digits without quotes are a channel's number. All else is a name."""
+    """Take digits without quotes for a channel's number, and all else for a name."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError("must be a channel's name, or its number from 1.")
     numbered = isinstance(value, Unquoted) and re.fullmatch("[+-]?[0-9]{1,9}", value)
@@ -87,12 +87,12 @@ def _short(key: str, accepts: Any) -> BeforeValidator:
 
 
 def _or_empty(empty: Any) -> BeforeValidator:
-    """A key with nothing after it, such as a list whose entries are all commented out."""
+    """Allow a key with nothing after it, such as a list whose entries are all commented out."""
     return BeforeValidator(lambda value: empty if value is None else value)
 
 
 def _or_one(item: Any) -> BeforeValidator:
-    """A list of one needs no brackets."""
+    """Allow a list of one without brackets."""
     return BeforeValidator(
         lambda value: value if isinstance(value, list | tuple | dict) else [value],
         json_schema_input_type=list[item] | item,
@@ -127,7 +127,7 @@ def _exactly(count: int) -> Any:
 
 
 def _key(default: Any, description: str, **more: Any) -> Any:
-    """Editors show the description, and so does an error at this key."""
+    """Declare a key. Editors show the description, and so does an error at this key."""
     return Field(default, description=description, **more)
 
 
@@ -264,7 +264,7 @@ class Sensor(Model):
 
 
 def _source_key(name: str) -> Any:
-    """`name: {}` under a node chooses this source, with its default parameters."""
+    """Let `name: {}` under a node choose this source, with its default parameters."""
     kind = sources.SOURCES[name]
     model = create_model(
         name.title(), __base__=Model, __module__=__name__, **parameter_keys([kind])
@@ -299,7 +299,7 @@ class Node(Model):
 
     @property
     def sources(self) -> list[str]:
-        """The kinds of source that it names. A valid node names one at most."""
+        """List the kinds of source that it names. A valid node names one at most."""
         return [name for name in _SOURCE_KEYS if getattr(self, name) is not None]
 
 

@@ -1,4 +1,4 @@
-"""From seconds to samples."""
+"""Convert seconds to samples."""
 
 import math
 
@@ -7,13 +7,13 @@ from topologies.schema import Misreport, Outage, Sag, Settings
 
 
 def sample_at(seconds: float, sample_rate: float) -> int:
-    """The first sample at or after this time, forgiving the rounding of decimal fractions."""
+    """Find the first sample at or after this time, forgiving the rounding of decimals."""
     samples = seconds * sample_rate
     return math.ceil(samples - 1e-9 - 1e-14 * samples)
 
 
 def span(event: Sag | Outage | Misreport, sample_rate: float) -> tuple[int, int]:
-    """Its first sample, and the one after its last."""
+    """Return a span's first sample, and the one after its last."""
     stop = NEVER if event.duration is None else sample_at(event.at + event.duration, sample_rate)
     return sample_at(event.at, sample_rate), stop
 

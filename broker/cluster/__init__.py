@@ -1,1 +1,1 @@
-"""Running on the workers of a Dask cluster."""
+"""Run nodes on the workers of a Dask cluster."""

@@ -1,4 +1,4 @@
-"""A Dask cluster, as far as we use it: to find machines, and to start work on them."""
+"""Use a Dask cluster to find machines, and to start work on them."""
 
 import logging
 import re
@@ -65,7 +65,7 @@ class Cluster:
         closing.join(2)
 
     def interface(self) -> str:
-        """This machine's address on the way to the workers."""
+        """Return this machine's address on the way to the workers."""
         routes = {}
         for worker in self.threads:
             with socket.socket(type=socket.SOCK_DGRAM) as probe:  # asks for a route; sends nothing
@@ -95,7 +95,7 @@ class Cluster:
             return self.client.submit(function, *arguments, pure=False, **options)
 
     def check_has_workers(self) -> None:
-        """Dask would wait for ever for a new worker. Call this often, and we do not."""
+        """Raise if no worker is left: Dask would wait for ever for a new one. Call this often."""
         if time.monotonic() > self._asked_at + 2:
             self._asked_at = time.monotonic()
             if self._ask(self.client.nthreads):
@@ -121,7 +121,7 @@ class Cluster:
                 raise InputError(f"{self.place}: {who} has another version of hertzmesh. {_SAME}")
 
     def _check_pythons(self) -> None:
-        """Before anything else is sent: bytecode from another version can crash a Python."""
+        """Check the workers' Python first: bytecode from another version can crash it."""
         versions = self._ask(self.client.get_versions, check=False)
         theirs = {f"worker {worker}": own for worker, own in versions["workers"].items()}
         ours = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -157,7 +157,7 @@ def host_of(address: str) -> str:
 
 
 def _with_timeout(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Most of Dask's calls have no timeout of their own."""
+    """Bound a call to Dask, since most of them have no timeout of their own."""
     answer: Future[Any] = Future()
 
     def call() -> None:

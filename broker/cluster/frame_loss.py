@@ -1,4 +1,4 @@
-"""Noticing frames that never arrive, on a network that can really lose them.
+"""Notice frames that never arrive, on a network that can really lose them.
 
 Two machines may both reach the broker and not each other. Their nodes would then wait for ever,
 all of them alive. So every process reports how many frames it has sent to and got from each other

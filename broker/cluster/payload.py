@@ -1,4 +1,4 @@
-"""What goes out to a cluster's worker, which shares no files with us."""
+"""Pack what goes out to a cluster's worker, which shares no files with us."""
 
 import hashlib
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ class Payload:
     files: dict[str, bytes] = field(default_factory=dict)  # by relative path
 
     def unpack_files(self) -> str:
-        """On a worker: write the files into its own scratch space. Returns their folder."""
+        """Write the files into a worker's own scratch space, and return their folder."""
         from distributed import get_worker
 
         digest = hashlib.sha256(repr(self.files).encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Starting a host on a cluster's worker, and keeping an eye on it."""
+"""Start a host on a cluster's worker, and keep an eye on it."""
 
 import socket
 import time
@@ -30,7 +30,7 @@ class RemoteHost:
         self._deadline = time.monotonic() + START_S
 
     def on_hosting(self, context: zmq.Context, address: str) -> None:
-        """The host has reported in. From here on we need nothing more of Dask."""
+        """Note that the host has reported in. From here on we need nothing more of Dask."""
         self._heartbeat = self._heartbeat or Heartbeat(context, self._access, address)
 
     def failure(self) -> str | None:
@@ -60,7 +60,7 @@ class RemoteHost:
 
 
 def check_worker(nodes: int, processes: int, buffers: list[int], dask_worker: Any) -> None:
-    """On a worker: refuse its share of a run, if that cannot work."""
+    """Refuse, on a worker, its share of a run if that cannot work."""
     limits.check_machine(nodes, processes, buffers)
     with socket.socket() as probe:
         try:
@@ -70,7 +70,7 @@ def check_worker(nodes: int, processes: int, buffers: list[int], dask_worker: An
 
 
 def host_nodes(payload: Payload) -> str:
-    """On a worker: the task that hosts its nodes. Returns how the host ended."""
+    """Host a worker's nodes, as a task there. Return how the host ended."""
     from distributed import get_worker, secede
 
     secede()  # it only waits, so it gives the worker's thread back

@@ -1,1 +1,1 @@
-"""The two ways to run: inline in this process, or as supervised processes."""
+"""Run in one of two ways: inline in this process, or as supervised processes."""

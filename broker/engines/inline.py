@@ -1,4 +1,4 @@
-"""The inline engine: the whole network as one group, in this process."""
+"""Run the whole network as one group, in this process. This is the inline engine."""
 
 import os
 import time

@@ -1,4 +1,4 @@
-"""Where a run's processes go: this machine, or the workers of a cluster."""
+"""Decide where a run's processes go: to this machine, or to the workers of a cluster."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Placement:
 
 
 def place(topology: Resolved, processes: int, cluster: Cluster | None) -> Placement:
-    """Raises InputError if a machine could not carry its share, or a class cannot travel."""
+    """Place the processes. Raise if a machine cannot carry its share, or a class cannot travel."""
     count = len(topology.graph)
     packed = classes.pack(topology.classes)
     if not cluster:

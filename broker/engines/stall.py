@@ -1,4 +1,4 @@
-"""Noticing a run whose nodes are all alive and all waiting, which no watchdog can see.
+"""Notice a run whose nodes are all alive and all waiting, which no watchdog can see.
 
 A node that is slow, or has no core, makes no reports. One that waits for a message makes them as
 usual, with nothing new in them. If all that are linked do that, no message can be on its way.

@@ -1,4 +1,4 @@
-"""The process engine's broker: it introduces the nodes, starts them together and watches them.
+"""Introduce the nodes of the process engine, start them together and watch them.
 
 It carries no estimate. To change a running plan, for a user's command or a lost node, it holds all
 groups, asks how far each has got, and makes the change at the first sample that none has begun.
@@ -179,7 +179,7 @@ class Supervisor:
                 raise RunError(error)
 
     def on_frame_loss(self, group: int, other: int | None) -> None:
-        """Of two machines that cannot hear each other, the later one is given up."""
+        """Give up the later of two machines that cannot hear each other."""
         if other is None or group not in self.alive:
             return
         ends = {self.host(n) for n in (group, other) if n != wire.BROKER}

@@ -1,1 +1,1 @@
-"""The parent of a machine's node processes, and how dead or frozen ones are noticed."""
+"""Host a machine's node processes, and notice dead or frozen ones."""

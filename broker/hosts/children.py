@@ -1,4 +1,4 @@
-"""A host's node processes: starting them, seeing them end, and ending them.
+"""Start a host's node processes, see them end, and end them.
 
 On Linux they are forked. Elsewhere that is unsafe or impossible, so they are spawned, and nothing
 may rest on a signal: Windows has none that a process could answer.
@@ -39,7 +39,7 @@ def load(scenario: Any) -> None:
 
 
 class Children:
-    """Each is known by its slot: its place among the job's assignments."""
+    """Hold a host's processes. Each is known by its slot: its place among the assignments."""
 
     def __init__(self, job: Any) -> None:
         self._job, self._cores = job, _cores(job["assignments"])
@@ -49,7 +49,7 @@ class Children:
         self.processes: list[Any] = []
 
     def start_next(self) -> None:
-        """ZeroMQ contexts are made after the last of these, since none survives a fork."""
+        """Start a process. No ZeroMQ context survives a fork, so those are made after the last."""
         slot = len(self.processes)
         own = self._job | {"assignments": [self._job["assignments"][slot]]}
         arguments = own, self.beats, slot, self._stop, os.getpid(), self._cores[slot]
@@ -58,7 +58,7 @@ class Children:
         self.processes.append(process)
 
     def ended(self, slots: Iterable[int], timeout: float) -> dict[int, str]:
-        """Those that have ended, and how. Waits until one has, or for the timeout."""
+        """Wait until a process has ended, or for the timeout. Say which have ended, and how."""
         watched = {slot: self.processes[slot] for slot in slots}
         sentinels = [process.sentinel for process in watched.values()]
         closed = multiprocessing.connection.wait(sentinels[:_MOST_HANDLES], timeout)
@@ -82,7 +82,7 @@ class Children:
 
 
 def _cores(assignments: list[Any]) -> list[int | None]:
-    """The core for each process, where single nodes outnumber the cores.
+    """Choose the core for each process, where single nodes outnumber the cores.
 
     A message wakes three threads in turn, and a wake-up on another core costs more than the work.
     Neighbours are close in the list, so most messages then stay on one core.
@@ -116,7 +116,7 @@ def _node(job: Any, beats: Any, slot: int, stop: Any, host: int, core: int | Non
 
 
 def _follow_host(stop: Any) -> None:
-    """On Windows a process keeps its parent's id after the parent's death, so that says nothing."""
+    """Follow the host itself: on Windows a process keeps its parent's id after that has died."""
     if host := multiprocessing.parent_process():
         host.join()
         stop.value = 1

@@ -1,4 +1,4 @@
-"""Carrying users' classes to other processes, which cannot import a notebook or a script.
+"""Carry users' classes to other processes, which cannot import a notebook or a script.
 
 They travel with the job, from the process that starts the host, and never over a node's socket.
 """
@@ -18,7 +18,7 @@ _INSTEAD = (
 
 
 def pack(classes: Classes) -> bytes:
-    """The classes' own code and all that it refers to, but for installed modules."""
+    """Pickle the classes' own code and all that it refers to, but for installed modules."""
     if not classes:
         return b""
     import cloudpickle

@@ -1,4 +1,4 @@
-"""A connection that carries nothing. The broker and a host on a cluster hold one to each other.
+"""Hold a connection that carries nothing, between the broker and a host on a cluster.
 
 ZeroMQ's own threads keep it up with heartbeats, however busy Python is at either end. When one
 breaks, the broker writes the host's nodes off, or the host ends them. It is never mended.
@@ -26,7 +26,7 @@ class Heartbeat:
         self.joined = self._broken = False
 
     def is_broken(self) -> bool:
-        """Also if the other end never answered."""
+        """Say whether the connection has broken, or the other end never answered."""
         from zmq.utils.monitor import recv_monitor_message  # loads asyncio, so only on a cluster
 
         while self._events.poll(0):

@@ -1,4 +1,4 @@
-"""The parent of a machine's node processes.
+"""Be the parent of a machine's node processes.
 
 It reads its job from standard input, loads the compiled kernels once, and starts the nodes. Then it
 reports any that die or freeze. When its standard input closes, because the run is over or its

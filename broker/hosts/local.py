@@ -1,4 +1,4 @@
-"""Starting a host on this machine, and keeping an eye on it."""
+"""Start a host on this machine, and keep an eye on it."""
 
 import contextlib
 import subprocess
@@ -24,11 +24,11 @@ class LocalHost:
 
     @property
     def status(self) -> int | None:
-        """The host's exit status, once it has ended."""
+        """Return the host's exit status, once it has ended."""
         return self._process.poll()
 
     def on_hosting(self, *_: object) -> None:
-        """The host has reported in. From here on it mostly sleeps, and that is no fault."""
+        """Note that the host has reported in. From here on it mostly sleeps, which is no fault."""
         self._starting = False
 
     def failure(self) -> str | None:
@@ -41,7 +41,7 @@ class LocalHost:
         return None
 
     def close(self) -> None:
-        """Returns when the host and its nodes are gone."""
+        """End the host, and return when it and its nodes are gone."""
         if self._feeder.is_alive():
             self._process.kill()
         self._feeder.join()

@@ -1,4 +1,4 @@
-"""Telling a frozen process from a slow one.
+"""Tell a frozen process from a slow one.
 
 Silence alone proves nothing on a busy machine, so we ask the system what a silent process is doing.
 Linux tells us if it only waits for a core, and then it is never given up on. Windows and macOS call

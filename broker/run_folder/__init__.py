@@ -1,1 +1,1 @@
-"""The run folder's top-level files: run.json, topology.yaml and summary.json."""
+"""Write the run folder's top-level files: run.json, topology.yaml and summary.json."""

@@ -1,4 +1,4 @@
-"""Making a run folder, and writing its top-level files."""
+"""Make a run folder, and write its top-level files."""
 
 import contextlib
 import errno
@@ -16,7 +16,7 @@ RUNS = Path("runs")
 
 
 def claim(out: str | os.PathLike[str] | None, name: str) -> Path:
-    """A folder that is this run's alone. Creating `nodes` in it is the claim, and is atomic."""
+    """Claim a folder for this run alone, by creating `nodes` in it, which is atomic."""
     stem = (re.sub(r"[^\w.-]+", "-", name).strip(".-")[:50] or "run") + time.strftime(
         "-%Y%m%d-%H%M%S"
     )

@@ -1,4 +1,4 @@
-"""Completing the logs that another program held open while their run went on."""
+"""Complete the logs that another program held open while their run went on."""
 
 import contextlib
 from pathlib import Path

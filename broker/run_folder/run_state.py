@@ -1,4 +1,4 @@
-"""The state of one run, on either engine, and its record in the run folder."""
+"""Keep the state of one run, on either engine, and its record in the run folder."""
 
 import datetime
 import os
@@ -57,7 +57,7 @@ class RunState:
 
     @property
     def reached(self) -> int:
-        """The samples that every surviving group has reported finished."""
+        """Count the samples that every surviving group has reported finished."""
         surviving = (n for n in range(len(self.groups)) if not self.is_lost(n))
         return min((self.stats[n].samples if n in self.stats else 0 for n in surviving), default=0)
 
@@ -76,7 +76,7 @@ class RunState:
             self.record["nodes"][self.names[index]] |= facts
 
     def begin(self) -> None:
-        """The nodes are up."""
+        """Note that the nodes are up."""
         self.write_topology()
         self.record["timing"]["startup_s"] = time.monotonic() - self._began
         self.write_record()

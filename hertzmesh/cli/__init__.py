@@ -1,1 +1,1 @@
-"""The `hertzmesh` command."""
+"""Provide the `hertzmesh` command."""

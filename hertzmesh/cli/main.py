@@ -1,4 +1,4 @@
-"""The command line: finds the subcommands, and turns errors into messages and exit statuses."""
+"""Find the subcommands, and turn errors into messages and exit statuses."""
 
 import importlib
 import io
@@ -18,7 +18,7 @@ _FIRST = ("run", "check", "examples", "report", "logs", "watch", "inject")
 
 
 def _modules() -> dict[str, str]:
-    """Each subcommand's module, the everyday ones first."""
+    """List each subcommand's module, the everyday ones first."""
     found = {m.name.rstrip("_"): m.name for m in pkgutil.iter_modules(commands.__path__)}
     return {name: found[name] for name in (*_FIRST, *found) if name in found}
 

@@ -1,4 +1,4 @@
-"""Arguments that several subcommands take."""
+"""Define the arguments that several subcommands take."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -45,7 +45,7 @@ def choice(flag: str, given: str, choices: tuple[str, ...]) -> str:
 
 
 def load(file: str, changes: list[str] | None, sags: list[str] | None) -> "Resolved":
-    """The topology that these arguments describe. Its warnings are printed."""
+    """Load the topology that these arguments describe, and print its warnings."""
     from topologies import topology
     from topologies.parsing.arguments import parse_changes, parse_pairs
 

@@ -1,4 +1,4 @@
-"""The progress bar of `hertzmesh run`, and the news that cannot wait for the end."""
+"""Show the progress bar of `hertzmesh run`, and the news that cannot wait for the end."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step; see docs/per
 
 
 def suggest_inline(topology: Resolved) -> None:
-    """Where processes would wait for each other at every sample, and have little else to do."""
+    """Suggest the inline engine where processes would do little but wait for each other."""
     settings, graph = topology.settings, topology.graph
     in_step = any(not graph.edges[link]["quality"].delay for link in topology.links_in_use())
     is_long = len(graph) * (settings.duration or 0) * settings.sample_rate >= SLOW_NODE_SAMPLES

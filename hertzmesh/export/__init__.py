@@ -1,1 +1,1 @@
-"""A run in a laboratory's formats: COMTRADE files, and an IEEE C37.118.2 stream."""
+"""Export a run in a laboratory's formats: COMTRADE files, and an IEEE C37.118.2 stream."""

@@ -1,4 +1,4 @@
-"""The frames of IEEE C37.118.2, with no I/O.
+"""Make and parse the frames of IEEE C37.118.2, with no I/O.
 
 Every frame is big-endian: SYNC (0xAA, then type and version), FRAMESIZE, IDCODE, SOC (seconds
 since 1970), FRACSEC (time quality, then the fraction of the second), a body, and a CRC-CCITT.
@@ -48,7 +48,7 @@ class FrameType(IntEnum):
 
 
 class Code(IntEnum):
-    """The commands that we act on."""
+    """These are the commands that we act on."""
 
     STOP = 1
     START = 2
@@ -68,18 +68,18 @@ class Pmu(NamedTuple):
 
 
 class BadFrame(ValueError):
-    """Bytes that are no command frame."""
+    """These bytes are no command frame."""
 
 
 def frame(kind: FrameType, idcode: int, microseconds: int, body: bytes) -> bytes:
-    """`microseconds` count from 1970."""
+    """Make a frame. `microseconds` count from 1970."""
     size, time = len(body) + _OVERHEAD, divmod(microseconds, TIME_BASE)
     data = _HEAD.pack(_SYNC, kind << 4 | _VERSION, size, idcode, *time) + body
     return data + _checksum(data)
 
 
 def configuration(pmus: Sequence[Pmu], nominal: float, rate: int) -> bytes:
-    """The body of CFG-1 and CFG-2. Each PHUNIT is zero: a voltage, and floats are not scaled."""
+    """Make the body of CFG-1 and CFG-2. Each PHUNIT is zero: a voltage, with unscaled floats."""
     names = "".join(name.ljust(NAME_LENGTH) for name in PHASORS).encode()
     shared = _FLOAT_POLAR, len(PHASORS), 0, 0, names, NOMINAL_CODES[nominal], 0
     blocks = (_PMU.pack(p.station.ljust(NAME_LENGTH).encode(), p.idcode, *shared) for p in pmus)
@@ -87,13 +87,13 @@ def configuration(pmus: Sequence[Pmu], nominal: float, rate: int) -> bytes:
 
 
 class CommandParser:
-    """Commands from a stream of bytes, however it is cut up. It holds one frame at most."""
+    """Parse commands from a stream of bytes, however it is cut up. Hold one frame at most."""
 
     def __init__(self) -> None:
         self.unread = bytearray()
 
     def feed(self, data: bytes) -> list[Command]:
-        """Raises BadFrame as soon as the bytes cannot be a command."""
+        """Take bytes, and raise BadFrame as soon as they cannot be a command."""
         self.unread += data
         commands = []
         while size := self._whole_frame():
@@ -105,7 +105,7 @@ class CommandParser:
         return commands
 
     def _whole_frame(self) -> int:
-        """The size of the next frame, or 0 until it is all here."""
+        """Return the size of the next frame, or 0 until it is all here."""
         head = self.unread[:4]
         if head and head[0] != _SYNC:
             raise BadFrame("bytes that are not IEEE C37.118")

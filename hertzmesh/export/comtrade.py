@@ -1,4 +1,4 @@
-"""A node's log as COMTRADE (IEEE C37.111-1999) with 16-bit binary data.
+"""Write a node's log as COMTRADE (IEEE C37.111-1999) with 16-bit binary data.
 
 The log is read twice, a block at a time: for each channel's range, and then to write it.
 """
@@ -64,7 +64,7 @@ class Export:
 
     @property
     def microseconds_a_tick(self) -> int:
-        """Timestamps have 32 bits, which microseconds fill in 71 minutes."""
+        """Choose the timestamps' unit. They have 32 bits, which microseconds fill in 71 minutes."""
         return math.ceil(1e6 * self.rows / self.rate / _LAST_STAMP)
 
 
@@ -107,7 +107,7 @@ def _blocks(folder: Path) -> Iterator[Columns]:
 
 
 def _survey(folder: Path, rate: float) -> tuple[int, dict[str, tuple[float, float]]]:
-    """The number of rows, and the least and greatest value of each column that has any."""
+    """Count the rows, and find the least and greatest value of each column that has any."""
     rows, ranges = 0, dict[str, tuple[float, float]]()
     for block in _blocks(folder):
         signals.check_times(Samples(folder), block["t"], rows, rate)
@@ -168,7 +168,7 @@ def _records(plan: Export, block: Columns, first: int) -> np.ndarray:
 
 @contextlib.contextmanager
 def _new_files(*paths: Path) -> Iterator[list[BinaryIO]]:
-    """They may not exist yet: a recording of that name could be someone's only copy."""
+    """Create the files, which must be new: a recording of that name could be the only copy."""
     made: list[BinaryIO] = []
     try:
         with contextlib.ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Which instant of a run goes into which frame. The caller tells the time.
+"""Decide which instant of a run goes into which frame. The caller tells the time.
 
 Frames are stamped on the frame grid of the wall clock: `slot` counts frames since 1970. Each takes
 the next instant of the run. A finished run plays from its start. A run under way plays LAG_S behind
@@ -38,19 +38,19 @@ class Playback:
         self.ended = False
 
     def start(self, now: float) -> None:
-        """Only the first call counts: from then on the run goes by, whoever listens."""
+        """Start the clock, at the first call only: then the run goes by, whoever listens."""
         if self._slot is None:
             self._look(now, least_skip=0)
             too_early = min(self._began - now, 0) + LAG_S if self._complete_at == math.inf else 0
             self._slot = math.ceil((now + max(too_early, 0)) * self._rate)
 
     def pause(self, now: float) -> float:
-        """The seconds until it is worth asking for frames."""
+        """Return the seconds until it is worth asking for frames."""
         wait = math.inf if self._slot is None else self._slot / self._rate - now
         return wait if wait > 0 else min(RETRY_S, 1 / self._rate)
 
     def frames(self, now: float) -> Iterator[tuple[int, np.ndarray]]:
-        """Those that are due: the stamp in microseconds since 1970, and the measurements."""
+        """Yield the frames that are due: microseconds since 1970, and the measurements."""
         if self._slot is None or self.ended:
             return
         if abs(now - self._looked) >= STATUS_EVERY_S:

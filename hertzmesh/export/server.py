@@ -1,4 +1,4 @@
-"""The TCP side of the stream: one thread, and no call that waits for a client."""
+"""Serve the stream over TCP, with one thread and no call that waits for a client."""
 
 import contextlib
 import selectors
@@ -61,7 +61,7 @@ class Server:
         configuration: bytes,
         tell: Callable[[str], None],
     ) -> None:
-        """`header` and `configuration` are those frames' bodies. `tell` takes news of clients."""
+        """Take the bodies of the header and configuration frames. `tell` takes news of clients."""
         self._listener, self._playback, self._tell = listener, playback, tell
         self._header, self._configuration = header, configuration
         self._clients: list[_Client] = []
@@ -70,7 +70,7 @@ class Server:
         self._selector.register(listener, selectors.EVENT_READ)
 
     def serve(self) -> None:
-        """Until the run has been played, and its last frames sent."""
+        """Serve until the run has been played, and its last frames sent."""
         try:
             while not self._playback.ended or any(client.backlog for client in self._clients):
                 self.turn()
@@ -134,7 +134,7 @@ class Server:
             self._obey(client, command)
 
     def _obey(self, client: _Client, command: c37118.Command) -> None:
-        """Any other command, such as for the optional CFG-3, gets no answer."""
+        """Obey a command. An unknown one, such as for the optional CFG-3, gets no answer."""
         if kind := _ANSWERS.get(command.code):
             body = self._header if kind == FrameType.HEADER else self._configuration
             client.backlog += c37118.frame(kind, command.idcode, time.time_ns() // 1000, body)

@@ -1,4 +1,4 @@
-"""What both formats need to know of a run's logs: their rate, their scale and their names."""
+"""Find what both formats need to know of a run's logs: their rate, scale and names."""
 
 import math
 import re
@@ -17,7 +17,7 @@ LEAST_ROWS_A_CYCLE = 3  # two are the Nyquist limit, and the frequency may rise
 
 
 def logged_rate(run: StoredRun, settings: Settings) -> float:
-    """Rows a second. Refuses a log that is too thin to hold a waveform."""
+    """Return the rows a second. Refuse a log that is too thin to hold a waveform."""
     every, nominal = settings.log.every, settings.nominal_frequency
     rate = settings.sample_rate / every if every else 0.0
     if rate < LEAST_ROWS_A_CYCLE * nominal:
@@ -30,14 +30,14 @@ def logged_rate(run: StoredRun, settings: Settings) -> float:
 
 
 def check_times(samples: Samples, times: np.ndarray, first: int, rate: float) -> None:
-    """These rows, from number `first` on, must be evenly spaced: both formats count on it."""
+    """Check that the rows from number `first` on are evenly spaced: both formats count on it."""
     due = first + np.arange(len(times))
     if (wrong := due[~(np.abs(times * rate - due) < 0.25)]).size:
         raise samples.damaged(f"the row for t = {wrong[0] / rate:.10g} s is not in its place")
 
 
 def base_kv(settings: Settings, node: str, given: float | None) -> float:
-    """The line-to-line RMS voltage that 1 per unit stands for."""
+    """Return the line-to-line RMS voltage that 1 per unit stands for."""
     if given is not None:
         if not 0.001 <= given <= 2000:
             raise InputError(f"--kv: must be 0.001 to 2000 kilovolts line to line, not {given:g}.")
@@ -47,7 +47,7 @@ def base_kv(settings: Settings, node: str, given: float | None) -> float:
 
 
 def phase_rms(kv: float) -> float:
-    """In volts."""
+    """Return the RMS phase voltage, in volts."""
     return 1000 * kv / math.sqrt(3)
 
 
@@ -59,6 +59,6 @@ def start_time(run: StoredRun) -> datetime:
 
 
 def ascii_name(name: str) -> str:
-    """Both formats are ASCII, and a comma ends a field of COMTRADE. Accents are dropped."""
+    """Spell a name in ASCII, with no accent and no comma, which would end a field of COMTRADE."""
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return re.sub(r"[^ -~]|,", "_", "".join(letters))

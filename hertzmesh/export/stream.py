@@ -1,4 +1,4 @@
-"""A run as one stream of PMUs: which nodes, under what names, and how fast."""
+"""Present a run as one stream of PMUs: which nodes, under what names, and how fast."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def open_stream(
 
 
 def _pmus(names: list[str]) -> list[c37118.Pmu]:
-    """Numbered from 1. A name that is cut or spelled like another ends in ~ and its number."""
+    """Number the PMUs from 1. A name cut or spelled like another ends in ~ and its number."""
     spelled = [signals.ascii_name(name) for name in names]
     uses, pmus = Counter(spelled), []
     for idcode, station in enumerate(spelled, 1):

@@ -1,4 +1,4 @@
-"""Each node's measurement at one instant, from the rows of its log around that instant.
+"""Take each node's measurement at one instant, from the rows of its log around that instant.
 
 A phase's synchrophasor X is defined by v(τ) = Re(X exp(j 2π (f₀ t + f (τ − t)))) near the instant
 t. We fit it by least squares under the P class's triangular window, two nominal cycles wide and
@@ -25,7 +25,7 @@ _POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 
 
 class NodeLog:
-    """The rows of a growing samples.csv that are needed now, by their number from 0."""
+    """Hold the rows of a growing samples.csv that are needed now, by their number from 0."""
 
     def __init__(self, folder: Path, rate: float, first_read: int) -> None:
         self.name, self._samples, self._rate = folder.name, Samples(folder), rate
@@ -34,7 +34,7 @@ class NodeLog:
 
     @property
     def end(self) -> int:
-        """The number of the row after those read."""
+        """Return the number of the row after those read."""
         return self._first + len(self._rows)
 
     @cached_property
@@ -42,7 +42,7 @@ class NodeLog:
         return "rocof" in self._samples.names
 
     def latest(self) -> float:
-        """The time of the last row in the file."""
+        """Return the time of the last row in the file."""
         return max(map(self._samples.time, self._samples.last(1)), default=0.0)
 
     def load(self, start: int, stop: int) -> bool:
@@ -64,7 +64,7 @@ class NodeLog:
         return self.end >= stop
 
     def copy(self, start: int, into: np.ndarray) -> None:
-        """The rows from `start` on, where they have been loaded."""
+        """Copy the rows from `start` on, where they have been loaded."""
         low, high = max(start, self._first), min(start + len(into), self.end)
         if low < high:
             into[low - start : high - start] = self._rows[low - self._first : high - self._first]
@@ -72,7 +72,7 @@ class NodeLog:
 
 class Meter:
     def __init__(self, folders: list[Path], kv: list[float], rate: float, nominal: float) -> None:
-        """`rate` is that of the logs' rows."""
+        """Take logs that have `rate` rows a second."""
         # First reads of different sizes, so that the nodes' later reads fall in different frames.
         sizes = np.linspace(_READ_BYTES, 2 * _READ_BYTES, len(folders), endpoint=False)
         self.logs = [NodeLog(f, rate, int(size)) for f, size in zip(folders, sizes, strict=True)]
@@ -90,7 +90,7 @@ class Meter:
         return all(log.end <= round(t * self._rate) for log in self.logs)
 
     def measure(self, t: float) -> np.ndarray:
-        """A c37118.MEASUREMENT for each node. Frequency and STAT are those of the nearest row."""
+        """Make a c37118.MEASUREMENT for each node. Frequency and STAT are the nearest row's."""
         start, stop = self._window(t)
         rows = np.full((len(self.logs), stop - start, len(_COLUMNS)), np.nan)
         for log, own in zip(self.logs, rows, strict=True):
@@ -115,14 +115,14 @@ class Meter:
         return row - self._span, row + self._ahead + 1
 
     def _slope(self, f: np.ndarray) -> np.ndarray:
-        """From the earliest estimate in the span to the last."""
+        """Take the slope from the earliest estimate in the span to the last."""
         first = np.isfinite(f).argmax(axis=1)
         change = f[:, -1] - f[np.arange(len(f)), first]
         return change * self._rate / np.maximum(self._span - first, 1)
 
 
 def fit_phasors(v: np.ndarray, offsets: np.ndarray, f: np.ndarray, nominal: float) -> np.ndarray:
-    """By node and phase, from v[node, row, phase] at these seconds from the instant.
+    """Fit phasors by node and phase, to v[node, row, phase] at these seconds from the instant.
 
     With z = exp(j 2π f τ), the normal equations give X = 2 (a p − b q) / (a² − |b|²), where
     a = Σ w, b = Σ w z̄², p = Σ w v z̄ and q is the conjugate of p.

@@ -11,7 +11,7 @@ _NULLABLE = ("snr_db", "duration")
 
 
 def labels(timelines: list[Timeline]) -> list[str]:
-    """The topologies' names if they differ; else as much of the folders' paths as tells apart."""
+    """Label runs by their names if those differ, or else by the least part of their paths."""
     paths = [Path(os.path.abspath(timeline.run.path)) for timeline in timelines]
     choices = [[c.settings.name or path.name for c, path in zip(timelines, paths, strict=True)]]
     choices += [["/".join(path.parts[-n:]) for path in paths] for n in range(1, 4)]
@@ -20,7 +20,7 @@ def labels(timelines: list[Timeline]) -> list[str]:
 
 
 def differences(timelines: list[Timeline]) -> list[list[str]]:
-    """For each run, its value of every key in which the runs are not all alike."""
+    """Give each run's value of every key in which the runs are not all alike."""
     flat = [_flat(timeline) for timeline in timelines]
     found: list[list[str]] = [[] for _ in timelines]
     for key in dict.fromkeys(key for own in flat for key in own):

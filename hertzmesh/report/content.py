@@ -142,7 +142,7 @@ def _trips(summary: Summary, estimate: Estimate) -> tuple[str, bool]:
 
 
 def _limits(settings: Settings, own: Relay | None = None) -> list[float]:
-    """The frequencies beyond which a relay trips."""
+    """Return the frequencies beyond which a relay trips."""
     keys, nominal = relays.resolved(settings, own), settings.nominal_frequency
     limits = [stage["frequency"] for stage in keys["over"] + keys["under"]]
     return limits + [nominal + sign * keys["deviation"] for sign in (-1, 1) if keys["deviation"]]

@@ -1,15 +1,15 @@
-"""Choosing which rows of a log a page keeps."""
+"""Choose which rows of a log a page keeps."""
 
 import numpy as np
 
 
 def binned(values: np.ndarray, width: int) -> np.ndarray:
-    """In rows of `width`, the last one filled up with NaN."""
+    """Lay values out in rows of `width`, the last one filled up with NaN."""
     return np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
 
 
 def peaks(values: np.ndarray, most: int) -> np.ndarray:
-    """The positions of up to `most` values: the lowest and the highest of each stretch."""
+    """Find the positions of up to `most` values: the lowest and the highest of each stretch."""
     if len(values) <= most:
         return np.arange(len(values))
     width = -(-len(values) // (most // 2))
@@ -21,7 +21,7 @@ def peaks(values: np.ndarray, most: int) -> np.ndarray:
 
 
 def stretches(activity: np.ndarray, marks: list[int], width: int, most: int) -> np.ndarray:
-    """The positions of up to `most` rows, in whole blocks of `width`.
+    """Find the positions of up to `most` rows, in whole blocks of `width`.
 
     A waveform cannot be thinned, only cut. First come the blocks around `marks`, then those around
     the greatest `activity`, and the last third is spread evenly.

@@ -1,4 +1,4 @@
-"""Where to draw each node."""
+"""Choose where to draw each node."""
 
 import math
 from collections import Counter
@@ -13,7 +13,7 @@ Positions = dict[str, np.ndarray]
 
 
 def positions(graph: nx.Graph, given: dict[str, list[float]]) -> Positions:
-    """The user's own where there are any. Elsewhere a link is about one unit long."""
+    """Keep the user's positions where there are any. Elsewhere a link is about one unit long."""
     placed: Positions = {name: np.array(xy, float) for name, xy in given.items()}
     if len({tuple(xy) for xy in given.values()}) < 2:  # they tell nothing
         placed = {}
@@ -31,7 +31,7 @@ def positions(graph: nx.Graph, given: dict[str, list[float]]) -> Positions:
 
 
 def _ordered(graph: nx.Graph, part: list[str]) -> nx.Graph:
-    """With nodes numbered in order, so that the same graph always gets the same drawing."""
+    """Number the nodes in order, so that the same graph always gets the same drawing."""
     index = {name: n for n, name in enumerate(part)}
     numbered = nx.empty_graph(len(part))
     numbered.add_edges_from((index[a], index[b]) for a, b in graph.edges(part))
@@ -47,7 +47,7 @@ def _link_length(graph: nx.Graph, placed: Positions) -> float:
 
 
 def _separate(placed: Positions, unit: float) -> None:
-    """A switch's or a transformer's two buses often share a place, and one would hide the other."""
+    """Part buses that share a place, as a switch's two often do: one would hide the other."""
     taken: Counter[tuple[float, ...]] = Counter()
     for name, point in placed.items():
         n = taken[tuple(point)]
@@ -56,7 +56,7 @@ def _separate(placed: Positions, unit: float) -> None:
 
 
 def _direction(n: int) -> np.ndarray:
-    """Turns by the golden angle, so that no two go the same way."""
+    """Turn by the golden angle, so that no two go the same way."""
     return np.array([math.cos(2.4 * n), math.sin(2.4 * n)])
 
 
@@ -70,7 +70,7 @@ def _attach(graph: nx.Graph, placed: Positions, unit: float) -> None:
 
 
 def _draw(graph: nx.Graph, relax: bool) -> np.ndarray:
-    """One connected graph, with its long axis level and its first node to the upper left."""
+    """Draw one connected graph, with its long axis level and its first node to the upper left."""
     if len(graph) < 3:
         return np.array([[0.0, 0.0], [1.0, 0.0]])[: len(graph)]
     is_meshed = graph.number_of_edges() > 1.1 * len(graph)
@@ -86,7 +86,7 @@ def _draw(graph: nx.Graph, relax: bool) -> np.ndarray:
 
 
 def _fanned_out(graph: nx.Graph) -> np.ndarray:
-    """A spanning tree. Each branch keeps to a wedge in proportion to its size, so none cross."""
+    """Draw a spanning tree. Each branch keeps to a wedge by its size, so none cross."""
     *_, (_, end) = nx.bfs_edges(graph, 0)
     *_, (_, other_end) = nx.bfs_edges(graph, end)
     longest = nx.shortest_path(graph, end, other_end)
@@ -106,7 +106,7 @@ def _fanned_out(graph: nx.Graph) -> np.ndarray:
 
 
 def _by_distances(graph: nx.Graph) -> np.ndarray:
-    """Pivot MDS: the two main components of the squared hops to a few far-flung nodes."""
+    """Place by pivot MDS: the two main components of the squared hops to a few far-flung nodes."""
     hops: list[list[int]] = []
     for _ in range(min(PIVOTS, len(graph))):
         pivot = int(np.min(hops, axis=0).argmax()) if hops else 0
@@ -120,7 +120,7 @@ def _by_distances(graph: nx.Graph) -> np.ndarray:
 
 
 def _shelve(drawings: list[np.ndarray]) -> list[np.ndarray]:
-    """Side by side in rows, rightwards and downwards from the origin."""
+    """Put drawings side by side in rows, rightwards and downwards from the origin."""
     sizes = [np.ptp(points, axis=0) + 1 for points in drawings]
     width = 1.2 * math.sqrt(sum(w * h for w, h in sizes))
     x = top = bottom = 0.0

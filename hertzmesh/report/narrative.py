@@ -70,7 +70,7 @@ def gaps(timeline: Timeline) -> list[str]:
 
 
 def thinned(timeline: Timeline, series: Series) -> dict[str, str]:
-    """What the maps, the lines and a node's own plots leave out of the run."""
+    """Say what the maps, the lines and a node's own plots leave out of the run."""
     notes = dict.fromkeys(("maps", "lines", "node"), "")
     if not series.logged:
         return notes

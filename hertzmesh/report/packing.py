@@ -1,4 +1,4 @@
-"""Numbers made small enough for a page. `assets/data.js` reads them back."""
+"""Make numbers small enough for a page. `assets/data.js` reads them back."""
 
 import base64
 import zlib
@@ -14,7 +14,7 @@ def squeeze(data: bytes) -> str:
 
 
 def pack(values: np.ndarray, unit: float = 1) -> dict[str, Any]:
-    """Rounded to whole units, as steps from one to the next, with like bytes together."""
+    """Pack values in whole units, as steps from one to the next, with like bytes together."""
     whole = np.clip(np.rint(np.ravel(values) / unit), MISSING + 1, -MISSING - 1)
     steps = np.diff(np.nan_to_num(whole, nan=MISSING).astype(np.int32), prepend=np.int32(0))
     folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")  # 0, -1, 1, -2 become 0, 1, 2, 3

@@ -1,4 +1,4 @@
-"""Putting the content, the scripts and Plotly into one file."""
+"""Put the content, the scripts and Plotly into one file."""
 
 import html
 import re
@@ -55,7 +55,7 @@ def _page(data: dict[str, Any]) -> str:
 
 
 def _plain(run: dict[str, Any]) -> str:
-    """The first screen's words, for a viewer that runs no scripts."""
+    """Give the first screen's words, for a viewer that runs no scripts."""
     lines = [*(text for _, text in run["findings"]), *run["gaps"]]
     lines += [*(text for _, text in run["happened"]), *run["warnings"]]
     heading = html.escape(f"{run['label']}: {run['status']}")

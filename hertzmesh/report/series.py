@@ -1,4 +1,4 @@
-"""The logs, read one node at a time and reduced to what a page can hold."""
+"""Read the logs one node at a time, and reduce them to what a page can hold."""
 
 from typing import Any
 
@@ -39,7 +39,7 @@ PHASES = ("va", "vb", "vc")
 
 
 class Series:
-    """Reads every log. Warm-ups, and sags that show in a recording, join the timeline's spans."""
+    """This reads every log. Warm-ups, and sags that show in a recording, join the timeline."""
 
     def __init__(self, timeline: Timeline, runs: int) -> None:
         self.timeline, settings, count = timeline, timeline.settings, len(timeline.graph)
@@ -69,7 +69,7 @@ class Series:
                 self._add(index, name, log)
 
     def overview(self) -> dict[str, Any] | None:
-        """What all nodes make together. Each bin of `width` rows keeps its extremes."""
+        """Give what all nodes make together. Each bin of `width` rows keeps its extremes."""
         if not self.logged:
             return None
         maps = dict(self._maps)
@@ -135,7 +135,7 @@ class Series:
             self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
 
     def _drop_stale(self, log: Log) -> None:
-        """With no voltage a filter repeats its last value. Only what peers supply is measured."""
+        """Drop the last value that a filter repeats with no voltage. Only peers supply one then."""
         rows, is_blind = np.arange(self.rows), log["valid"] != 1
         last_heard = np.maximum.accumulate(np.where(log["peers"] > 0, rows, -np.inf))
         log["f_alone"][is_blind] = np.nan
@@ -158,7 +158,7 @@ class Series:
         return [Span(kind, a * self.step, b * self.step) for a, b in rows if b - a > least]
 
     def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:
-        """Where the short axis of the Clarke ellipse stays low for half a cycle or more."""
+        """Find where the short axis of the Clarke ellipse stays low for half a cycle or more."""
         found = self._spans(SAG, v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
         self.timeline.spans[name] += merged(found, 2 * self.cycle * self.step)
 
@@ -194,7 +194,7 @@ def _line(values: np.ndarray, unit: float, most: int) -> dict[str, Any]:
 
 
 def _most_telling(timeline: Timeline, most: int) -> set[str]:
-    """All nodes if they fit; else half for what befell them and their peak, and half evenly."""
+    """Choose all nodes if they fit; else half for their events and peaks, and half evenly."""
     names = list(timeline.graph)
     if len(names) <= most:
         return set(names)

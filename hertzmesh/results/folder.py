@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class StoredRun:
-    """A run folder. Every property reads the files anew, so it can follow a run under way."""
+    """This is a run folder. Every property reads its files anew, so it can follow a run."""
 
     _warned: tuple[str, ...] = ()
 
@@ -34,7 +34,7 @@ class StoredRun:
 
     @property
     def info(self) -> dict[str, Any]:
-        """The contents of run.json."""
+        """Return the contents of run.json."""
         info = _read_json(self.path / "run.json")
         if not isinstance(info, dict) or not {"format", "status", "nodes"} <= info.keys():
             raise InputError(f"{self.path}: is not a run folder; it has no run.json of ours.")
@@ -47,7 +47,7 @@ class StoredRun:
 
     @property
     def status(self) -> str:
-        """running, complete, degraded, interrupted or failed."""
+        """Return running, complete, degraded, interrupted or failed."""
         info = self.info
         if info["status"] == "running" and not _is_alive(info["launcher"]):
             status = self.info["status"]  # it may have ended properly just now
@@ -56,12 +56,12 @@ class StoredRun:
 
     @property
     def summary(self) -> dict[str, Any] | None:
-        """The contents of summary.json; None while it runs, or if its launcher was killed."""
+        """Return summary.json, or None while the run goes on or if its launcher was killed."""
         summary: dict[str, Any] | None = _read_json(self.path / "summary.json")
         return summary
 
     def samples(self, node: str | int | None = None) -> "dict[str, np.ndarray]":
-        """A node's samples.csv, as one array for each column. Empty cells are NaN.
+        """Return a node's samples.csv, as one array for each column. Empty cells are NaN.
 
         Without `node`, all nodes' rows as one table, which begins with a column "node".
         """
@@ -95,7 +95,7 @@ class StoredRun:
         }
 
     def events(self, node: str | int | None = None) -> list[dict[str, Any]]:
-        """One node's events, or all nodes' in time order. Each has "node", "t" and "event"."""
+        """List one node's events, or all nodes' in time order. Each has "node", "t" and "event"."""
         events = []
         for name in self.nodes if node is None else [node]:
             file = node_folder(self, name) / "events.jsonl"
@@ -195,7 +195,7 @@ def _read_json(file: Path) -> Any:
 
 
 def _whole_lines(file: Path) -> bytes:
-    """Without a last line that is still being written, or was cut short."""
+    """Read a file without a last line that is still being written, or was cut short."""
     data = file.read_bytes() if file.exists() else b""
     return data[: data.rfind(b"\n") + 1]
 

@@ -1,4 +1,4 @@
-"""Reading a log that may be huge and may still grow: a block at a time, whole lines only.
+"""Read a log that may be huge and may still grow: a block at a time, whole lines only.
 
 Files are opened for each read, so any number of nodes needs one descriptor.
 """
@@ -21,13 +21,13 @@ BLOCK = 1 << 18
 
 
 class Tail:
-    """A place in a file of lines. A file that does not exist yet is empty."""
+    """A tail is a place in a file of lines. A file that does not exist yet is empty."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.offset = path, 0
 
     def read(self, size: int = BLOCK) -> bytes:
-        """The next lines, about `size` bytes of them. Empty if no whole line has been added."""
+        """Read about `size` bytes of lines, or nothing if no whole line has been added."""
         with self._open() as file:
             file.seek(self.offset)
             data = file.read(size)
@@ -40,7 +40,7 @@ class Tail:
         return data
 
     def last(self, count: int) -> list[bytes]:
-        """Up to `count` lines from the end. The place does not move."""
+        """Read up to `count` lines from the end. The place does not move."""
         with self._open() as file:
             start = file.seek(max(0, file.seek(0, os.SEEK_END) - 512 * (count + 2)))
             return file.read().split(b"\n")[bool(start) : -1][-count:]
@@ -56,7 +56,7 @@ class Tail:
 
 
 class Samples(Tail):
-    """A node's samples.csv. Rows are in time order, so a time is found by bisection."""
+    """This reads a node's samples.csv. Rows are in time order, so bisection finds a time."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "samples.csv")
@@ -65,7 +65,7 @@ class Samples(Tail):
 
     @property
     def header(self) -> bytes:
-        """The first line; empty until the node has written it."""
+        """Return the first line; empty until the node has written it."""
         self._header = self._header or self.read(1)
         if self._header and not self._header.startswith(b"k,t,"):
             raise self.damaged("its first line is not the header k,t,...")
@@ -76,7 +76,7 @@ class Samples(Tail):
         return self.header.decode(errors="replace").strip().split(",")
 
     def find(self, t: float) -> int:
-        """The offset of the first row from here on that is at or after `t`, or of the end."""
+        """Find the offset of the first row from here on that is at or after `t`, or of the end."""
         if not self.header:
             return 0
         with self._open() as file:
@@ -93,7 +93,7 @@ class Samples(Tail):
         return low
 
     def blocks(self, start: float, end: float) -> Iterator[bytes]:
-        """The rows not yet read whose time is from `start` to `end`, both included."""
+        """Yield the rows not yet read whose time is from `start` to `end`, both included."""
         self.ended = any(self.time(row) > end for row in self.last(1))
         self.offset = self.find(start)
         stop = self.find(math.nextafter(end, math.inf))
@@ -110,7 +110,7 @@ class Samples(Tail):
             raise self.damaged(f"{row[:40]!r} is not a row of samples") from None
 
     def parse(self, rows: bytes, names: Sequence[str]) -> np.ndarray:
-        """These columns of some rows, by column and row. Empty cells are NaN."""
+        """Parse these columns of some rows, by column and row. Empty cells are NaN."""
         try:
             known = self.names
             wanted = [known.index(name) for name in names]
@@ -122,7 +122,7 @@ class Samples(Tail):
 
 
 def _as_json(rows: bytes) -> np.ndarray:
-    """Every cell. orjson wrote these numbers, and reads them several times faster than NumPy."""
+    """Parse every cell. orjson wrote these numbers, and reads them far faster than NumPy."""
     cells = rows.replace(b"\n", b",")
     try:
         values = orjson.loads(b"[%b]" % cells[:-1])

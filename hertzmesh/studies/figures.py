@@ -1,4 +1,4 @@
-"""Static figures: one look, and no global state."""
+"""Draw static figures, with one look and no global state."""
 
 import io
 import warnings
@@ -24,12 +24,12 @@ _SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "hertzmesh"}
 
 class _Shown(Figure):
     def _repr_png_(self) -> bytes:
-        """Without this a notebook shows a figure only once pyplot has been used."""
+        """Give a notebook the picture, which it would otherwise show only once pyplot was used."""
         return _rendered(self, "png")
 
 
 def panels(rows: int, columns: int, size: tuple[float, float], **shared: Any) -> tuple[Figure, Any]:
-    """A figure of `size` inches, and its axes as a flat array."""
+    """Make a figure of `size` inches, and its axes as a flat array."""
     figure = _Shown(figsize=size, dpi=100, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for panel in axes:
@@ -40,7 +40,7 @@ def panels(rows: int, columns: int, size: tuple[float, float], **shared: Any) ->
 
 
 def save(figure: Figure, path: Path) -> None:
-    """In the format that the path ends in."""
+    """Save a figure in the format that the path ends in."""
     if (format := path.suffix[1:].lower()) not in FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
     write(path, _rendered(figure, format))

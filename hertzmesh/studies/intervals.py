@@ -1,4 +1,4 @@
-"""The mean of independent runs, with its confidence interval."""
+"""Give the mean of independent runs, with its confidence interval."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ class Interval(NamedTuple):
 
 
 def mean_interval(values: ArrayLike, level: float = 0.95) -> Interval:
-    """Student's t interval of the values that are not NaN. What they cannot give is NaN."""
+    """Give Student's t interval of the values that are not NaN. What they cannot give is NaN."""
     known = np.asarray(values, float)
     known = known[~np.isnan(known)]
     if len(known) < 2:
@@ -26,7 +26,7 @@ def mean_interval(values: ArrayLike, level: float = 0.95) -> Interval:
 
 
 def rate_interval(shares: ArrayLike, level: float = 0.95) -> Interval:
-    """Wilson's interval, with each run's share as one trial. Runs with no event leave it wide.
+    """Give Wilson's interval, with each run's share as one trial. With no event it stays wide.
 
     Shares between 0 and 1 vary less than trials of 0 or 1 do, so for them it errs on the safe side.
     """

@@ -1,4 +1,4 @@
-"""Cells of text for the terminal."""
+"""Make cells of text for the terminal."""
 
 import math
 
@@ -9,12 +9,12 @@ from topologies.errors import printable
 
 
 def plain(text: object) -> str:
-    """Control characters, and any that the terminal cannot show, spelled out as escapes."""
+    """Spell out control characters, and any that the terminal cannot show, as escapes."""
     return printable(str(text)).encode(out.encoding, "backslashreplace").decode(out.encoding)
 
 
 def fit(text: str, width: int) -> str:
-    """Padded to `width` cells. Too long a text loses its middle: ids differ at their ends."""
+    """Pad text to `width` cells. Too long a text loses its middle: ids differ at their ends."""
     if cell_len(text) > width > 6:
         end = text[-(width // 4) :]
         text = f"{set_cell_size(text, width - 1 - cell_len(end))}~{end}"

@@ -1,4 +1,4 @@
-"""Commands in hints, written so that they can be pasted into the user's own shell."""
+"""Write the commands in hints so that they can be pasted into the user's own shell."""
 
 import os
 import re

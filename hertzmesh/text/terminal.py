@@ -1,4 +1,4 @@
-"""The consoles that every command prints through.
+"""Provide the consoles that every command prints through.
 
 Text from users' files stays text: markup is off, and control characters are spelled out.
 """
@@ -21,13 +21,13 @@ MOST_ROWS = 150  # of a table by node; the files hold the rest
 
 class _EscapingConsole(Console):
     def render_str(self, text: str, **style: Any) -> Text:
-        """Strings are escaped before they are measured, so that a table stays aligned."""
+        """Escape strings before they are measured, so that a table stays aligned."""
         return super().render_str(escape_controls(text), **style)
 
     def render(
         self, renderable: RenderableType, options: ConsoleOptions | None = None
     ) -> Iterable[Segment]:
-        """All else, such as a progress bar's text. Rich's own codes are marked as `control`."""
+        """Escape all else, such as a progress bar's text. Rich's own codes are marked `control`."""
         for piece in super().render(renderable, options):
             yield piece if piece.control else Segment(escape_controls(piece.text), piece.style)
 
@@ -43,7 +43,7 @@ _format_warning = warnings.formatwarning
 
 
 def escape_library_messages() -> None:
-    """Libraries quote the files that they read, in warnings and in their logs."""
+    """Escape libraries' warnings and logs, which quote the files that they read."""
     warnings.formatwarning = lambda *args, **keys: escape_controls(_format_warning(*args, **keys))
     if logging.lastResort:
         logging.lastResort.setFormatter(_EscapingFormatter())
@@ -59,7 +59,7 @@ def print_finding(text: str, severity: str, console: Console = out) -> None:
 
 
 def table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
-    """An empty table with these columns: words to the left, then figures to the right."""
+    """Make an empty table with these columns: words to the left, then numbers to the right."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in left:
         grid.add_column(heading, overflow="fold")

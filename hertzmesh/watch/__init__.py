@@ -1,1 +1,1 @@
-"""`hertzmesh logs` and `hertzmesh watch`. They only read files, so no node waits for them."""
+"""Provide `hertzmesh logs` and `hertzmesh watch`. They only read, so no node waits for them."""

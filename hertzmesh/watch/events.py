@@ -15,7 +15,7 @@ HOLD_S = 1.0  # without them: the wall time that the slowest node gets to write 
 
 
 class MergeLimit:
-    """The time before which every node has written all its events.
+    """This finds the time before which every node has written all its events.
 
     A node writes a batch of samples and then that batch's events. So when a new batch of samples
     shows, the events of the batch before are complete.
@@ -48,7 +48,7 @@ class MergeLimit:
 
 
 def describe(event: LoggedEvent) -> str:
-    """Such as "sag begins: duration=0.2 type=C retained=0.5"."""
+    """Describe an event, as in "sag begins: duration=0.2 type=C retained=0.5"."""
     details = " ".join(f"{key}={_value(value)}" for key, value in event.fields.items())
     return plain(f"{event.name}: {details}" if details else event.name)
 

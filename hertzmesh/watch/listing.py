@@ -1,4 +1,4 @@
-"""What `hertzmesh logs` prints of one node's samples, and of events."""
+"""Print one node's samples, or events, for `hertzmesh logs`."""
 
 import sys
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ _FORMATS |= dict.fromkeys(("v_pos", "v_neg"), (5, 3))
 def print_samples(
     run: StoredRun, folder: Path, start: float | None, end: float, follow: bool
 ) -> None:
-    """A table on a terminal; anywhere else the file's own bytes."""
+    """Print a table on a terminal; anywhere else the file's own bytes."""
     samples, shown = Samples(folder), False
     if not samples.header:
         raise InputError(f"{samples.path}: is missing or empty.")
@@ -51,7 +51,7 @@ def print_samples(
 
 
 class _Table:
-    """Printed as it is read, with the heading again on every screenful."""
+    """This table is printed as it is read, with the heading again on every screenful."""
 
     def __init__(self, samples: Samples) -> None:
         self._samples, self._count = samples, 0

@@ -1,4 +1,4 @@
-"""What `hertzmesh logs` prints with no flag: a line on each node's logs."""
+"""Print a line on each node's logs, for `hertzmesh logs` with no flag."""
 
 import math
 from pathlib import Path
@@ -39,7 +39,7 @@ def print_overview(run: StoredRun, start: float | None, end: float) -> None:
 
 
 def _metrics(folder: Path, start: float | None, end: float) -> list[float] | None:
-    """The last row's time; the mean, least and greatest f; the least v_pos. None with no rows."""
+    """Find the last row's time, the mean, least and greatest f, and the least v_pos, if any."""
     samples = Samples(folder)
     if not (last := samples.last(1)):
         return None

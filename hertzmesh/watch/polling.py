@@ -1,4 +1,4 @@
-"""Looking at a run again and again until it ends, and stopping well when the reader does."""
+"""Look at a run again and again until it ends, and stop well when the reader does."""
 
 import contextlib
 import os
@@ -17,7 +17,7 @@ FINAL_REPORT_S = 1.0  # nodes outlive a killed launcher for a moment, and write 
 
 
 def polls(run: StoredRun, pause: float = PAUSE_S) -> Iterator[str]:
-    """The run's status, at intervals. The last one comes when its logs are complete."""
+    """Yield the run's status at intervals. The last one comes when its logs are complete."""
     while (status := run.status) == "running":
         began = time.monotonic()
         yield status
@@ -30,7 +30,7 @@ def polls(run: StoredRun, pause: float = PAUSE_S) -> Iterator[str]:
 
 @contextlib.contextmanager
 def ending_quietly() -> Iterator[None]:
-    """Neither Ctrl-C nor a pipe that is closed early, as by `head`, is worth a message."""
+    """End with no message on Ctrl-C, or when a pipe is closed early, as by `head`."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # restores the screen
     try:
         yield
@@ -44,7 +44,7 @@ def ending_quietly() -> Iterator[None]:
 
 
 def _sleep(seconds: float) -> None:
-    """Notices a closed pipe, which otherwise shows only when there is more to print."""
+    """Sleep, and notice a closed pipe, which otherwise shows only when there is more to print."""
     sys.stdout.flush()
     if sys.platform == "win32":
         return time.sleep(seconds)

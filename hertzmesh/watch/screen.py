@@ -1,4 +1,4 @@
-"""Drawing the nodes so that they fit: full rows, else short ones, else the troubled ones first."""
+"""Draw the nodes so that they fit: full rows, else short ones, else the troubled ones first."""
 
 import math
 import sys
@@ -49,7 +49,7 @@ def watch(run: StoredRun) -> None:
 
 
 def frame(run_status: RunStatus, width: int, height: int | None) -> list[Text]:
-    """The lines of one picture. With no height, every node gets a full row of its own."""
+    """Make the lines of one picture. With no height, every node gets a full row of its own."""
     nodes = list(run_status.nodes.values())
     names = min(max(4, *(cell_len(plain(node.name)) for node in nodes)), 20)
     room = len(nodes) if height is None else max(1, height - 4 - min(5, height // 5))
@@ -73,7 +73,7 @@ def frame(run_status: RunStatus, width: int, height: int | None) -> list[Text]:
 
 
 def _distrust(nodes: list[Node]) -> Text:
-    """An empty line, while all trust each other."""
+    """Say who distrusts whom. The line is empty while all trust each other."""
     judges: dict[str, list[str]] = {}
     for node in nodes:
         for peer in sorted(node.distrusted):
@@ -104,7 +104,7 @@ def _left_out(nodes: list[Node], shown: list[Node]) -> str:
 def _arrange(
     nodes: list[Node], names: int, width: int, room: int, full: tuple[str, int, int]
 ) -> tuple[list[Node], int, tuple[str, int, int]]:
-    """The nodes to show, in how many panes side by side, and in which layout."""
+    """Choose the nodes to show, the number of panes side by side, and the layout."""
 
     def most_panes(layout: tuple[str, int, int]) -> int:
         return (width + len(_GAP)) // (names + len(layout[0]) + layout[1] + len(_GAP))
@@ -180,7 +180,7 @@ def _row(node: Node, names: int, layout: tuple[str, int, int]) -> Text:
 
 
 def _sparkline(values: list[float], low: float, high: float) -> str:
-    """An odd number of heights, so that a steady frequency sits in the middle of one."""
+    """Draw with an odd number of heights, so that a steady frequency is in the middle of one."""
     bars = "▁▂▃▄▅▆▇" if _is_unicode() else "_.,-=*#"
     return "".join(
         bars[min(int(7 * (f - low) / (high - low)), 6)] if math.isfinite(f) else " " for f in values

@@ -1,4 +1,4 @@
-"""What is known of each node of a run right now, from the ends of its logs."""
+"""Follow what is known of each node of a run right now, from the ends of its logs."""
 
 import math
 from pathlib import Path
@@ -39,7 +39,7 @@ class Node(NodeState):
             self.f = self.f_true = self.v_pos = self.v_neg = math.nan
 
     def history(self, cells: range, size: int) -> list[float]:
-        """f in each of these cells, from `size` bytes of each at most. A cell is read once."""
+        """Read f in each of these cells, from `size` bytes of each at most. A cell is read once."""
         self._cells = {n: f for n, f in self._cells.items() if n >= cells.start}
         if self._cells and min(self._cells) > max(cells.start, 1):  # the terminal got wider
             self._cells, self._samples = {}, Samples(self._samples.path.parent)
@@ -99,7 +99,7 @@ class RunStatus:
                 self.truths_differ = True
 
     def histories(self, nodes: list[Node], length: int) -> list[list[float]]:
-        """For each node, f in the last `length` cells that all of them have finished."""
+        """Return each node's f in the last `length` cells that all of them have finished."""
         now = min((node.t for node in nodes if not node.lost and node.t >= 0), default=self.t)
         end = int(max(now, self.t - 2 * CELL_S) / CELL_S)
         size = min(BLOCK, 8 * BLOCK // max(len(nodes), 1))

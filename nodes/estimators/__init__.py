@@ -1,4 +1,4 @@
-"""The estimators that a topology can name. `interface.py` says what each module provides."""
+"""List the estimators that a topology can name. `interface.py` says what each module provides."""
 
 from nodes.estimators.interface import Estimator
 from nodes.kinds import table

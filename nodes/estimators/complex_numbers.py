@@ -1,4 +1,4 @@
-"""Complex numbers in compiled code. In a state that is a flat array of floats, each takes two."""
+"""Handle complex numbers in compiled code. In a flat array of floats, each takes two."""
 
 from typing import Any
 
@@ -17,5 +17,5 @@ def put(state: Any, at: int, value: complex) -> None:
 
 @inlined
 def power(z: complex) -> float:
-    """|z|², which is far quicker than `abs`."""
+    """Return |z|², which is far quicker than `abs`."""
     return z.real * z.real + z.imag * z.imag

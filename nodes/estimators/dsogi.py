@@ -1,4 +1,4 @@
-"""DSOGI-FLL: a second-order generalised integrator on each Clarke axis, and a loop that tunes both.
+"""Estimate by DSOGI-FLL: a second-order generalised integrator on each Clarke axis, and a loop.
 
 With the in-phase outputs v' = v⁺ + v⁻ and the quadrature outputs qv' = −j(v⁺ − v⁻), it is
 

@@ -42,5 +42,5 @@ class Estimator:
 
     @property
     def shares(self) -> tuple[str, ...]:
-        """The values that `diffusion.share` may take."""
+        """List the values that `diffusion.share` may take."""
         return ("increment",) * self.gives_increment + ("state",) * bool(self.state_width)

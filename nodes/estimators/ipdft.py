@@ -1,4 +1,4 @@
-"""The iterative interpolated DFT (i-IpDFT) of Derviškadić, Romano and Paolone.
+"""Implement the iterative interpolated DFT (i-IpDFT) of Derviškadić, Romano and Paolone.
 
 See their "Iterative-Interpolated DFT for Synchrophasor Estimation: A Single Algorithm for P- and
 M-Class Compliant PMUs". Take the DFT of six cycles under a Hann window, and place the fundamental
@@ -70,14 +70,14 @@ def _slide(state: Any, part: int, value: float) -> None:
 
 @inlined
 def _sine(b: float) -> float:
-    """sin(πb)/π, without rounding error where b is nearly whole."""
+    """Return sin(πb)/π, without rounding error where b is nearly whole."""
     whole = round(b)
     return math.sin(math.pi * (b - whole)) * (1 - 2 * (whole % 2)) / math.pi
 
 
 @inlined
 def _leak(k: int, b: float, sine: float) -> float:
-    """The Hann window's gain into bin k, for a line at b."""
+    """Return the Hann window's gain into bin k, for a line at b."""
     x = b - k
     if sine == 0:
         return 1.0 if x == 0 else 0.5 if abs(x) == 1 else 0.0
@@ -86,7 +86,7 @@ def _leak(k: int, b: float, sine: float) -> float:
 
 @inlined
 def _fit(state: Any, at: int) -> tuple[float, complex]:
-    """The strongest tone in the bins from `at`: the paper's enhanced IpDFT."""
+    """Fit the strongest tone in the bins from `at`: the paper's enhanced IpDFT."""
     k = 1
     for other in range(2, int(state[USED]) - 1):
         if power(get(state, at + 2 * other)) > power(get(state, at + 2 * k)):
@@ -105,7 +105,7 @@ def _fit(state: Any, at: int) -> tuple[float, complex]:
 
 @inlined
 def _subtract(state: Any, b: float, c: complex) -> float:
-    """REST ← SPECTRUM less this tone. Returns its energy."""
+    """Set REST to SPECTRUM less this tone, and return its energy."""
     sine, energy = _sine(b), 0.0
     for k in range(int(state[USED])):
         tone = c * _leak(k, b, sine) + c.conjugate() * _leak(k, -b, -sine)

@@ -1,4 +1,4 @@
-"""What the paper's three filters have in common: tuning, state layout and measurement update.
+"""Hold what the paper's three filters have in common: tuning, state layout and measurement update.
 
 Each is an augmented complex filter of three complex states. We run its exact real equivalent:
 six real states `z` (real and imaginary parts in turn) with covariance `P`. A circular noise of
@@ -41,7 +41,7 @@ def default_tuning(sample_rate: float) -> dict[str, float]:
 
 
 def start(setup: Setup, parts: tuple[str, str, str], size: int = SIZE) -> np.ndarray:
-    """A cold filter. Each part is an "increment", a "voltage", or "absent" (pinned at zero)."""
+    """Make an initial state. Each part is an "increment", a "voltage", or "absent" (held at 0)."""
     tuning = setup.parameters
     variance = {"increment": 1e-4 * (1000 / setup.sample_rate) ** 2, "voltage": 1, "absent": 0}
     noise = {"increment": tuning["q_increment"], "voltage": tuning["q_voltage"], "absent": 0}
@@ -82,7 +82,7 @@ def correct(state: Any, y_re: float, y_im: float, middle: float) -> None:
 
 @inlined
 def read(state: Any, at: int, stride: int) -> tuple[complex, complex, complex]:
-    """Six reals as three complex numbers: z itself, or a row or column of P."""
+    """Read six reals as three complex numbers: z itself, or a row or column of P."""
     return (
         complex(state[at], state[at + stride]),
         complex(state[at + 2 * stride], state[at + 3 * stride]),

@@ -1,4 +1,4 @@
-"""From a scenario's estimator to what the compiled protocol needs of it."""
+"""Turn a scenario's estimator into what the compiled protocol needs of it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""L-SS, the strictly linear model: x ← x, v ← x·v, y = v.
+"""Implement L-SS, the strictly linear model: x ← x, v ← x·v, y = v.
 
 That is N-SS with v⁻ pinned at zero, so it runs on the same kernels.
 """

@@ -1,4 +1,4 @@
-"""N-SS, and the second stage that makes it the paper's distributed frequency estimator (DFE).
+"""Implement N-SS, and the second stage that makes it the paper's distributed estimator (DFE).
 
 States: the phase increment x, and the positive and negative sequence voltages v⁺ and v⁻.
 
@@ -84,7 +84,7 @@ def step(state: Any, sample: Any, estimate: Any) -> None:
 
 
 def adopt(state: Any, estimate: Any) -> None:
-    """Both stages keep x in one place, so this replaces it in both. Covariances stay."""
+    """Replace x in both stages, which keep it in one place. Covariances stay."""
     state[0], state[1] = estimate.re, estimate.im
     if state[WHOLE]:
         for i in range(6):

@@ -1,4 +1,4 @@
-"""The P-class reference estimator of IEEE C37.118.1.
+"""Implement the P-class reference estimator of IEEE C37.118.1.
 
 Demodulate at the nominal frequency, apply a triangular window two cycles long, and take the
 central difference of the positive sequence's angle. The answer is one cycle old.

@@ -1,4 +1,4 @@
-"""A user's own estimator, a plain Python class, dressed as the kernels that the protocol calls."""
+"""Wrap a user's own estimator, a plain Python class, in the kernels that the protocol calls."""
 
 import ctypes
 import math

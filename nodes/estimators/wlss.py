@@ -1,4 +1,4 @@
-"""WL-SS, the widely linear model: h ← h, g ← g, v ← h·v + g·v*, y = v.
+"""Implement WL-SS, the widely linear model: h ← h, g ← g, v ← h·v + g·v*, y = v.
 
 Both h and g depend on the node's own unbalance, so there is no phase increment to share.
 """
@@ -27,7 +27,7 @@ def _propagate(state: Any, at: int, stride: int, h: complex, g: complex, v: comp
 
 @inlined
 def _sine(h: complex, g: complex) -> float:
-    """sin(2π f ΔT), with the square root clamped at zero."""
+    """Return sin(2π f ΔT), with the square root clamped at zero."""
     return math.sqrt(max(h.imag**2 - g.real**2 - g.imag**2, 0.0))
 
 

@@ -1,1 +1,1 @@
-"""What a node puts out: its logs, its running error figures and its relay's trips."""
+"""Put out a node's logs, its running metrics and its relay's trips."""

@@ -1,4 +1,4 @@
-"""Adding whole lines to a log, even while a spreadsheet has it open.
+"""Add whole lines to a log, even while a spreadsheet has it open.
 
 On Windows such a program bars all writers. The lines then wait in `pending/ID/NAME` in the run
 folder, and move to the log, in order, when it is free again.
@@ -38,7 +38,7 @@ def append(folder: str, chunks: list[Chunk]) -> None:
 
 
 def _create(folder: str, path: str) -> None:
-    """Without pathlib, whose parsing takes seconds in a large network."""
+    """Create a log without pathlib, whose parsing takes seconds in a large network."""
     try:
         os.mkdir(folder)
     except OSError:
@@ -47,7 +47,7 @@ def _create(folder: str, path: str) -> None:
 
 
 def move_pending(pending: Path, log: str) -> None:
-    """Leaves the pending file empty. Raises PermissionError if the log is still barred."""
+    """Empty the pending file into the log. Raise PermissionError if that is still barred."""
     if pending.exists():
         with pending.open("r+b") as file:
             add(log, iter(partial(file.read, 1 << 20), b""))

@@ -1,4 +1,4 @@
-"""The events that only the samples can tell: changes of validity, of trust and of the mains."""
+"""Find the events that only the samples can tell: changes of validity, trust and the mains."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -25,7 +25,7 @@ class Changes:
         self.mains: list[tuple[int, int, str]] = []  # node, sample and event
 
     def find(self, first: int, begin: int, end: int) -> Iterator[Note]:
-        """In rows `begin` to `end` of the chunk, which are the samples from `first` on."""
+        """Search rows `begin` to `end` of the chunk, which are the samples from `first` on."""
         rows, distrusted = self._arrays.rows[begin:end], self._arrays.distrusted[begin:end]
         for j, i, valid in _steps(self._valid, rows["valid"] != 0):
             yield i, (Event.VALID if valid else Event.NOT_VALID).at(first + j)
@@ -44,7 +44,7 @@ class Changes:
 
 
 def _steps(last: np.ndarray, values: np.ndarray) -> list[tuple[int, int, Any]]:
-    """The row, column and new value of each change down a column. Brings `last` up to date."""
+    """List the row, column and new value of each change down a column, and update `last`."""
     if values.tobytes() == last.tobytes() * len(values):  # the usual case, and far quicker
         return []
     rows, columns = np.nonzero(np.vstack([last, values[:-1]]) != values)

@@ -1,4 +1,4 @@
-"""Each node's samples.csv and events.jsonl.
+"""Write each node's samples.csv and events.jsonl.
 
 Files are opened for each write, so a group of any size needs one descriptor.
 """
@@ -25,14 +25,14 @@ def columns(scenario: Scenario) -> tuple[str, ...]:
 
 
 class Tabulator:
-    """Lays a group's finished samples out as the log's columns, thinned to `log.every`."""
+    """This lays a group's finished samples out as the log's columns, thinned to `log.every`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.rate, self._every = scenario["sample_rate"], scenario["log_every"]
         self.dtype = np.dtype([(c, "i8" if c in INTEGERS else "f8") for c in columns(scenario)])
 
     def table(self, first: int, voltages: Any, f_true: Any, rows: Any) -> np.ndarray:
-        """Records by node and sample."""
+        """Lay out records by node and sample."""
         kept = slice(-first % self._every, None, self._every) if self._every else slice(0)
         k = np.arange(first, first + rows.shape[1])[kept]
         table = np.empty((len(rows), len(k)), self.dtype)
@@ -48,7 +48,7 @@ class Logs(Tabulator):
     def __init__(
         self, write: Callable[[list[Chunk]], None], scenario: Scenario, plans: list[NodePlan]
     ) -> None:
-        """`write` is `append` on a run folder, or sends the lines to where the folder is."""
+        """Log by `write`, which is `append` on a run folder or sends the lines to where that is."""
         super().__init__(scenario)
         self._write, self._ids = write, [plan["id"] for plan in plans]
         self._header = ",".join(columns(scenario)).encode() + b"\n"
@@ -90,7 +90,7 @@ def describe_failure(error: Exception) -> str:
 
 
 class Memory(Tabulator):
-    """A sink that keeps the samples, and writes nothing."""
+    """This sink keeps the samples, and writes nothing."""
 
     def __init__(self, scenario: Scenario, plans: list[NodePlan]) -> None:
         super().__init__(scenario)

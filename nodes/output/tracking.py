@@ -1,4 +1,4 @@
-"""Whether a filter still follows the voltage that it is given.
+"""Say whether a filter still follows the voltage that it is given.
 
 After a deep sag with a phase jump, N-SS can explain the samples as a much smaller voltage at a
 wrong frequency, and stay there for many cycles. Its magnitudes then fall short of the measured RMS.

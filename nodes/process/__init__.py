@@ -1,1 +1,1 @@
-"""A node as a process: its loop, the wire format, encryption and pacing."""
+"""Run a node as a process: its loop, the wire format, encryption and pacing."""

@@ -1,4 +1,4 @@
-"""CurveZMQ, for every socket on TCP.
+"""Encrypt every socket on TCP with CurveZMQ.
 
 One key pair is made for the run, and every socket uses it, as server and as client. A handshake
 needs the server's public key, which is never sent or shown, and on loopback that is the lock. On a

@@ -1,4 +1,4 @@
-"""How far a group may step before it looks up again.
+"""Decide how far a group may step before it looks up again.
 
 Flat out, that is a stride of about 20 ms of work. In real time it is whatever the wall clock has
 made due. Deadlines are absolute, so lateness never adds up.
@@ -18,7 +18,7 @@ class Pacer:
         self.late = self.most_late = 0.0  # seconds: of the last samples, and the worst
 
     def grant(self, k: int) -> tuple[int, float]:
-        """With k samples finished: the next limit, and the seconds to wait if that is still k."""
+        """Give the next limit after k samples, and the seconds to wait if that is still k."""
         now = time.monotonic()
         if now - self._granted < _STRIDE_S:
             self._stride = min(2 * self._stride, 4096)

@@ -1,4 +1,4 @@
-"""Sockets and frames.
+"""Open sockets, and make and check frames.
 
 Every process listens on one PULL socket, and has a PUSH socket to each process that it talks to.
 A frame is the msgpack array [token, body]. The token is a secret made for the run. The body is a
@@ -35,7 +35,7 @@ REPORT_QUEUE = 64  # past this many reports a node waits for the broker, which m
 
 
 class Access(TypedDict):
-    """What a process needs to take part in a run."""
+    """A process needs this to take part in a run."""
 
     token: bytes
     interface: str  # the address that it listens on
@@ -54,7 +54,7 @@ def new_access(cluster_interface: str | None = None, tcp: bool = False) -> Acces
 
 
 class RejectedFrame(Exception):
-    """A frame that must be dropped. Its argument is the reason's number."""
+    """A frame must be dropped. The argument is the reason's number."""
 
 
 def new_context(sockets: int, access: Access | None = None) -> zmq.Context:
@@ -67,7 +67,7 @@ def new_context(sockets: int, access: Access | None = None) -> zmq.Context:
 
 
 def new_socket(context: zmq.Context, access: Access, kind: int, queue: int = 0) -> zmq.Socket:
-    """Between nodes the queue has no limit: lookahead bounds it, and a limit could deadlock."""
+    """Make a socket. Between nodes a limit could deadlock, so only lookahead bounds its queue."""
     socket = context.socket(kind)
     socket.sndhwm = socket.rcvhwm = queue
     socket.maxmsgsize = MAX_PART + _ENCRYPTION_BYTES
@@ -79,7 +79,7 @@ def new_socket(context: zmq.Context, access: Access, kind: int, queue: int = 0) 
 def listen(
     context: zmq.Context, access: Access, queue: int = 0, kind: int = zmq.PULL
 ) -> tuple[zmq.Socket, str]:
-    """A socket at an address that no other run has, and that address."""
+    """Bind a socket to an address that no other run has, and return both."""
     socket = new_socket(context, access, kind, queue)
     socket.backlog = 4096
     if sys.platform == "linux" and not access["secret"]:
@@ -105,7 +105,7 @@ def send(socket: zmq.Socket, frame: bytes) -> None:
 
 
 def receive(socket: zmq.Socket, token: bytes, flags: int = 0) -> Any:
-    """The next frame's body. Raises RejectedFrame, or zmq.Again."""
+    """Return the next frame's body. Raise RejectedFrame, or zmq.Again."""
     frame = socket.recv(flags)
     if len(frame) == MAX_PART and socket.rcvmore:
         frame = b"".join([frame, *socket.recv_multipart()])
@@ -128,10 +128,10 @@ def unpack(token: bytes, frame: bytes) -> Any:
 
 @functools.lru_cache(16)
 def _opening(token: bytes) -> bytes:
-    """The bytes with which every frame of a run begins."""
+    """Return the bytes with which every frame of a run begins."""
     return pack(token, None)[:-1]
 
 
 def message_bytes(width: int) -> int:
-    """The size of a frame that holds one message."""
+    """Return the size of a frame that holds one message."""
     return len(pack(bytes(TOKEN_BYTES), bytes(8 * (MESSAGE_HEADER + width))))

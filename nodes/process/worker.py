@@ -1,4 +1,4 @@
-"""A node process: drives its group over sockets until the broker lets it go.
+"""Drive a node process's group over sockets, until the broker lets it go.
 
 Estimates and the broker's commands arrive on the same socket, so there is one place to wait, and
 that wait has a timeout. The commands are:
@@ -42,7 +42,7 @@ class Assignment(TypedDict):
 
 
 class Job(TypedDict):
-    """One machine's share of a run."""
+    """A job is one machine's share of a run."""
 
     scenario: Scenario
     assignments: list[Assignment]

@@ -1,4 +1,4 @@
-"""Loss of mains: is this node still in step with the grid?
+"""Detect loss of mains: is this node still in step with the grid?
 
 Every node averages its own frequency over ticks of 10 ms, and remembers the last few seconds.
 A mains node sends its newest average with the number of that tick, and every node passes on the
@@ -30,7 +30,7 @@ ON_GRID, ISLANDED = 1.0, 0.0  # and NaN for unknown
 
 @inlined
 def record_own(group: Any, mains: Any, hertz: float) -> None:
-    """Once a sample, with the node's own frequency, or NaN if it has none to rely on."""
+    """Record the node's own frequency once a sample, or NaN if it has none to rely on."""
     mains.total += hertz
     if (group.k + 1) % group.mains_tick == 0:
         tick, mean = (group.k + 1) // group.mains_tick, mains.total / group.mains_tick
@@ -79,7 +79,7 @@ def _compare(mains: Any, slip: float, seconds: float) -> None:
 
 @inlined
 def _time_beyond(so_far: float, slip: float, limit: float, seconds: float) -> float:
-    """How long the slip has stayed on one side, beyond the limit; negative if it is below."""
+    """Time how long the slip has stayed on one side, beyond the limit. Below it is negative."""
     if slip > limit:
         return max(so_far, 0.0) + seconds
     return min(so_far, 0.0) - seconds if slip < -limit else 0.0

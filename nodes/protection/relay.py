@@ -1,4 +1,4 @@
-"""The model relay: would this frequency have tripped it, and when?
+"""Model a relay: would this frequency have tripped it, and when?
 
 A relay is a list of definite-time elements. Each trips once the frequency, or its rate of change
 (ROCOF), has stayed beyond a limit for longer than a delay. A node has three such relays: on
@@ -49,7 +49,7 @@ METER = record("ticks summed timing", "sum", quantities=(QUANTITY, 3), instants=
 
 
 def relay_arrays(scenario: Scoring, plans: list[NodePlan]) -> tuple[np.ndarray, ...]:
-    """The distinct settings, each node's place in them, and the relays' working memory."""
+    """Return the distinct settings, each node's place in them, and the relays' working memory."""
     own = {i: plan["relay"] for i, plan in enumerate(plans) if "relay" in plan}
     settings = np.array([_settings(scenario, keys) for keys in (scenario["relay"], *own.values())])
     places = np.zeros(len(plans), np.int64)
@@ -81,7 +81,7 @@ def _settings(scenario: Scoring, keys: Any) -> np.ndarray:
 
 
 def is_marginal(tripped: list[int], cause: int, right: bool | None) -> bool:
-    """Whether other noise could change the verdict, or noise alone explains a wrong one.
+    """Say whether other noise could change the verdict, or noise alone explains a wrong one.
 
     `cause` is that of the trip, or of the one that it missed.
     """
@@ -96,7 +96,7 @@ def is_marginal(tripped: list[int], cause: int, right: bool | None) -> bool:
 
 @inlined
 def block_relays(arrays: Any, i: int) -> None:
-    """As relays are without voltage."""
+    """Block a node's relays, as real ones are without voltage."""
     _, _, meters, _, timers = arrays
     for n in range(3):
         meter = meters[i, n]
@@ -118,7 +118,7 @@ def _sum_back(means: Any, newest: int, count: int) -> float:
 
 @inlined
 def _measure(meter: Any, means: Any, settings: Any, f: float) -> None:
-    """A filtered ROCOF compares the mean frequency of the last window with the one before."""
+    """Filter the ROCOF: compare the mean frequency of the last window with the one before."""
     now, window, per_tick = meter.ticks, settings.window, settings.sample_rate / settings.tick
     means[now % len(means)] = meter.sum / meter.summed  # the first is of a part tick, and unused
     mean = slope = math.nan
@@ -137,7 +137,7 @@ def _measure(meter: Any, means: Any, settings: Any, f: float) -> None:
 
 @inlined
 def _measure_noise(quantity: Any, error: float, drifts: bool) -> None:
-    """As a geometric mean, which a transient that nobody announced hardly moves."""
+    """Measure noise as a geometric mean, which an unannounced transient hardly moves."""
     quantity.seen += 1
     noise = error - quantity.drift
     if drifts:
@@ -169,7 +169,7 @@ def _time(verdict: Any, timers: Any, element: Any, k: int, step: int, seen: Any)
 
 @inlined
 def step_relays(arrays: Any, scores: Any, i: int, k: int, offsets: Any, steady: bool) -> None:
-    """`offsets` are the node's three frequencies, less the nominal one."""
+    """Step a node's relays. `offsets` are its three frequencies, less the nominal one."""
     distinct, places, meters, means, timers = arrays
     settings, true = distinct[places[i]], meters[i, TRUE].quantities
     tick = k % settings.tick == 0

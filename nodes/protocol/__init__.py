@@ -1,1 +1,1 @@
-"""One round of diffusion, and links in simulated time. Compiled, and free of I/O."""
+"""Run rounds of diffusion, over links in simulated time. This is compiled, and free of I/O."""

@@ -1,4 +1,4 @@
-"""Links in simulated time: what is lost, and when the rest arrives.
+"""Model links in simulated time: what is lost, and when the rest arrives.
 
 A link that has ever been in use carries one message each way at every exchange. The sender draws
 whether it is lost. If so, or if the rule withholds it, NOTHING goes in its place: no one ever waits
@@ -43,7 +43,7 @@ _link_key = inlined(link_key)
 
 @inlined
 def _draw(seed: Any, count: int) -> float:
-    """Number `count` of the SplitMix64 stream `seed`, uniform on [0, 1)."""
+    """Draw number `count` of the SplitMix64 stream `seed`, uniform on [0, 1)."""
     z = seed + np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -59,7 +59,7 @@ def _delay(link: Any, seed: Any, sample: int) -> int:
 
 @inlined
 def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
-    """Returns the slot in which the message's estimate is to wait."""
+    """File a message, and return the slot in which its estimate is to wait."""
     due = sample + _delay(link, link.seed_in, sample)
     slot = link.first_slot + due % link.slots
     arrival = header(arrays.arrivals[slot], ARRIVAL)
@@ -69,7 +69,7 @@ def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
 
 @inlined
 def is_valid(group: Any, estimate: Any) -> bool:
-    """Whether the fields that a message would carry are fit to use."""
+    """Say whether the fields that a message would carry are fit to use."""
     zero = 0.0 * estimate.re + 0.0 * estimate.im + 0.0 * estimate.age  # NaN unless they are finite
     zero += 0.0 * estimate.rocof + 0.0 * estimate.variance
     for j in range(group.state_width):
@@ -79,7 +79,7 @@ def is_valid(group: Any, estimate: Any) -> bool:
 
 @inlined
 def _transmit(arrays: Arrays, i: int, n: int, valid: bool) -> int:
-    """What becomes of `group.outgoing` on link n: the rule's say, any lie, and the link's."""
+    """Pass `group.outgoing` over link n, through the rule's say, any lie, and the link's own."""
     group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
     if valid and group.offer:
         state, link_state = arrays.rule_states[i], arrays.link_states[n]
@@ -101,7 +101,7 @@ def _transmit(arrays: Arrays, i: int, n: int, valid: bool) -> int:
 
 @inlined
 def send(arrays: Arrays, i: int, n: int, estimate: Any, valid: bool) -> None:
-    """From node i, on link n."""
+    """Send from node i, on link n."""
     group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
     k, outgoing = group.k, floats(group.outgoing)
     if k < link.opened or (link.every > 1 and k % link.every):
@@ -137,7 +137,7 @@ def send(arrays: Arrays, i: int, n: int, estimate: Any, valid: bool) -> None:
 
 @inlined
 def clear_outbox(arrays: Arrays) -> None:
-    """Of what was due, and has been sent."""
+    """Clear the outbox of the messages that were due and have been sent."""
     for r in range(len(arrays.routes)):
         route = arrays.routes[r]
         if route.due > route.first:
@@ -146,7 +146,7 @@ def clear_outbox(arrays: Arrays) -> None:
 
 @inlined
 def mark_due(arrays: Arrays) -> bool:
-    """Returns whether there is anything to send now."""
+    """Mark the messages that are due, and say whether there is anything to send now."""
     anything = False
     for r in range(len(arrays.routes)):
         route = arrays.routes[r]
@@ -199,7 +199,7 @@ def accept(arrays: Arrays, row: Any) -> int:
 
 @inlined
 def is_heard(link: Any, k: int) -> bool:
-    """Whether everything that could arrive by sample k has been filed."""
+    """Say whether everything that could arrive by sample k has been filed."""
     return link.expected > k - link.delay
 
 

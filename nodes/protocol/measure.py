@@ -1,4 +1,4 @@
-"""A node's own work on one sample: is the voltage usable, and what do its two filters say?
+"""Do a node's own work on one sample: is the voltage usable, and what do its two filters say?
 
 A node is *valid* while it has a voltage to measure. It is *warmed up*, and its estimate counts at
 its neighbours, once it has been valid for a while. All nodes start so, since they start together.

@@ -1,4 +1,4 @@
-"""What a lying node does to an estimate on its way out, after the rule has had its say.
+"""Falsify a lying node's estimate on its way out, after the rule has had its say.
 
 The lie is consistent: where an estimate carries a ROCOF, it is that of the false frequency.
 """

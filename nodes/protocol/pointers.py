@@ -1,4 +1,4 @@
-"""What compiled code needs and Numba lacks: calls by address, and a second view of some memory.
+"""Supply what compiled code needs and Numba lacks: calls by address, and views of memory.
 
 The protocol reaches estimators and rules by address. It is therefore compiled once for all of them,
 and a class in plain Python plugs in as a callback.
@@ -24,7 +24,7 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def evaluate(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Like `call`, for a kernel that returns a float."""
+    """Call a kernel that returns a float."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(context, builder, signature, values, ir.DoubleType())
@@ -34,13 +34,13 @@ def evaluate(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def header(typing_context: Any, row: Any, dtype: Any) -> Any:
-    """The first floats of a row, as a record of this dtype."""
+    """View the first floats of a row, as a record of this dtype."""
     return dtype.dtype(row, dtype), _cast
 
 
 @intrinsic
 def floats(typing_context: Any, record: Any) -> Any:
-    """A record, as a row of floats."""
+    """View a record, as a row of floats."""
     return types.CPointer(types.float64)(record), _cast
 
 
@@ -59,6 +59,6 @@ def _call(context: Any, builder: Any, signature: Any, values: Any, result: Any) 
 
 
 def _pointer(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """An array's data. Records are pointers already, and numbers stay as they are."""
+    """Point to an array's data. Records are pointers already, and numbers stay as they are."""
     is_array = isinstance(kind, types.Array)
     return context.make_array(kind)(context, builder, value).data if is_array else value

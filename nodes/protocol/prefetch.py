@@ -1,4 +1,4 @@
-"""Asking the processor for a node's memory a little before its turn.
+"""Ask the processor for a node's memory a little before its turn.
 
 Past a few thousand nodes a group no longer fits in the cache, and every sample would wait for
 memory longer than it computes. This changes no result.

@@ -1,4 +1,4 @@
-"""One round of the diffusion protocol, with no I/O.
+"""Run one round of the diffusion protocol, with no I/O.
 
 Every sample goes through three stages:
 
@@ -64,7 +64,7 @@ def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
 
 @inlined
 def _send(arrays: Arrays, i: int) -> None:
-    """A bridge sends its result, and any other node its own estimate."""
+    """Send a bridge's result, or any other node's own estimate."""
     node, is_result = arrays.nodes[i], arrays.group[0].stage == BRIDGES
     estimate = node.result if is_result else node.own
     valid = node.warmed_up != 0 or (is_result and node.has_peers != 0)
@@ -112,7 +112,7 @@ def _combine(arrays: Arrays, i: int) -> int:
 
 @inlined
 def _restart_rule(arrays: Arrays, i: int) -> None:
-    """The result has overflowed. The node stands alone for this sample, and its rule forgets."""
+    """Restart a rule whose result has overflowed. The node stands alone for this sample."""
     node = arrays.nodes[i]
     node.result = node.own
     node.rule_restarts += is_valid(arrays.group[0], node.own)  # or the estimator is to blame

@@ -1,4 +1,4 @@
-"""The combination rules that a topology can name. `interface.py` says what each module provides."""
+"""List the rules that a topology can name. `interface.py` says what each module provides."""
 
 from nodes.kinds import table
 from nodes.rules.interface import Rule

@@ -1,4 +1,4 @@
-"""How much of a link's newest estimate still counts, given how long ago it came."""
+"""Say how much of a link's newest estimate still counts, given how long ago it came."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ FADE_S = 0.02  # an overdue estimate fades out over this long, or over two excha
 
 @inlined
 def freshness(group: Any, node: Any, link: Any) -> float:
-    """From 1 down to 0, which is also the answer for a link with nothing to read."""
+    """Return from 1 down to 0, which is also the answer for a link with nothing to read."""
     if not (link.weight and link.heard_valid):
         return 0.0
     if node.feeds_back:

@@ -1,4 +1,4 @@
-"""From a scenario's rule to what the compiled protocol needs of it."""
+"""Turn a scenario's rule into what the compiled protocol needs of it."""
 
 import functools
 from collections.abc import Callable
@@ -48,7 +48,7 @@ def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> Lo
 
 @functools.cache
 def _on_pointers(combine: Callable[..., None]) -> Callable[..., None]:
-    """A call by address passes only pointers, and a rule would rather have arrays."""
+    """Wrap a rule, which would rather have arrays than the pointers of a call by address."""
     inlined(combine)
 
     def wrapper(group: Any, node: Any, links: Any, state: Any, link_states: Any, n: int) -> None:

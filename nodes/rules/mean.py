@@ -1,4 +1,4 @@
-"""The weighted mean, in two variants. They differ in how the result shapes the next offer.
+"""Take the weighted mean, in two variants. They differ in how the result shapes the next offer.
 
 *The paper's rule*, where all links are ideal: the result replaces the filter's own increment.
 

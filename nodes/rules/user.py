@@ -1,4 +1,4 @@
-"""A user's own rule, a plain Python class, dressed as the kernels that the protocol calls."""
+"""Wrap a user's own rule, a plain Python class, in the kernels that the protocol calls."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from nodes.user_code import Classes
 
 
 class Heard(NamedTuple):
-    """The newest estimate from one neighbour."""
+    """This is the newest estimate from one neighbour."""
 
     peer: str
     increment: complex

@@ -1,4 +1,4 @@
-"""The voltage sources that a node can have. `interface.py` says what each module provides."""
+"""List the voltage sources that a node can have. `interface.py` says what each module provides."""
 
 from nodes.kinds import table
 from nodes.sources.interface import Source

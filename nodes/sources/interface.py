@@ -39,7 +39,7 @@ class Source:
 
 
 def rows_at(starts: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Which piece holds at each of these rising times."""
+    """Say which piece holds at each of these rising times."""
     # NumPy's own search would copy a table's whole column, for every chunk.
     first, end = bisect.bisect(starts, t[0]), bisect.bisect(starts, t[-1])
     return first - 1 + np.searchsorted(starts[first:end], t, side="right")

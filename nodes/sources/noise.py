@@ -1,4 +1,4 @@
-"""What a node's sensor adds to the voltage: white or coloured noise, impulses and tones.
+"""Add a sensor's errors to the voltage: white or coloured noise, impulses and tones.
 
 Each has a random stream of its own, read in order, so none depends on another or on chunk size.
 """
@@ -39,7 +39,7 @@ class Noise:
         ]
 
     def draw(self, first: int) -> np.ndarray:
-        """The next chunk, by node, sample and phase. It begins at sample `first`."""
+        """Return the next chunk, by node, sample and phase. It begins at sample `first`."""
         values = self._values
         for i, generator in self._white.items():
             generator.standard_normal(out=values[i])
@@ -60,7 +60,7 @@ def _having(plans: list[NodePlan], key: str) -> Iterator[tuple[int, SensorPlan]]
 
 
 def _low_pass(white: np.ndarray, correlation: float, last: np.ndarray) -> None:
-    """In place, and keeping its power."""
+    """Filter white noise in place, keeping its power."""
     gain = (1 - correlation**2) ** 0.5
     for k in range(len(white)):
         for phase in range(3):

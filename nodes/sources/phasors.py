@@ -1,4 +1,4 @@
-"""A waveform from a table of phasors, which `topologies/dynamics` has made into pieces."""
+"""Make a waveform from a table of phasors, which `topologies/dynamics` has cut into pieces."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from nodes.sources.interface import HEALTHY_ANGLES, Chunk, Source, rows_at
 
 
 def piece_type(phases: int) -> np.dtype:
-    """From one row of the table to the next. Angles are in turns, and rates per second."""
+    """Define a piece from one row to the next. Angles are in turns, and rates per second."""
     each = ("f8", (phases,))
     return record(
         "switching",  # whether the phasor steps here

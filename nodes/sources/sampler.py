@@ -1,4 +1,4 @@
-"""A group's voltages and true frequencies, one chunk of samples at a time, with noise added."""
+"""Make a group's voltages and true frequencies, a chunk of samples at a time, with noise."""
 
 import functools
 
@@ -16,13 +16,13 @@ MOST_CLEAN = 1_000_000  # node-samples of them are kept: 32 MB
 
 
 class Frequency:
-    """One of the scenario's `frequencies`."""
+    """This evaluates one of the scenario's `frequencies`."""
 
     def __init__(self, pieces: bytes) -> None:
         self._table = np.frombuffer(pieces).reshape(-1, 4)
 
     def at(self, t: np.ndarray, clock_error: float) -> tuple[np.ndarray, np.ndarray]:
-        """In hertz, and its angle in radians as a node with this clock samples it."""
+        """Give the hertz, and the angle in radians as a node with this clock samples it."""
         rows = rows_at(self._table[:, 0], t)
         start, hertz, slope, cycles = self._table[rows].T
         elapsed = t - start
@@ -34,13 +34,13 @@ class Frequency:
 
     @functools.cached_property
     def _whole_cycles(self) -> np.ndarray:
-        """Since the run began, at the start of each piece."""
+        """Count the whole cycles since the run began, at the start of each piece."""
         lengths, (_, hertz, slope, _) = np.diff(self._table[:, 0]), self._table[:-1].T
         return np.append(0, np.cumsum((hertz + slope * lengths / 2) * lengths))
 
 
 def _clock_error(seed: int, plan: NodePlan) -> float:
-    """A fast clock reads a frequency low, by this share of it."""
+    """Return the share by which a fast clock reads a frequency low."""
     if "sensor" not in plan:
         return 0.0
     low, high = plan["sensor"]["clock_ppm"]
@@ -49,7 +49,7 @@ def _clock_error(seed: int, plan: NodePlan) -> float:
 
 
 class Sampler:
-    """Fills `voltages[node, sample, phase]` and `f_true[node, sample]`, from `first` to `ready`."""
+    """This fills `voltages[node, sample, phase]` and `f_true[node, sample]`, up to `ready`."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Sampler:
         voltages: np.ndarray,
         clean: CleanChunks | None = None,
     ) -> None:
-        """`clean` is shared by runs that differ only in their seed, and that nobody changes."""
+        """Plan the voltages. Runs that differ only in seed share `clean`, which nobody changes."""
         # A clock's error may be drawn from the seed.
         self._clean = None if any(_clock_error(scenario["seed"], p) for p in plans) else clean
         self.voltages, self.f_true = voltages, np.zeros(voltages.shape[:2])

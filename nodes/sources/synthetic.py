@@ -1,4 +1,4 @@
-"""A balanced three-phase sine, with the node's sags and harmonics."""
+"""Make a balanced three-phase sine, with the node's sags and harmonics."""
 
 from collections import defaultdict
 

@@ -1,1 +1,1 @@
-"""Errors and warnings for a topology, all at once and each with its place."""
+"""Find a topology's errors and warnings, all at once and each with its place."""

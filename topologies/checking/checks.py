@@ -1,4 +1,4 @@
-"""The checks that span several keys of a topology."""
+"""Make the checks that span several keys of a topology."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ MAX_IN_FLIGHT = 50_000_000  # samples of delay, jitter and exchange interval ove
 
 
 def errors(settings: Settings, graph: nx.Graph, broken: set[str]) -> Iterator[Problem]:
-    """A check is skipped if a key that it rests on is `broken`: it would only mislead."""
+    """List the errors. Skip a check that rests on a `broken` key: it would only mislead."""
     yield from _names(settings)
     if not broken & {"nodes", "links"}:
         yield from _references(settings, graph)

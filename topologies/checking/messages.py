@@ -1,4 +1,4 @@
-"""What the schema refused, in our own words and with a way to put it right."""
+"""Say what the schema refused, in our own words and with a way to put it right."""
 
 import functools
 import re
@@ -91,7 +91,7 @@ _HOMES: dict[type[BaseModel], str] = {
 
 
 def explain(details: Any, data: dict[str, Any]) -> Problem:
-    """One of pydantic's errors about `data`."""
+    """Explain one of pydantic's errors about `data`."""
     full: KeyPath = tuple(part for part in details["loc"] if part != "[key]")
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     path = _as_written(full, data) if kind != "missing" else full
@@ -182,7 +182,7 @@ def _shown(value: Any) -> str:
 
 
 def _as_written(path: KeyPath, data: Any) -> KeyPath:
-    """Without the parts that only spelling out a short form has added."""
+    """Drop the parts of a path that only spelling out a short form has added."""
     written = []
     for part in path:
         if part in (range(len(data)) if isinstance(data, list) else ()) or (
@@ -194,7 +194,7 @@ def _as_written(path: KeyPath, data: Any) -> KeyPath:
 
 
 def _owner(path: KeyPath) -> tuple[type[BaseModel], str]:
-    """The last key in `path` that is not a node's id, and the model that it stands in."""
+    """Return the last key in `path` that is not a node's id, and the model that it stands in."""
     owner: tuple[type[BaseModel], str] = schema.Settings, ""
     model: Any = schema.Settings
     for part in (path[0], *path[2:]) if path[0] == "nodes" else path:

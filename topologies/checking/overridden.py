@@ -1,4 +1,4 @@
-"""Warnings for a key that was set or swept, and that something further down overrides."""
+"""Warn of a key that was set or swept, and that something further down overrides."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from topologies.schema import Model, Network, Node, Settings
 
 
 def find(settings: Settings, changes: Mapping[str, Any]) -> Iterator[str]:
-    """The words name no value, so that a sweep gives each warning once."""
+    """List the warnings. They name no value, so that a sweep gives each one once."""
     paths = {key: tuple(map(str, key_path(key))) for key in changes}
     for n, (key, path) in enumerate(paths.items()):
         later = [other for other in list(paths)[n + 1 :] if _holds(paths[other], path)]

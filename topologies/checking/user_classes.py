@@ -1,4 +1,4 @@
-"""Trying a user's estimator and rule once, so that a mistake is told before anything starts."""
+"""Try a user's estimator and rule once, so that a mistake is told before anything starts."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from topologies.schema import Settings
 
 
 def try_classes(settings: Settings, node: str, classes: Classes) -> tuple[list[Problem], bool]:
-    """Returns what is wrong, and whether a user's rule feeds back."""
+    """Try the classes. Return what is wrong, and whether a user's rule feeds back."""
     problems, feeds_back = [], False
     arguments = settings.sample_rate, settings.nominal_frequency
     for part in PARTS:

@@ -1,4 +1,4 @@
-"""Plain data to settings.
+"""Validate plain data into settings.
 
 What has an error is set aside and the rest is validated again, so that the checks across keys can
 still run, and the user learns of everything at once.
@@ -24,7 +24,7 @@ class Validated:
     kept: dict[str, list[int]] = field(default_factory=dict)  # a thinned list's first positions
 
     def as_written(self, problem: Problem) -> Problem:
-        """A problem found in `settings`, with its path in the user's own numbering."""
+        """Give a problem found in `settings` its path in the user's own numbering."""
         match problem.path:
             case (str(key), int(position), *rest) if key in self.kept:
                 return Problem((key, self.kept[key][position], *rest), problem.message)
@@ -62,7 +62,7 @@ def validate(data: dict[str, Any]) -> Validated:
 
 
 def _valid_nodes(nodes: dict[str, Any], paths: set[KeyPath]) -> dict[str, Any]:
-    """The nodes that have a usable id, each without its keys that have errors."""
+    """Find the nodes that have a usable id, each without its keys that have errors."""
     bad = {path[:3] for path in paths}
     return {
         name: {key: value for key, value in node.items() if ("nodes", name, key) not in bad}
@@ -74,7 +74,7 @@ def _valid_nodes(nodes: dict[str, Any], paths: set[KeyPath]) -> dict[str, Any]:
 
 
 def _valid_links(links: list[Any], paths: set[KeyPath]) -> tuple[dict[int, Any], list[str]]:
-    """The links that join two nodes, by position; and the nodes that are linked to themselves."""
+    """Find the links that join two nodes, by position, and the nodes linked to themselves."""
     bad = {path[:length] for path in paths for length in (2, 3)}
     valid, looped = {}, []
     for n, link in enumerate(links):

@@ -1,4 +1,4 @@
-"""Warnings: what a valid topology says that has no effect, or is unlikely to be what was meant."""
+"""Warn of what a valid topology says that has no effect, or is unlikely to be what was meant."""
 
 import itertools
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ def find(settings: Settings, graph: nx.Graph, chosen: set[str]) -> Iterator[Prob
 
 
 def _cooperation(settings: Settings, graph: nx.Graph, chosen: set[str]) -> Iterator[Problem]:
-    """A run's own topology.yaml spells out every default, so those never warn."""
+    """Warn of idle keys. A run's topology.yaml spells out every default, so those never warn."""
     diffusion = settings.diffusion
     tuned = [n for n, link in enumerate(settings.links) if link.model_fields_set - {"between"}]
     unused: dict[KeyPath, bool] = {
@@ -91,7 +91,7 @@ def _timing(settings: Settings) -> Iterator[Problem]:
 
 
 def _replaces(later: FrequencyChange, change: FrequencyChange) -> bool:
-    """Of two at one moment. A ramp starts from where a step has put it."""
+    """Say which of two changes at one moment holds. A ramp starts from where a step has put it."""
     covers = not later.nodes or bool(change.nodes and {*change.nodes} <= {*later.nodes})
     return covers and not (later.ramp_to and not change.ramp_to)
 

@@ -1,1 +1,1 @@
-"""Users' tables of a frequency or of phasors against time, made into pieces that nodes evaluate."""
+"""Cut users' tables of a frequency or of phasors against time into pieces that nodes evaluate."""

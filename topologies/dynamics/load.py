@@ -1,4 +1,4 @@
-"""All of a topology's traces and phasor tables: read, aligned, and cut to the run."""
+"""Read all of a topology's traces and phasor tables, align them, and cut them to the run."""
 
 import functools
 import math
@@ -26,7 +26,7 @@ LONG_RUN_S = 600  # worth a warning, if no one asked for it
 
 
 class Loader:
-    """Makes `tables`, and the `settings` that they complete, unless there are `errors`."""
+    """This makes `tables`, and the `settings` that they complete, unless there are `errors`."""
 
     def __init__(self, settings: Settings, names: list[str]) -> None:
         self.settings, self.tables = settings, frequency.Tables()
@@ -88,7 +88,7 @@ class Loader:
         return traces
 
     def _voltages(self) -> "dict[str, tuple[Voltage, float]]":
-        """Each with the time in its table at which the run begins: the latest of their starts."""
+        """Give each voltage with its table's time at which the run begins: the latest start."""
         voltages = {}
         for name, node in self.settings.nodes.items():
             if node.phasors:
@@ -113,7 +113,7 @@ class Loader:
         return {name: (voltage, starts[name]) for name, voltage in voltages.items()}
 
     def _check_nominal(self, name: str, voltage: "Voltage") -> None:
-        """Angles do not tell 50 Hz from 60, but a PMU's frequency column does."""
+        """Check against a PMU's frequency column, since angles do not tell 50 Hz from 60."""
         record, nominal = voltage.record, self.settings.nominal_frequency
         for column in [c for c in record.channels if lookup.says(c, r"f|hz|freq\w*")][:1]:
             for other in {50, 60} - {nominal}:
@@ -127,7 +127,7 @@ class Loader:
                     )
 
     def _settle_duration(self) -> None:
-        """With none given, the run lasts as long as its tables. The last row holds for one step."""
+        """Let a run with no duration last as long as its tables, and one step more."""
         settings, rate = self.settings, self.settings.sample_rate
         if not self._ends:
             return
@@ -149,7 +149,7 @@ class Loader:
 
 
 def _clocks(records: dict[str, Record]) -> dict[str, float]:
-    """Each table's first row on one clock, in seconds."""
+    """Return each table's first row on one clock, in seconds."""
     if not all(record.start for record in records.values()):
         return {name: record.origin or 0.0 for name, record in records.items()}
     zoned = all(record.utc_offset is not None for record in records.values())

@@ -1,4 +1,4 @@
-"""One node's phasors, from a PMU or a stability program, as the pieces of `nodes/sources/phasors`.
+"""Cut one node's phasors, from a PMU or a stability program, into `nodes/sources/phasors` pieces.
 
 The positive sequence's angle is a cubic spline from one switching to the next, and its slope is
 the true frequency. Across a switching or a gap, the frequency is bridged from either side.
@@ -22,7 +22,7 @@ _FORWARD = np.exp(2j * np.pi * np.arange(3) / 3)  # turns a, b and c onto a
 
 
 class Voltage:
-    """The rows of a table that hold all of a node's columns."""
+    """Hold the rows of a table that hold all of a node's columns."""
 
     def __init__(self, record: Record, keys: Phasors) -> None:
         self.record, self.warnings = record, list[str]()
@@ -62,7 +62,7 @@ class Voltage:
         return values / 360
 
     def _base(self, sizes: np.ndarray, column: Channel) -> float:
-        """1 if the column is per unit; else the voltage as the table begins."""
+        """Return 1 if the column is per unit, and else the voltage as the table begins."""
         highest = sizes.max(axis=1)
         live = np.flatnonzero(highest > np.percentile(highest, 95) / 2)
         if not live.size or lookup.says(column, r"p\.?u"):
@@ -74,7 +74,7 @@ class Voltage:
         return float(abs((self.sizes * np.exp(1j * math.tau * self.turns)) @ rotation).sum())
 
     def pieces(self, start: float, length: float, nominal: float) -> np.ndarray:
-        """For a run that begins `start` seconds into the table."""
+        """Make the pieces for a run that begins `start` seconds into the table."""
         margin = 1 + 10 * self.step  # so that the run's length hardly changes its spline
         rows = lookup.rows_for(self.times, start - margin, start + length + margin)
         t, sizes, turns = self.times[rows], self.sizes[rows], self.turns[rows]
@@ -112,7 +112,7 @@ class Voltage:
 def _pieces(
     t: np.ndarray, sizes: np.ndarray, turns: np.ndarray, first: float, intervals: Intervals
 ) -> np.ndarray:
-    """One for each row. `first` is the positive sequence's angle at the first."""
+    """Make a piece for each row. `first` is the positive sequence's angle at the first."""
     lengths, jumps = intervals.lengths, intervals.jumps
     angle = first + np.append(0, np.cumsum(intervals.hertz * lengths + jumps))
     pieces = np.zeros(len(t), piece_type(sizes.shape[1]))
@@ -133,7 +133,7 @@ def _pieces(
 
 
 def _unrounded(times: np.ndarray, step: float) -> np.ndarray:
-    """A PMU's even times, if these are those but for rounding, which would ripple the frequency."""
+    """Restore a PMU's even times, if only rounding hides them: it would ripple the frequency."""
     lengths = np.diff(times)
     step = float(np.mean(lengths[abs(lengths - step) < step / 4])) if step > 4 * _ROUNDED_S else 0
     if not step or np.mean(abs(lengths - np.median(lengths)) > 1e-9) < 0.1:

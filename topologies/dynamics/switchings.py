@@ -1,4 +1,4 @@
-"""Where a phasor steps. A step is a phase jump, and would differentiate to a false frequency.
+"""Find where a phasor steps. That is a phase jump, and would give a false frequency.
 
 Each interval between two rows has a mean frequency. A running median of those follows any real
 change of frequency, sudden or not, but ignores a short pulse: so a pulse is a step in the angle.
@@ -20,12 +20,12 @@ _SCATTERS = 6
 
 
 class Intervals:
-    """What happens between each row and the next. The rows are usually `step` seconds apart."""
+    """This holds what happens between each row and the next, usually `step` seconds on."""
 
     def __init__(
         self, t: np.ndarray, positive: np.ndarray, sizes: np.ndarray, turns: np.ndarray, step: float
     ) -> None:
-        """`sizes` and `turns` are by row and phase, and `positive` is their positive sequence."""
+        """Take `sizes` and `turns` by row and phase, and `positive`, their positive sequence."""
         self.lengths = lengths = np.diff(t)
         turned = wrapped(np.diff(np.angle(positive)) / math.tau)
         if np.ptp(turns, axis=0).min() > 2:  # it was written unwrapped, so whole turns count
@@ -69,12 +69,12 @@ def stretches(chosen: np.ndarray) -> list[slice]:
 
 
 def _beside(values: np.ndarray) -> np.ndarray:
-    """The larger of each one's neighbours."""
+    """Return the larger of each one's neighbours."""
     return np.maximum(np.append(0, values[:-1]), np.append(values[1:], 0))
 
 
 def _pulses(hertz: np.ndarray, step: float, ends: list[bool]) -> np.ndarray:
-    """The intervals whose frequency stands out from its trend, and from the scatter around it."""
+    """Find the intervals whose frequency stands out from its trend and its scatter."""
     changes = abs(np.diff(hertz, prepend=hertz[0]))
     least = LEAST_HZ + _SCATTERS * _running_median(changes, _SURROUNDINGS_S / step, 8, ends)
     heights = abs(hertz - _running_median(hertz, _SMEARED_S / step, 3, ends))
@@ -83,7 +83,7 @@ def _pulses(hertz: np.ndarray, step: float, ends: list[bool]) -> np.ndarray:
 
 
 def _running_median(values: np.ndarray, rows: float, least: int, ends: list[bool]) -> np.ndarray:
-    """Over `rows` either side. Where `ends` says so it goes through the first or last value."""
+    """Take the median over `rows` either side, through the first or last value as `ends` says."""
     reach = min(max(round(rows), least), 250)
     for pad, is_kept in zip(((reach, 0), (0, reach)), ends, strict=True):
         values = np.pad(values, pad, "edge") if is_kept else np.pad(values, pad, "reflect")

@@ -1,4 +1,4 @@
-"""A measured frequency, as grid operators publish it. Between rows it is a straight line."""
+"""Read a measured frequency, as grid operators publish it. Between rows it is a straight line."""
 
 import numpy as np
 
@@ -12,10 +12,10 @@ _DEVIATION = r"df|\w*(dev|delta|Δ|abweich)\w*"
 
 
 class Measured:
-    """One column of a table, in hertz, without the rows that hold no measurement."""
+    """Hold one column of a table, in hertz, without the rows that hold no measurement."""
 
     def __init__(self, record: Record, keys: Trace, nominal: float | None) -> None:
-        """With no `nominal` frequency it takes the table's own, of 50 and 60 Hz."""
+        """Read the column. With no `nominal` frequency, take the table's own, of 50 and 60 Hz."""
         self.record, self.warnings = record, list[str]()
         named = keys.column is not None and lookup.find_column(record, keys.column, "column")
         self.column = named or _only_frequency(record)
@@ -42,7 +42,7 @@ class Measured:
             self.times, self.hertz = self.times[rows], self.hertz[rows]
 
     def _scale(self, keys: Trace, middle: float) -> float:
-        """Hertz in one of the column's units."""
+        """Return the hertz in one of the column's units."""
         if keys.unit:
             return 1e-3 if keys.unit.lower() == "mhz" else 1.0
         if lookup.says(self.column, "mhz"):
@@ -68,7 +68,7 @@ class Measured:
         )
 
     def cut(self, length: float) -> np.ndarray:
-        """Rows of seconds from the start and hertz, for this long."""
+        """Return rows of seconds from the start and hertz, for this long."""
         rows = lookup.rows_for(self.times, self.start, self.start + length)
         times, hertz = self.times[rows], self.hertz[rows]
         self._check(times, hertz)

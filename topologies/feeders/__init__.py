@@ -1,4 +1,4 @@
-"""Network models read in: each format's reader gives a `Feeder`, which is written as a topology."""
+"""Read network models. Each format's reader gives a `Feeder`, which is written as a topology."""
 
 import re
 from collections.abc import Callable

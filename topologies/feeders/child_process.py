@@ -1,4 +1,4 @@
-"""Runs a reader in a process of its own, for an engine that a model can crash, stall or bloat."""
+"""Run a reader in a process of its own, for an engine that a model can crash, stall or bloat."""
 
 import multiprocessing
 import signal
@@ -21,7 +21,7 @@ Reader = Callable[[Callable[[str], None]], Feeder]
 
 
 def read_in_child(read: Reader, engine: str, place: str) -> Feeder:
-    """`read` is given a function to call with each place in the model that it reaches."""
+    """Call `read` in a child, with a function to tell each place in the model that it reaches."""
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     reached = context.RawArray("c", _PLACE_BYTES)
     receiver, sender = context.Pipe(duplex=False)
@@ -45,7 +45,7 @@ def read_in_child(read: Reader, engine: str, place: str) -> Feeder:
 
 
 def _await(pid: int, reached: Any, receiver: Any) -> Feeder | InputError | str:
-    """The child's result, or what became of it."""
+    """Return the child's result, or what became of it."""
     last, since = b"", time.monotonic()
     while not receiver.poll(0.05):
         if reached.value != last:

@@ -1,4 +1,4 @@
-"""A table with one branch a row, as a spreadsheet saves it or a person types it."""
+"""Read a table with one branch a row, as a spreadsheet saves it or a person types it."""
 
 import csv
 import io
@@ -75,13 +75,13 @@ def read_edge_list(path: Path) -> Feeder:
 
 
 def _likeness(bus: str) -> str:
-    """The same for names that are probably one bus: `Mill` and `mill`, `7` and `7.0`."""
+    """Give one key to names that are probably one bus: `Mill` and `mill`, `7` and `7.0`."""
     name = unicodedata.normalize("NFKC", bus).casefold()
     return f"{float(name):.15g}" if re.fullmatch(r"\d+\.0+|\d(\.\d+)?e\+\d+", name) else name
 
 
 def _table(text: str, path: Path) -> tuple[list[str], tuple[int, int], list[Row]]:
-    """The header (empty if there is none), the columns of the two ends, and the rows below."""
+    """Find the header (empty if there is none), the columns of the two ends, and the rows below."""
     for separator in _SEPARATORS:
         rows = _rows(text, separator, path)
         above: list[list[str]] = []
@@ -116,7 +116,7 @@ def _table(text: str, path: Path) -> tuple[list[str], tuple[int, int], list[Row]
 
 
 def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:
-    """The rows that hold anything, trimmed, without the empty cells at their ends."""
+    """Find the rows that hold anything, trimmed, without the empty cells at their ends."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
@@ -130,13 +130,13 @@ def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:
 
 
 def _cell(text: str) -> str:
-    """Without invisible marks, and without the ="007" that keeps zeros in a spreadsheet."""
+    """Clean a cell of invisible marks, and of the ="007" that keeps zeros in a spreadsheet."""
     text = re.sub("[\ufeff\u200b\x1a\0]", "", text).replace("\xa0", " ").strip()
     return re.sub(r'^="(.*)"$', r"\1", text)
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """`#12` may be a bus; `# closed in winter` and Excel's `sep=;` are not."""
+    """Tell a comment: `#12` may be a bus, but `# closed in winter` and Excel's `sep=;` are not."""
     return bool(re.match(r"#(\s|#|$)|sep=" if len(cells) > 1 else "#|sep=", cells[0]))
 
 
@@ -150,7 +150,7 @@ def _end_columns(cells: list[str]) -> tuple[int, int] | None:
 
 
 def _refuse_unknown_header(rows: list[Row], path: Path) -> None:
-    """A first row of words that no other row mentions is more likely a header than a branch."""
+    """Refuse a first row of words that no other row mentions: it is more likely a header."""
     line, first = rows[0]
     first = [cell for cell in first if cell]
     others = {cell for _, cells in rows[1:] for cell in cells}

@@ -1,4 +1,4 @@
-"""The events of a dynamic simulation, from `--fault`, `--open-line` and `--trip-generator`."""
+"""Parse a dynamic simulation's events, from `--fault`, `--open-line` and `--trip-generator`."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ LEAST_S = 0.001  # ANDES takes a step of 0.1 ms on either side of an event
 
 @dataclass(frozen=True)
 class Study:
-    """What `hertzmesh import` was asked to do with a model, as it was typed."""
+    """A study is what `hertzmesh import` was asked to do with a model, as it was typed."""
 
     faults: Sequence[str] = ()
     open_lines: Sequence[str] = ()
@@ -25,14 +25,14 @@ class Study:
 
     @property
     def dynamic_flags(self) -> list[str]:
-        """The flags given that only a dynamic simulation can obey."""
+        """Find the flags given that only a dynamic simulation can obey."""
         given = {"--open-line": self.open_lines, "--trip-generator": self.trips, "--dyr": self.dyr}
         return [f for f, v in (given | {"--duration": self.duration is not None}).items() if v]
 
 
 @dataclass(frozen=True)
 class BusFault:
-    """Three phases to ground, through ohms. With neither given, the fault is all but bolted."""
+    """This faults three phases to ground, through ohms. With none, it is all but bolted."""
 
     bus: str
     at: float

@@ -1,4 +1,4 @@
-"""A short circuit, as `--fault` describes it."""
+"""Parse a short circuit, as `--fault` describes it."""
 
 import math
 import re
@@ -53,7 +53,7 @@ def parse_fault(text: str) -> Fault:
 
 
 def given_keys(text: str, flag: str, keys: tuple[str, ...], least: str) -> dict[str, str]:
-    """The pairs of an event. `least` is an example with the keys that it must have."""
+    """Parse the pairs of an event. `least` is an example with the keys that it must have."""
     pairs = parse_pairs(text, flag)
     if isinstance(pairs.get("phases"), list):  # phases=[b,c]
         pairs["phases"] = "".join(map(str, pairs["phases"]))

@@ -1,4 +1,4 @@
-"""A feeder as the readers hand it over, whatever its format, and what the readers share."""
+"""Define a feeder as the readers hand it over, whatever its format, and what the readers share."""
 
 import codecs
 import contextlib
@@ -22,7 +22,7 @@ MOST_NAMED = 12  # buses or branches in one note
 
 @dataclass(frozen=True)
 class Sag:
-    """Phases a, b, c: per unit of the bus base, and degrees from a balanced set."""
+    """A sag gives phases a, b and c, per unit of the bus base and in degrees from balance."""
 
     magnitudes: tuple[float, ...]
     phase_shifts: tuple[float, ...]
@@ -30,7 +30,7 @@ class Sag:
 
 @dataclass(frozen=True)
 class PhasorTable:
-    """Each bus's positive sequence at `times`: complex, per unit, and 0 while it is dead."""
+    """This holds each bus's positive sequence at `times`: complex, per unit, and 0 while dead."""
 
     times: np.ndarray
     voltages: dict[str, np.ndarray]
@@ -60,7 +60,7 @@ class Feeder:
 
 
 def read_text(path: Path) -> tuple[str, str | None]:
-    """A file's text, and its code page if that had to be guessed."""
+    """Return a file's text, and its code page if that had to be guessed."""
     data = read_bytes(path, MAX_FILE_BYTES)
     try:
         return decode(data, str(path)), None

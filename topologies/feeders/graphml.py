@@ -1,4 +1,4 @@
-"""GraphML, as networkx, Gephi, igraph and yEd write it."""
+"""Read GraphML, as networkx, Gephi, igraph and yEd write it."""
 
 import io
 import re
@@ -61,7 +61,7 @@ def _id(text: str | None) -> str:
 
 
 def _names(graph: Any) -> dict[str, str]:
-    """Ids, unless a program made them up (n0, n1, ...) and each node has a label of its own."""
+    """Name nodes by id, unless a program made those up (n0, n1, ...) and each has its own label."""
     if all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in graph):
         for key in ("name", "label"):
             labels = {node: str(label or "").strip() for node, label in graph.nodes(data=key)}

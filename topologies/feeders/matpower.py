@@ -1,4 +1,4 @@
-"""MATPOWER cases (`.m`). Their tables are read as text; no MATLAB code is run."""
+"""Read the tables of a MATPOWER case (`.m`) as text. No MATLAB code is run."""
 
 import re
 from pathlib import Path
@@ -47,7 +47,7 @@ def read_matpower(path: Path) -> Feeder:
 
 
 def _plain(code: str) -> str:
-    """In the one layout that the library reads: no comments or commas, and a row to a line."""
+    """Rewrite a case as the library reads it: no comments or commas, and a row to a line."""
     lines, depth = [], 0
     for line in code.split("\n"):
         depth += line.strip() == "%{"
@@ -61,7 +61,7 @@ def _plain(code: str) -> str:
 def _table(
     reader: Any, code: str, name: str, whole: tuple[int, ...], width: int, path: Path
 ) -> list[list[Any]]:
-    """Rows of `width` columns or more, of which those in `whole` hold whole numbers."""
+    """Read rows of `width` columns or more, of which those in `whole` hold whole numbers."""
     once = len(re.findall(rf"mpc\.{name}\s*=\s*\[", code)) == 1
     rows: list[list[Any]] | None = reader.parse_file(name, code) if once else None
     if rows is None:

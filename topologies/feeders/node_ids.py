@@ -1,4 +1,4 @@
-"""Bus names made into node ids, which must also serve as folder names."""
+"""Make bus names into node ids, which must also serve as folder names."""
 
 import itertools
 import re
@@ -9,7 +9,7 @@ _STEM_LENGTH = 56  # leaves room for a number within an id's 64 characters
 
 
 def node_ids(buses: list[str]) -> dict[str, str]:
-    """Each bus's id: its name wherever that will do, else the nearest free one that does."""
+    """Return each bus's id: its name wherever that will do, else the nearest free one that does."""
     ids: dict[str, str] = {}
     taken: set[str] = set()
     for bus in buses:

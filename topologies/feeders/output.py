@@ -1,4 +1,4 @@
-"""The files that an import writes: all of them or none, and never over another."""
+"""Write an import's files: all of them or none, and never over another."""
 
 import contextlib
 import csv
@@ -51,7 +51,7 @@ def _write_table(file: TextIO, phasors: PhasorTable, graph: nx.Graph) -> None:
 
 @contextlib.contextmanager
 def _created(path: Path) -> Iterator[TextIO]:
-    """A new file, which is removed again if anything fails."""
+    """Open a new file, which is removed again if anything fails."""
     try:
         if not path.parent.exists():
             path.parent.mkdir(parents=True)

@@ -1,4 +1,4 @@
-"""pandapower networks, saved as JSON or built in."""
+"""Read pandapower networks, saved as JSON or built in."""
 
 import inspect
 import json
@@ -59,7 +59,7 @@ def _needs_no_arguments(function: Any) -> bool:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """pandapower's deprecations and hints are about its own API, which the user is not calling."""
+    """Silence pandapower's hints, which are about an API that the user is not calling."""
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -93,7 +93,7 @@ def _feeder(net: Any, name: str, origin: str) -> Feeder:
 
 
 def _bus_names(net: Any, feeder: Feeder) -> dict[int, str]:
-    """pandapower's names are optional and may repeat; its indices tell such buses apart."""
+    """Name the buses. pandapower's names are optional and may repeat; indices tell those apart."""
     given = {index: _text(name) for index, name in net.bus.name.dropna().items()}
     uses = Counter(given.values())
     names, changed = {}, []
@@ -111,5 +111,5 @@ def _bus_names(net: Any, feeder: Feeder) -> dict[int, str]:
 
 
 def _text(name: object) -> str:
-    """A column of whole numbers with a gap comes back from pandas as floats."""
+    """Write a name as text. pandas gives whole numbers as floats, if their column has a gap."""
     return str(int(name)) if isinstance(name, float) and name.is_integer() else str(name).strip()

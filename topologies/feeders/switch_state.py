@@ -1,4 +1,4 @@
-"""How tables and graph files say that a branch is open or out of service."""
+"""Read how tables and graph files say that a branch is open or out of service."""
 
 import re
 from collections.abc import Mapping
@@ -15,12 +15,12 @@ _OPEN_WORDS = ("open", "opened", "off", "outofservice", "disabled", "inactive", 
 
 
 def plain(label: object) -> str:
-    """`In service`, `in_service` and `InService` are one word."""
+    """Make one word of `In service`, `in_service` and `InService`."""
     return re.sub(r"[\s_-]", "", str(label).casefold())
 
 
 def is_open(attributes: Mapping[str, object], place: str) -> bool:
-    """Whether any attribute says so. An empty value says nothing."""
+    """Say whether any attribute marks a branch as open. An empty value says nothing."""
     for label, value in attributes.items():
         key, word = plain(label), plain(value)
         if key not in _CLOSED_WHEN_TRUE + _OPEN_WHEN_TRUE or not word or word in _CLOSED_WORDS:

@@ -1,4 +1,4 @@
-"""A feeder written as a topology file that a person can read and edit."""
+"""Write a feeder as a topology file that a person can read and edit."""
 
 import math
 import textwrap
@@ -19,7 +19,7 @@ ASSUMED_FREQUENCY = 50
 
 
 def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
-    """The feeder by node id, without self-links and repeats, and what to tell the user."""
+    """Return the feeder by node id, without self-links and repeats, and what to tell the user."""
     ids = node_ids(feeder.buses)
     graph = nx.Graph()
     for bus, node in ids.items():
@@ -46,7 +46,7 @@ def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
 
 
 def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], table: str = "") -> str:
-    """`table` names the file of the feeder's phasors, if it has any."""
+    """Write the topology. `table` names the file of the feeder's phasors, if it has any."""
     fault, phasors = feeder.fault, feeder.phasors
     duration = max(2, fault.at + fault.duration + 1) if fault else 2
     if fault:

@@ -1,1 +1,1 @@
-"""YAML text and command-line values to plain data, and back."""
+"""Turn YAML text and command-line values into plain data, and back."""

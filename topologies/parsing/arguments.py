@@ -1,4 +1,4 @@
-"""Values as they come from the command line or from Python, made into plain data."""
+"""Make plain data of values as they come from the command line or from Python."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,7 +11,7 @@ _SCALARS = (str, float, int)
 
 
 def parse_value(text: str, place: str) -> Any:
-    """A value as it would be written in the file."""
+    """Parse a value as it would be written in the file."""
     if text.strip() == "*":
         return "*"
     if not text.strip():  # most often a shell variable that was not set
@@ -39,7 +39,7 @@ def split_list(text: str) -> list[str]:
 
 
 def parse_pairs(text: str, place: str) -> dict[str, Any]:
-    """`key=value,key=[a,b]` as a mapping. Scalars stay text, as in `document.py`."""
+    """Parse `key=value,key=[a,b]` into a mapping. Scalars stay text, as in `document.py`."""
     pairs: dict[str, Any] = {}
     for part in split_list(text.rstrip(", ")):
         key, equals, value = (piece.strip() for piece in part.partition("="))
@@ -61,7 +61,7 @@ def parse_pairs(text: str, place: str) -> dict[str, Any]:
 
 
 def parse_changes(texts: Iterable[str]) -> dict[str, Any]:
-    """The arguments of `--set`, each `key.path=value`."""
+    """Parse the arguments of `--set`, each `key.path=value`."""
     changes: dict[str, Any] = {}
     for text in texts:
         key, equals, value = text.partition("=")
@@ -73,7 +73,7 @@ def parse_changes(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """A copy made of dicts with text keys, lists and scalars, that shares nothing."""
+    """Return a copy made of dicts with text keys, lists and scalars, that shares nothing."""
     if isinstance(value, _SCALARS) and not hasattr(value, "tolist"):
         return value
     if type(value) is list:  # these two first, since asking for a Mapping is slow

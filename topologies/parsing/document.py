@@ -1,4 +1,4 @@
-"""YAML text to plain data that remembers where each key stood.
+"""Parse YAML text into plain data that remembers where each key stood.
 
 We take only the syntax from the YAML library. Every scalar stays text until the schema says what
 it should be, so `1e-8` is a number where one is wanted, and nodes named `no` or `007` keep their
@@ -34,7 +34,7 @@ _SLIPS = {
 
 
 class Unquoted(str):
-    """A scalar written without quotes: a number or a boolean, if it reads as one."""
+    """A scalar without quotes is a number or a boolean, if it reads as one."""
 
     __slots__ = ()
 
@@ -55,7 +55,7 @@ class Document:
     problems: list[Problem] = field(default_factory=list)
 
     def describe(self, problems: list[Problem]) -> list[str]:
-        """Each as `file:line: key: message`, in the order of the file."""
+        """Write each problem as `file:line: key: message`, in the order of the file."""
         lines: dict[Any, tuple[int, str]] = {}
         for path, message in problems:
             known = (path[:n] for n in range(len(path), -1, -1) if path[:n] in self.places)

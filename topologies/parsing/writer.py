@@ -1,4 +1,4 @@
-"""Plain data as readable YAML: one line to a node, link or event."""
+"""Write plain data as readable YAML: one line to a node, link or event."""
 
 import json
 import re
@@ -23,7 +23,7 @@ def dump(data: Mapping[str, Any]) -> str:
 
 
 def flow(value: Any, quote: bool = False) -> str:
-    """On one line. With `quote`, all text is quoted."""
+    """Write a value on one line. With `quote`, all text is quoted."""
     if isinstance(value, str):
         if not quote and _WORD.fullmatch(value) and value.lower() not in _RESERVED:
             return value

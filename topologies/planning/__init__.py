@@ -1,1 +1,1 @@
-"""From a checked topology to what each node and each process is told."""
+"""Turn a checked topology into what each node and each process is told."""

@@ -1,4 +1,4 @@
-"""A running topology with one more event in it."""
+"""Add one more event to a running topology."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -52,5 +52,5 @@ def inject(topology: Resolved, kind: str, event: Any, k: int) -> tuple[Resolved,
 
 
 def ended_at(topology: Resolved, k: int) -> Resolved:
-    """A run with no end, cut to the k samples that it reached."""
+    """Cut a run with no end to the k samples that it reached."""
     return topology.changed(duration=max(k, 1) / topology.settings.sample_rate)

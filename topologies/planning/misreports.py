@@ -1,4 +1,4 @@
-"""When a node lies about its estimate, and how."""
+"""Say when a node lies about its estimate, and how."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from topologies.timing import span
 
 
 def with_misreports(roles: list[NodeRole], node: Node, rate: float) -> list[NodeRole]:
-    """The roles, divided where a misreport begins or ends. Of two, the one begun later holds."""
+    """Divide the roles where a misreport begins or ends. Of two, the one begun later holds."""
     if not node.misreports:
         return roles
     spans = [(range(*span(m, rate)), m) for m in sorted(node.misreports, key=lambda m: m.at)]

@@ -1,4 +1,4 @@
-"""Packing nodes into fewer processes, with few links between them."""
+"""Pack nodes into fewer processes, with few links between them."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from topologies.resolved import Resolved
 
 
 def partition(topology: Resolved, count: int) -> list[list[int]]:
-    """`count` groups of node indices, equal in size to within one.
+    """Make `count` groups of node indices, equal in size to within one.
 
     They come of repeated halving, so groups that are close in the list are close in the graph.
     """
@@ -36,7 +36,7 @@ def _split(graph: nx.Graph, count: int) -> list[list[int]]:
 
 
 def _walk(graph: nx.Graph, walk: Callable[[nx.Graph, int], list[int]]) -> list[int]:
-    """All nodes, each component walked from one of its far ends."""
+    """List all nodes, each component walked from one of its far ends."""
     order: list[int] = []
     for component in sorted(nx.connected_components(graph), key=min):
         order += walk(graph, _breadth_first(graph, min(component))[-1])

@@ -1,4 +1,4 @@
-"""From a resolved topology to one plain plan per node."""
+"""Turn a resolved topology into one plain plan per node."""
 
 import itertools
 import math
@@ -98,7 +98,7 @@ def plans(topology: Resolved, losses: Sequence[Outage] = ()) -> list[NodePlan]:
 
 
 def _own_keys(topology: Resolved, name: str, node: Node) -> dict[str, Any]:
-    """The keys of a node's plan that the links do not decide."""
+    """Make the keys of a node's plan that the links do not decide."""
     settings, snr_db = topology.settings, topology.snr_db(name)
     keys: dict[str, Any] = {
         "noise": 0.0 if snr_db is None else math.sqrt(0.5 * 10 ** (-snr_db / 10)),
@@ -122,7 +122,7 @@ def _own_events(topology: Resolved, name: str, node: Node, changes: list[Entry])
 
 
 def first_rules(topology: Resolved) -> dict[str, str | None]:
-    """The rule with which each node starts."""
+    """Return the rule with which each node starts."""
     imperfect = next(epochs(topology, [])).imperfect
     names = [_rule(topology, ideal)[0] for ideal in (True, False)]
     return {node: names[node in imperfect] for node in topology.graph}
@@ -191,7 +191,7 @@ def _source(topology: Resolved, name: str, node: Node) -> SourcePlan:
 
 
 def _link(quality: Any, rate: float) -> LinkPlan:
-    """To no peer yet."""
+    """Plan a link, to no peer yet."""
     return {
         "peer": -1,
         "peer_id": "",
@@ -265,7 +265,7 @@ def _sag_events(node: Node, rate: float) -> Iterator[Entry]:
 
 
 def _switching_events(topology: Resolved, name: str) -> Iterator[Entry]:
-    """One for each step of its phasor, however many rows that is spread over."""
+    """Make an event for each step of a phasor, however many rows that is spread over."""
     pieces, last = topology.tables.phasors.get(name), -math.inf
     for t in () if pieces is None else pieces["t"][1:][pieces["switching"][:-1] != 0].tolist():
         if t > max(last + 0.05, 0):

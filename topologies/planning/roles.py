@@ -1,4 +1,4 @@
-"""Who is up, who is a bridge and what each estimate weighs, as outages come and go.
+"""Say who is up, who is a bridge and what each estimate weighs, as outages come and go.
 
 Outages act at once. Roles follow the network as it was one detection time earlier. They are a
 function of that network alone, so when everything is back, the first roles are back too.
@@ -30,7 +30,7 @@ class Epoch:
 
 
 def qualities(graph: nx.Graph) -> list[Network]:
-    """Of its links, each once. Most links share the network's."""
+    """List the qualities of the links, each once. Most links share the network's."""
     return graph.graph["qualities"]
 
 
@@ -44,7 +44,7 @@ def detection_samples(topology: Resolved) -> int:
 
 
 def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
-    """`losses` are outages that the file did not schedule: processes that died."""
+    """Divide a run where roles change. `losses` are unscheduled outages: processes that died."""
     settings, whole = topology.settings, topology.graph
     outages = [(span(o, settings.sample_rate), o) for o in (*settings.outages, *losses)]
     edges = {k for pair, _ in outages for k in pair if k != NEVER}
@@ -71,7 +71,7 @@ def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
 
 
 def _imperfect_parts(whole: nx.Graph, used: nx.Graph, weights: Weights) -> set[str]:
-    """Adds the links now in use to `used`. A later outage thus never changes an earlier sample."""
+    """Add the links now in use to `used`. A later outage thus never changes an earlier sample."""
     if all(quality.is_ideal for quality in qualities(whole)):
         return set()
     flawed = [(a, b) for a, b, quality in whole.edges(data="quality") if not quality.is_ideal]
@@ -84,7 +84,7 @@ def _imperfect_parts(whole: nx.Graph, used: nx.Graph, weights: Weights) -> set[s
 
 
 def weigh(topology: Resolved, graph: nx.Graph, chosen: set[str]) -> Weights:
-    """Relative weights: each node divides by the sum over the estimates that it has."""
+    """Give relative weights: each node divides by the sum over the estimates that it has."""
     kind, metropolis = topology.settings.diffusion.kind, topology.weights == "metropolis"
     edges = dict(graph.adjacency())
     peers = {

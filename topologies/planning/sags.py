@@ -1,4 +1,4 @@
-"""A sag as three phasors."""
+"""Express a sag as three phasors."""
 
 import cmath
 import math
@@ -9,7 +9,7 @@ _H = math.sqrt(3) / 2
 
 
 def phasors(sag: Sag) -> list[complex]:
-    """Phases a, b and c, per unit, against the healthy phase a."""
+    """Return phases a, b and c, per unit, against the healthy phase a."""
     if sag.type is None:
         parts = zip(
             sag.magnitudes or [1] * 3, sag.phase_shifts or [0] * 3, (0, -120, 120), strict=True

@@ -1,4 +1,4 @@
-"""A node's sensor, in samples."""
+"""Plan a node's sensor, in samples."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Recordings: from a relay's or an oscilloscope's file to per-unit voltages on a run's grid.
+"""Turn a relay's or an oscilloscope's file into per-unit voltages on a run's grid.
 
 file -> formats -> Record -> naming, sets, sequences -> resample -> replay
 """

@@ -1,4 +1,4 @@
-"""A recording from named arrays, as MATLAB and NumPy store them: which are time and voltages."""
+"""Find time and voltages among named arrays, as MATLAB and NumPy store them."""
 
 import re
 from collections import Counter, defaultdict
@@ -28,7 +28,7 @@ class Array(NamedTuple):
 def array_record(
     path: Path, description: str, arrays: list[Array], sample_rate: float | None
 ) -> Record:
-    """Samples run along each array's longer side. Of arrays that do not match, voltages win."""
+    """Take samples along each array's longer side. Of arrays that do not match, voltages win."""
     tables = [a._replace(values=_upright(a.values)) for a in arrays]
     tables = [a for a in tables if a.values.ndim == 2 and len(a.values) >= _LEAST_ROWS]
     tables = [a for a in tables if 0 < a.values.shape[1] <= MAX_CHANNELS]
@@ -77,7 +77,7 @@ def _is_time(array: Array) -> bool:
 
 
 def _by_time(tables: list[Array]) -> list[list[Array]]:
-    """Arrays of one length belong together, unless their structures have different times."""
+    """Group arrays of one length, unless their structures have different times."""
     own = {(a.within, len(a.values)): a for a in reversed(tables) if _is_time(a)}
     clocks = {key: hash(a.values.astype(float).tobytes()) for key, a in own.items()}
     usual = {rows: clock for (_, rows), clock in clocks.items()}

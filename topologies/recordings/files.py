@@ -15,13 +15,13 @@ _HALVES = ".cfg", ".dat"
 
 
 def read_record(path: Path, sample_rate: float | None = None, stream: str | None = None) -> Record:
-    """A waveform recording, in any format of the table."""
+    """Read a waveform recording, in any format of the table."""
     with memory.refusing(path.name):
         return formats.read(_find(path), Options(sample_rate, stream))
 
 
 def read_series(path: Path) -> Record:
-    """A CSV table of slow quantities, such as a frequency or phasors, against time as written."""
+    """Read a CSV table of slow quantities, such as phasors, against time as written."""
     with memory.refusing(path.name):
         if unsupported.matches(file := _find(path)):
             unsupported.read(file, Options())

@@ -39,7 +39,7 @@ def waveform_record(columns: Columns, sample_rate: float | None) -> Record:
 def _timing(
     columns: Columns, channels: list[Channel], time: Channel | None, stated: float | None
 ) -> tuple[np.ndarray | slice, np.ndarray, float | None, str]:
-    """The rows to use, their times from zero, the first one's as written, and their source."""
+    """Give the rows to use, their times from zero, the first as written, and their source."""
     name, values, warnings = columns.path.name, columns.values, columns.warnings
     rate, count = stated or columns.rate, len(values[channels[0]])
     source = "the stated sample_rate" if stated else "the rate that the file states"
@@ -86,7 +86,7 @@ def _timing(
 def _without_copies(
     rows: np.ndarray, times: np.ndarray, values: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solvers write a row twice where they restart. Rounding repeats a time with other values."""
+    """Drop rows that a restarting solver wrote twice. Rounding repeats a time with other values."""
     repeats = np.flatnonzero(np.diff(times) == 0) + 1
     here, before = rows[repeats], rows[repeats - 1]
     copies = repeats[np.all([column[here] == column[before] for column in values], axis=0)]
@@ -96,7 +96,7 @@ def _without_copies(
 
 
 def _resolution(times: np.ndarray) -> float:
-    """The last decimal place written in the largest times: six digits may be all there are."""
+    """Find the last decimal place written in the largest times: six digits may be all there are."""
     largest = float(np.abs(times).max())
     decade = math.floor(math.log10(largest))
     top = times[np.abs(times) >= 0.5 * largest][-2000:]
@@ -117,7 +117,7 @@ def _infer_unit(
     rate: float | None,
     warnings: list[str],
 ) -> float:
-    """Units differ a thousandfold, so at most one of them makes the wave a power frequency."""
+    """Infer time's unit. They differ a thousandfold, so at most one gives a power frequency."""
     if rate:
         for unit in SECONDS:
             if abs(step * unit * rate - 1) < 0.01:

@@ -1,4 +1,4 @@
-"""The healthy stretch of a recording, which gives its frequency, rotation and per-unit base.
+"""Find the healthy stretch of a recording, which gives its frequency, rotation and per-unit base.
 
 A disturbance may be longer, stronger and as clean a sine as the system's own voltage: a tripped
 line rings down for seconds at its own frequency. So size decides nothing. The record is cut into
@@ -21,7 +21,7 @@ _OFF_TUNE = 0.02  # phasors taken further than this from the wave's frequency ar
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the file says, apart from its samples."""
+    """The evidence is what the file says, apart from its samples."""
 
     nominal: float | None
     trigger: float | None  # seconds into the record
@@ -30,7 +30,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Run:
-    """Consecutive cycles with no step in level, phase or frequency."""
+    """A run is consecutive cycles with no step in level, phase or frequency."""
 
     cycles: Cycles
     rows: np.ndarray
@@ -51,7 +51,7 @@ class Run:
 
     @cached_property
     def settled(self) -> np.ndarray:
-        """Its first few cycles; or, if the voltage climbs into it, the first that are level."""
+        """Take its first few cycles or, if the voltage climbs into it, the first level ones."""
         width = min(_CYCLES, len(self.rows) // 2)
         if self.opens or width < 2:
             return self.rows[:_CYCLES]
@@ -66,7 +66,7 @@ class Run:
 
     @cached_property
     def frequency(self) -> float:
-        """Roughly, from the turn of the phasors."""
+        """Estimate the frequency roughly, from the turn of the phasors."""
         turns = self.cycles.turns[self.settled[:-1]]
         turn = float(np.median(turns)) if len(turns) else 0.0
         return self.cycles.frequency * (1 + turn / (2 * np.pi))
@@ -77,7 +77,7 @@ class Run:
 
     @property
     def holds(self) -> bool:
-        """Its level is no passing crest of a swing or a beat."""
+        """Say whether the level holds, and is no passing crest of a swing or a beat."""
         long = len(self.rows) >= 2 * _CYCLES or self.closes
         rows = self.rows[self.rows >= self.settled[0]][: 2 * _CYCLES] if long else self.rows[1:-1]
         if not long and len(rows) < 4:
@@ -90,7 +90,7 @@ class Run:
 
 
 def find(survey: Survey, to_phases: np.ndarray, evidence: Evidence) -> Run | None:
-    """None if there is no sine wave, or none that noise would not make."""
+    """Find the healthy run, or None if there is no sine wave that noise would not make."""
     runs: list[Run] = []
     for frequency in _frequencies(survey, evidence):
         runs += _runs(survey, frequency, to_phases)
@@ -108,13 +108,13 @@ def find(survey: Survey, to_phases: np.ndarray, evidence: Evidence) -> Run | Non
 
 
 def swell(run: Run) -> float:
-    """The highest balanced level that lasts six cycles, as a multiple of this run's."""
+    """Return the highest balanced level that lasts six cycles, as a multiple of this run's."""
     levels = np.sort(run.cycles.level[run.cycles.balanced])
     return float(levels[-6]) / run.level if len(levels) >= 6 else 1.0
 
 
 def level(run: Run) -> float:
-    """The phase peak. Where a brief fault cuts the run short, like cycles after it count too."""
+    """Return the phase peak. Where a brief fault cuts the run short, like cycles after it count."""
     cycles, first = run.cycles, run.settled[0]
     alike = (cycles.balanced == run.balanced) & (cycles.level > 0.3 * run.level)
     rows = (first + np.flatnonzero(alike[first:]))[:_CYCLES]
@@ -124,7 +124,7 @@ def level(run: Run) -> float:
 
 
 def frequency(run: Run, parts: list[Stretch]) -> tuple[float, tuple[float, float]]:
-    """A sine fit over the run's first cycles, and their span."""
+    """Fit a sine over the run's first cycles. Also give their span."""
     starts, period = run.cycles.starts[_level_rows(run)], 1 / run.cycles.frequency
     starts = max(np.split(starts, np.flatnonzero(np.diff(starts) > 1.01 * period) + 1), key=len)
     part = next(p for p in reversed(parts) if p.times[0] <= starts[0])
@@ -153,7 +153,7 @@ def _level_rows(run: Run) -> np.ndarray:
 
 
 def _frequencies(survey: Survey, evidence: Evidence) -> Iterator[float]:
-    """Where to look for sine waves: the strongest, the first, and the nominal ones."""
+    """Choose where to look for sine waves: the strongest, the first, and the nominal ones."""
     first = survey.parts[0]
     count = max(int(np.searchsorted(first.times, first.times[0] + 0.05)), 6)
     opening = dominant_frequency([Stretch(first.times[:count], first.values[:count], first.holes)])
@@ -181,7 +181,7 @@ def _runs(survey: Survey, frequency: float, to_phases: np.ndarray) -> list[Run]:
 
 
 def _rank(run: Run, evidence: Evidence) -> int:
-    """Lower is more like a power system in good health."""
+    """Rank a run: lower is more like a power system in good health."""
     nominal = run.near((evidence.nominal,), 0.03) or run.near(STANDARD[:2], 0.02)
     if run.balanced and (nominal or _is_before_trigger(run, evidence)):
         return 0
@@ -217,7 +217,7 @@ def _choose(runs: list[Run], evidence: Evidence) -> Run | None:
 
 
 def _is_sag(first: Run, top: Run, evidence: Evidence) -> bool:
-    """Whether the record opens in a sag, rather than going on to a swell."""
+    """Say whether the record opens in a sag, rather than going on to a swell."""
     if first.level >= 0.8 * top.level:
         return False
     if (rated := evidence.rated_peak) and min(first.level, top.level) < 1.5 * rated:
@@ -231,7 +231,7 @@ def _is_sag(first: Run, top: Run, evidence: Evidence) -> bool:
 
 
 def _is_credible(run: Run, survey: Survey, evidence: Evidence) -> bool:
-    """Noise has any one of these marks now and then."""
+    """Say whether a run is more than noise, which has any one of these marks now and then."""
     held = sum(p.times[-1] - p.times[0] for p in survey.parts) * run.cycles.frequency
     marks = (
         run.balanced,

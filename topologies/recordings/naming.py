@@ -1,4 +1,4 @@
-"""What channels' names, units and phase fields say: which are voltages, and which go together."""
+"""Tell from channels' names, units and phase fields which are voltages, and which go together."""
 
 import difflib
 import re
@@ -26,7 +26,7 @@ def _plain(name: str) -> str:
 
 
 def is_voltage(channel: Channel) -> bool | None:
-    """None where neither the unit nor the name tells."""
+    """Say whether a channel is a voltage, or None where neither its unit nor its name tells."""
     name = _plain(channel.name)
     if volts_per_unit(channel.unit):
         return True
@@ -38,7 +38,7 @@ def is_voltage(channel: Channel) -> bool | None:
 
 
 def named_groups(channels: Sequence[Channel]) -> list[Group]:
-    """Likely sets, best first: phase voltages before line-to-line ones, then in file order."""
+    """List likely sets, best first: phase voltages before line-to-line ones, then in file order."""
     groups: list[Group] = []
     for certain in (True, None):
         free = [
@@ -55,7 +55,7 @@ def named_groups(channels: Sequence[Channel]) -> list[Group]:
 
 
 def adjacent_groups(channels: Sequence[Channel]) -> list[Group]:
-    """Every three neighbours that may be voltages, for files whose names tell nothing."""
+    """Find every three neighbours that may be voltages, for files whose names tell nothing."""
     free = [c for c in channels if is_voltage(c) is not False]
     return [tuple(free[n : n + 3]) for n in range(len(free) - 2)]
 
@@ -125,7 +125,7 @@ def _by_line(channel: Channel, digits: bool) -> Iterable[_Label]:
 
 
 def line_ends(group: Group) -> list[tuple[int, int]] | None:
-    """The two phases (0, 1, 2) that each channel lies between, if all are named line to line."""
+    """Give the two phases (0, 1, 2) that each channel lies between, if all are line to line."""
     labels = [dict(_line_labels(channel)) for channel in group]
     for stem in labels[0]:
         ends = [label[stem] for label in labels if stem in label]
@@ -135,7 +135,7 @@ def line_ends(group: Group) -> list[tuple[int, int]] | None:
 
 
 def look_up(record: Record, wanted: Sequence[str | int]) -> Group:
-    """The channels that a user named or numbered.
+    """Return the channels that a user named or numbered.
 
     An oscilloscope may name its columns 2, 3, 4 "1", "2", "3", and YAML does not keep such names
     apart from numbers. So the items are names if every one of them is.
@@ -192,7 +192,7 @@ def listing(channels: Sequence[Channel]) -> str:
 
 
 def handles(record: Record, group: Group) -> tuple[str | int, ...]:
-    """What to write under `channels` for this group: names if they are unique, else numbers."""
+    """Say what to write under `channels` for this group: names if they are unique, else numbers."""
     names = [c.name for c in record.channels]
     if all(c.name and names.count(c.name) == 1 for c in group):
         return tuple(c.name for c in group)

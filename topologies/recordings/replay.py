@@ -1,4 +1,4 @@
-"""Recordings for a run: read, aligned by their clocks, and put on the run's grid."""
+"""Read a run's recordings, align them by their clocks, and put them on the run's grid."""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def prepare(
     nominal_frequency: float | None,
     max_samples: int,
 ) -> Replay:
-    """The recordings' whole overlap, at t = k / sample_rate from its start."""
+    """Return the recordings' whole overlap, at t = k / sample_rate from its start."""
     chosen = _choose(requests)
     warnings = [
         (node, f"{voltages.record.path.name}: {text}")
@@ -140,7 +140,7 @@ def _nominal(
 def _starts(
     chosen: dict[str, VoltageSet], requests: dict[str, Request], warnings: list[tuple[str, str]]
 ) -> dict[str, float]:
-    """Each recording's first sample on one clock, in seconds."""
+    """Return each recording's first sample on one clock, in seconds."""
     records = {node: voltages.record for node, voltages in chosen.items()}
     if len(requests) == 1 and any(request.offset for request in requests.values()):
         text = "offset has no effect: it moves a recording against others, and there are none"

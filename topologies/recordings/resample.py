@@ -1,4 +1,4 @@
-"""A stretch of waveform on another grid, without aliasing, delay or edge effects.
+"""Put a stretch of waveform on another grid, without aliasing, delay or edge effects.
 
 A spline carries the samples, evenly spaced or not, onto a multiple of the new rate that is at
 least their own. A symmetric low-pass filter then decimates. Where the filter reaches past an
@@ -21,7 +21,7 @@ _SLACK = 1e-6  # of a step: times that differ by less are the same time
 def resample(
     stretch: Stretch, frequency: float, rate: float, origin: float, count: int, skews: np.ndarray
 ) -> tuple[int, np.ndarray]:
-    """The samples at origin + k / rate, 0 <= k < count, inside the stretch, and their first k."""
+    """Give the samples at origin + k / rate, 0 <= k < count, in the stretch, and their first k."""
     times = stretch.times
     first = max(0, math.ceil((times[0] - origin) * rate - _SLACK))
     stop = min(count, math.floor((times[-1] - origin) * rate + _SLACK) + 1)
@@ -63,7 +63,7 @@ def _oversampling(times: np.ndarray, rate: float) -> int:
 
 
 def _low_pass(factor: int) -> np.ndarray:
-    """A Kaiser-windowed sinc, one row of `factor` taps for each new sample that it spans."""
+    """Return a Kaiser-windowed sinc, one row of `factor` taps for each new sample that it spans."""
     k = np.arange(-_REACH * factor, _REACH * factor + 1)
     taps = (np.sinc((PASSBAND + 0.5) * k / factor) * np.kaiser(len(k), 8.0))[:-1]
     return (taps / taps.sum()).reshape(-1, factor)
@@ -79,7 +79,7 @@ def _period_at(stretch: Stretch, end: int, frequency: float) -> float:
 def _fold(
     times: np.ndarray, start: float, end: float, periods: list[float], slack: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times outside start..end moved inside by whole cycles (half ones, negated, if too short)."""
+    """Move times outside start..end inside by whole cycles (half ones, negated, if too short)."""
     times, sign = times.copy(), np.ones(len(times))
     for outside, period, way in ((start - times, periods[0], 1), (times - end, periods[1], -1)):
         rows = np.flatnonzero(outside > slack)

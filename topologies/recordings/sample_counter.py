@@ -1,4 +1,4 @@
-"""The clock of a Sampled Values stream, from its sample counter, smpCnt.
+"""Rebuild the clock of a Sampled Values stream, from its sample counter, smpCnt.
 
 A merging unit counts its samples from 0 in each second, so the count at which it wraps is the rate.
 The capture's times carry the network's jitter and the computer's drift. They settle only what the
@@ -41,7 +41,7 @@ def place_samples(
     synchronised: bool,
     warnings: list[str],
 ) -> Clock:
-    """By sample, in the capture's order: smpCnt, seconds since 1970, and a sum of its values."""
+    """Place samples, given in the capture's order their smpCnt, time, and a sum of their values."""
     arrivals = np.clip(arrivals, 0, _LATEST_S)
     single = np.flatnonzero(~_duplicates(counts, arrivals, contents))
     valid = single[~_strays(counts[single])]
@@ -79,7 +79,7 @@ def place_samples(
 
 
 def _duplicates(counts: np.ndarray, arrivals: np.ndarray, contents: np.ndarray) -> np.ndarray:
-    """HSR and PRP send each frame twice, and one way may be slower than the other."""
+    """Find the frames that HSR and PRP send twice. One way may be slower than the other."""
     order, again = np.argsort(counts, kind="stable"), np.zeros(len(counts), bool)
     same = (np.diff(counts[order]) == 0) & (np.diff(contents[order]) == 0)
     soon = np.abs(np.diff(arrivals[order])) < _JITTER_S
@@ -88,14 +88,14 @@ def _duplicates(counts: np.ndarray, arrivals: np.ndarray, contents: np.ndarray) 
 
 
 def _strays(counts: np.ndarray) -> np.ndarray:
-    """Lone counts far from both neighbours, as a damaged frame has. At a wrap one is near."""
+    """Find lone counts far from both neighbours, as a damaged frame has. At a wrap one is near."""
     far = np.abs(np.diff(counts)) > _NEAR
     lone = np.concatenate([[True], far]) & np.concatenate([far, [True]])
     return lone if len(counts) > 1 else np.zeros(len(counts), bool)
 
 
 def _pace(counts: np.ndarray, arrivals: np.ndarray) -> float | None:
-    """Samples a second by the capture's clock, leaving out wraps and silences."""
+    """Count the samples a second by the capture's clock, leaving out wraps and silences."""
     ends = np.append(np.diff(arrivals) != 0, True)  # a frame may hold several samples
     steps, waits = np.diff(counts[ends]), np.diff(arrivals[ends])
     usual = (
@@ -108,7 +108,7 @@ def _pace(counts: np.ndarray, arrivals: np.ndarray) -> float | None:
 def _period(
     counts: np.ndarray, steps: np.ndarray, waits: np.ndarray, pace: float | None
 ) -> int | None:
-    """The count at which it wraps, if it is seen to. The last counts before may have been lost."""
+    """Find the count at which it is seen to wrap. The last counts before may have been lost."""
     least = int(counts.max()) + 1
     wraps = (steps < -least / 2) & (steps < -_NEAR)
     if not wraps.any():
@@ -156,7 +156,7 @@ def _rate(
 def _unwrap(
     steps: np.ndarray, waits: np.ndarray, period: int, rate: float, warnings: list[str]
 ) -> np.ndarray:
-    """The samples from each one received to the next."""
+    """Return the samples from each one received to the next."""
     forward = (steps + _NEAR) % period - _NEAR
     wraps = np.rint((waits * rate - forward) / period)
     by_capture = forward + wraps * period

@@ -1,4 +1,4 @@
-"""What a set of channels holds, cycle by cycle: phasors and their symmetrical components."""
+"""Say what a set of channels holds, cycle by cycle: phasors and their symmetrical components."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
 
 @dataclass(frozen=True)
 class Cycles:
-    """The cycles in which the channels carry a clean sine wave."""
+    """These are the cycles in which the channels carry a clean sine wave."""
 
     frequency: float
     starts: np.ndarray
@@ -36,13 +36,13 @@ class Cycles:
 
     @cached_property
     def balanced(self) -> np.ndarray:
-        """Cycles that turn one way only, whichever it is."""
+        """Mark the cycles that turn one way only, whichever it is."""
         weak, strong = np.sort([self.positive, self.negative], axis=0)
         return weak < 0.1 * strong
 
     @cached_property
     def level(self) -> np.ndarray:
-        """The phase peak.
+        """Return the phase peak.
 
         Out of balance it is the major axis of the voltage's ellipse, |V+| + |V-|, which a fault
         on one phase or between two leaves at its healthy value.
@@ -52,13 +52,13 @@ class Cycles:
 
     @cached_property
     def turns(self) -> np.ndarray:
-        """Radians that the phasors gain from each cycle to the next, zero sequence aside."""
+        """Give the radians that the phasors gain from cycle to cycle, zero sequence aside."""
         phasors = self.phasors - self.phasors.mean(axis=1, keepdims=True)
         return np.angle((phasors[1:] * phasors[:-1].conj()).sum(axis=1))
 
 
 class Survey:
-    """A waveform's cycles at whichever frequencies are asked for."""
+    """A survey has a waveform's cycles at whichever frequencies are asked for."""
 
     def __init__(self, parts: list[Stretch]) -> None:
         self.parts, self.dominant = parts, dominant_frequency(parts)

@@ -1,4 +1,4 @@
-"""Three-phase voltage sets: find the live ones, and turn one into per-unit phases A, B, C."""
+"""Find the live sets of three-phase voltages, and turn one into per-unit phases A, B, C."""
 
 from dataclasses import dataclass, field
 
@@ -35,7 +35,7 @@ class VoltageSet:
         return ", ".join(map(str, naming.handles(self.record, self.channels)))
 
     def per_unit(self, rate: float, origin: float, count: int) -> np.ndarray:
-        """(count, 3) at origin + k / rate seconds into the record; NaN where it has no samples."""
+        """Give `count` rows at origin + k / rate seconds into the record, NaN where it has none."""
         skews = np.array([c.skew if abs(c.skew) < 1e-3 else 0.0 for c in self.channels])
         result = np.full((count, 3), np.nan)
         for part in _stretches(self.record, self.channels):
@@ -47,7 +47,7 @@ class VoltageSet:
 
 
 def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
-    """Every set that the file seems to hold, live or dead, the one to prefer first."""
+    """Find every set that the file seems to hold, live or dead, the one to prefer first."""
     groups = naming.named_groups(record.channels)[:_MAX_TRIED]
     tried = [examine(record, group, base) for group in groups]
     found = [s for s in tried if naming.is_voltage(s.channels[0]) or not s.dead]
@@ -162,7 +162,7 @@ def _stretches(record: Record, group: Group) -> list[waveform.Stretch]:
 
 
 def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:
-    """Line-to-line voltages hide the zero sequence; the least-norm solution has none."""
+    """Solve for phases by least norm, with no zero sequence: line-to-line voltages hide it."""
     matrix = np.eye(3)
     if ends:
         matrix = np.linalg.pinv(np.array([matrix[p] - matrix[q] for p, q in ends])).T
@@ -186,7 +186,7 @@ def _why_no_waveform(record: Record, group: Group) -> str:
 
 
 def _why_dead(group: Group, level: float, run: healthy.Run, base: float | None) -> str:
-    """An idle input picks up hum: a clean sine, but a sliver of the range and of the rating."""
+    """Say why a set is dead. An idle input's hum is a clean sine, but a sliver of its range."""
     channel = group[0]
     if level < 0.1 * np.median(np.abs(run.cycles.phasors[run.rows]).max(axis=1)):
         return "the three are in phase, so they are not one three-phase set"
@@ -245,7 +245,7 @@ def _nominal(voltages: VoltageSet) -> float:
 def _standing_offset(
     voltages: VoltageSet, parts: list[waveform.Stretch], run: healthy.Run
 ) -> list[str]:
-    """A probe's DC offset biases the filters, unless all phases share it."""
+    """Find a probe's DC offset, which biases the filters unless all phases share it."""
     if len(run.rows) < 5:
         return []
     part = next(p for p in reversed(parts) if p.times[0] <= run.start)

@@ -1,4 +1,4 @@
-"""Where a recording holds a waveform, and that waveform's frequency."""
+"""Find where a recording holds a waveform, and that waveform's frequency."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ SAMPLES_PER_CYCLE = 4  # fewer cannot be interpolated; recorders keep magnitudes
 
 @dataclass(frozen=True)
 class Stretch:
-    """Samples close enough together to interpolate between."""
+    """A stretch is samples close enough together to interpolate between."""
 
     times: np.ndarray
     values: np.ndarray  # (samples, channels), finite
@@ -41,7 +41,7 @@ def stretches(times: np.ndarray, values: np.ndarray, frequency: float) -> list[S
 
 
 def _envelope(times: np.ndarray, values: np.ndarray, frequency: float) -> np.ndarray:
-    """Rows of slower segments that are fast enough for a waveform, but hold magnitudes."""
+    """Find rows of slower segments that are fast enough for a waveform, but hold magnitudes."""
     steps = np.diff(times)
     envelope = np.zeros(len(times), bool)
     cuts = np.flatnonzero(np.abs(np.diff(steps)) > 0.2 * steps[1:]) + 1
@@ -57,7 +57,7 @@ def _envelope(times: np.ndarray, values: np.ndarray, frequency: float) -> np.nda
 
 
 def spectral_peak(values: np.ndarray) -> float:
-    """The strongest oscillation in evenly spaced (samples, channels), in cycles a sample."""
+    """Return the strongest oscillation in evenly spaced (samples, channels), in cycles a sample."""
     size = max(1 << 14, 1 << (2 * len(values) - 1).bit_length())
     power = np.zeros(size // 2 + 1)
     for column in values.T:
@@ -67,7 +67,7 @@ def spectral_peak(values: np.ndarray) -> float:
 
 
 def dominant_frequency(parts: list[Stretch]) -> float:
-    """Roughly, the frequency of the strongest few seconds."""
+    """Estimate roughly the frequency of the strongest few seconds."""
     best, strongest = parts[0], -1.0
     for part in parts:
         cuts = np.unique(np.searchsorted(part.times, np.arange(part.times[0], part.times[-1], 4)))
@@ -85,7 +85,7 @@ def dominant_frequency(parts: list[Stretch]) -> float:
 
 
 def fit_frequency(times: np.ndarray, values: np.ndarray, guess: float) -> float:
-    """Least-squares sine fit: one frequency; per channel an amplitude, a phase and an offset.
+    """Fit one frequency by least squares, with an amplitude, a phase and an offset per channel.
 
     Gauss-Newton from `guess`, which is returned if there is no such sine near it.
     """
@@ -110,7 +110,7 @@ def fit_frequency(times: np.ndarray, values: np.ndarray, guess: float) -> float:
 
 
 def misfit(times: np.ndarray, values: np.ndarray, guess: float, suspect: np.ndarray) -> float:
-    """How many times worse the sine through the other samples fits the `suspect` ones."""
+    """Say how many times worse the sine through the other samples fits the `suspect` ones."""
     if suspect.sum() < 2 or (~suspect).sum() < 6:
         return 1.0
     angle = 2 * np.pi * fit_frequency(times[~suspect], values[~suspect], guess) * (times - times[0])

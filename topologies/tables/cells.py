@@ -1,4 +1,4 @@
-"""One cell of a table: its number and its unit, however they are written."""
+"""Read one cell of a table: its number and its unit, however they are written."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _TIDY = str.maketrans("−–－．，", "---.,", " '’\u00a0\u202f\u2009\x1a\x
 
 
 def number(cell: str, group_mark: str = "") -> float:
-    """NaN if it is none. Of a comma and a point in one number, the later is the decimal mark."""
+    """Read a number, or NaN. Of a comma and a point in one, the later is the decimal mark."""
     if ":" in cell and (clock := CLOCK.fullmatch(cell)):
         return time_of_day(clock)
     cell, scale = cell.translate(_TIDY), 1.0
@@ -36,18 +36,18 @@ def number(cell: str, group_mark: str = "") -> float:
 
 
 def unit(cell: str) -> str:
-    """The unit that `number` gives this cell in, if the cell has one: "s" for "1.5 ms"."""
+    """Return the unit that `number` gives this cell in, if the cell has one: "s" for "1.5 ms"."""
     found = _WITH_UNIT.fullmatch(cell.translate(_TIDY))
     return next(u for u in _UNITS if re.fullmatch(_UNITS[u], found["unit"])) if found else ""
 
 
 def readable(cell: str) -> bool:
-    """A number, or a way of saying that one is missing."""
+    """Say whether a cell is a number, or a way of saying that one is missing."""
     return not math.isnan(number(cell)) or bool(_MISSING.fullmatch(cell))
 
 
 def count(cells: list[str]) -> int:
-    """How many are surely numbers."""
+    """Count the cells that are surely numbers."""
     return sum(
         not math.isnan(number(cell)) and (":" in cell or not _DOUBTFUL.search(cell))
         for cell in cells
@@ -55,7 +55,7 @@ def count(cells: list[str]) -> int:
 
 
 def group_mark(cells: list[str]) -> str:
-    """The mark between thousands in this column, if it has one."""
+    """Return the mark between thousands in this column, if it has one."""
     for mark in ",.":
         marked = [cell for cell in cells if mark in cell]
         grouped = re.compile(rf"[+\-−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?")

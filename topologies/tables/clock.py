@@ -1,4 +1,4 @@
-"""Sample times as a file writes them: rounded, and now and then repeated, lost or wrong."""
+"""Mend sample times as a file writes them: rounded, and now and then repeated, lost or wrong."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _HARMLESS = 1e-6  # seconds: a step of the clock that moves 60 Hz by 0.5 mHz ove
 
 
 def describe_rates(times: np.ndarray) -> str:
-    """The rates that hold for eight samples or more, in words."""
+    """Name the rates that hold for eight samples or more."""
     steps = np.diff(times)
     frames = steps[: len(steps) // 8 * 8].reshape(-1, 8)
     even = frames[np.ptp(frames, axis=1) < 0.1 * frames.min(axis=1)]
@@ -21,7 +21,7 @@ def describe_rates(times: np.ndarray) -> str:
 
 
 def unround(name: str, times: np.ndarray, resolution: float) -> np.ndarray:
-    """Times from zero, with the even spacing restored wherever only rounding hides it."""
+    """Give times from zero, with the even spacing restored wherever only rounding hides it."""
     times = times - times[0]
     steps = np.diff(times)
     usual = max(float(np.median(steps)), resolution)
@@ -43,7 +43,7 @@ def unround(name: str, times: np.ndarray, resolution: float) -> np.ndarray:
 
 
 def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) -> list[str]:
-    """What `unround` had to guess, or could not explain. All three are in seconds."""
+    """Say what `unround` had to guess, or could not explain. All three are in seconds."""
     notes, steps = [], np.diff(times)
     if (repeats := np.flatnonzero(steps == 0)).size:
         notes.append(
@@ -88,7 +88,7 @@ def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) ->
 
 
 def _even_out(times: np.ndarray, resolution: float) -> bool:
-    """Likewise, a few repeated times are repeated samples, and a regular many are rounding."""
+    """Even out times. A few repeated ones are repeated samples, and a regular many are rounding."""
     fresh = np.append(True, np.diff(times) != 0)
     repeats = len(times) - np.count_nonzero(fresh)
     if repeats not in (1, 2) and _straighten(times, resolution):

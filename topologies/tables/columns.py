@@ -36,7 +36,7 @@ def seconds(unit: str) -> float | None:
 
 
 def time_column(columns: Columns) -> Channel | None:
-    """A rising column: one named as time if there is one, but not a mere count of the rows."""
+    """Find a rising column: one named as time if there is one, but no mere count of the rows."""
     ranked = []
     for place, (channel, column) in enumerate(columns.values.items()):
         steps = np.diff(column[np.isfinite(column)][:100_000])
@@ -55,7 +55,7 @@ def time_column(columns: Columns) -> Channel | None:
 
 
 def without_markers(column: np.ndarray) -> np.ndarray:
-    """Loggers write 99999 and the like for a missing value: far outside all the others."""
+    """Blank the 99999 and the like that loggers write for a missing value, far from all others."""
     marked = np.isin(column, _MARKERS)
     largest = np.nanmax(np.abs(column[~marked]), initial=0)
     return np.where(marked & (np.abs(column) > 1.5 * largest), np.nan, column)

@@ -1,4 +1,4 @@
-"""Dates and times of day in a table's cells."""
+"""Read dates and times of day in a table's cells."""
 
 import math
 import re
@@ -40,7 +40,7 @@ def _zone(clock: re.Match[str]) -> int | None:
 
 
 class Calendar:
-    """Reads one column of times, with dates in the same cells or in another column.
+    """This reads one column of times, with dates in the same cells or in another column.
 
     Whether 01/02 comes a day or a month before 02/02 shows only in the whole column. So `clock`
     and `day` give each date a provisional place, and `resolve` then puts it right.
@@ -65,7 +65,7 @@ class Calendar:
         return seconds + self.day(found["date"]) if found["date"] else seconds
 
     def resolve(self, column: np.ndarray) -> tuple[np.ndarray, datetime | None]:
-        """Seconds from the first date's midnight, and that midnight unless it is ambiguous."""
+        """Give seconds from the first date's midnight, and that midnight unless it is ambiguous."""
         known, column = np.isfinite(column), column.copy()
         readings = [
             np.array([_ordinal(text, order) for text in self.places])
@@ -89,7 +89,7 @@ class Calendar:
 
 
 def _ordinal(text: str, order: str) -> float:
-    """The day's number, if `text` is a date with its day, month and year in this order."""
+    """Return the day's number, if `text` is a date with its day, month and year in this order."""
     parts = re.findall(r"[a-z]+|\d+", text.lower())
     if len(parts) == 1 and len(text) == 8:
         parts = [text[:4], text[4:6], text[6:]]

@@ -1,4 +1,4 @@
-"""The table of numbers in delimited text, whatever its separator and whatever is around it."""
+"""Read the numbers in delimited text, whatever its separator and whatever is around it."""
 
 import csv
 import math
@@ -122,7 +122,7 @@ def _numeric_columns(rows: Rows, least: int) -> list[int]:
 def _settings_beside(
     rows: Rows, last: Rows, columns: list[int]
 ) -> tuple[list[int], list[tuple[int, str, str]]]:
-    """Some oscilloscopes list their settings next to the first samples, in columns of their own."""
+    """Find the settings that some oscilloscopes list in columns beside the first samples."""
     filled = [c for c in columns if sum(any(r[c : c + 1]) for r in last) > len(last) / 2]
     if not filled or filled == columns:
         return columns, []
@@ -138,7 +138,7 @@ def _settings_beside(
 
 
 def _first_row(rows: Rows, columns: list[int]) -> int | None:
-    """The first of several rows of numbers: one alone may be a scope's channel numbers."""
+    """Find the first of several rows of numbers: one alone may be a scope's channel numbers."""
     filled = [(n, row) for n, row in enumerate(rows) if any(row)]
     numeric = [
         len(row) > columns[-1]
@@ -151,7 +151,7 @@ def _first_row(rows: Rows, columns: list[int]) -> int | None:
 
 
 def _is_damaged_row(row: list[str], first: list[str], columns: list[int]) -> bool:
-    """Like the first row but for one cell; not a setting, or the channels' numbers."""
+    """Say whether a row is like the first but for one cell, and no setting or list of channels."""
     if len(row) != len(first):
         return False
     numbers = np.array([cells.number(row[c]) for c in columns])
@@ -170,7 +170,7 @@ def _numbers(
     readers: dict[int, Callable[[str], float]],
     warnings: list[str],
 ) -> np.ndarray:
-    """`readers` are for the columns that hold something other than ordinary numbers."""
+    """Parse rows. `readers` are for the columns that hold something other than ordinary numbers."""
     parts, skipped, line = [], [], data.count(b"\n", 0, offset) + 1
     if data.count(b"\n", offset) > MAX_ROWS:
         raise RecordingError(f"{name}: over the limit of {MAX_ROWS:,} rows. Export fewer.")
@@ -205,7 +205,7 @@ def _numbers(
 def _plain_numbers(
     content: str, separator: str, columns: list[int], readers: dict[int, Callable[[str], float]]
 ) -> np.ndarray | None:
-    """The fast way, for a block in which every row is whole."""
+    """Parse in the fast way a block in which every row is whole."""
     grouped = any(isinstance(read, partial) for read in readers.values())
     if grouped or not content.strip():
         return None

@@ -11,7 +11,7 @@ from topologies.tables.record import MAX_BYTES, RecordingError
 
 
 class File:
-    """A file on disk. Readers go through these methods, so that they read zipped files too."""
+    """Readers reach a file on disk through these methods, so that they read zipped files too."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.name, self.suffix = path, path.name, path.suffix.lower()
@@ -31,7 +31,7 @@ class File:
 
     @cached_property
     def head(self) -> bytes:
-        """Its first 4 kB, to tell its format by."""
+        """Return its first 4 kB, to tell its format by."""
         with self.open() as stream:
             return stream.read(4096)
 
@@ -49,14 +49,14 @@ class File:
         return self.read_first(self.size)
 
     def read_first(self, count: int) -> bytes:
-        """No more than this many bytes, for a reader that knows how many it needs."""
+        """Read no more than this many bytes, for a reader that knows how many it needs."""
         self.check_size()
         memory.require(self.name, count := min(count, self.size))
         with self.open() as stream:
             return stream.read(count)
 
     def beside(self, suffix: str) -> "File | None":
-        """The file with the same stem and this suffix, in any mix of cases."""
+        """Find the file with the same stem and this suffix, in any mix of cases."""
         path = self.path
         exact = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
         try:

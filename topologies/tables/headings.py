@@ -1,4 +1,4 @@
-"""What the text around a table says: its columns' names and units, its rate and its start."""
+"""Say what the text around a table says: its columns' names and units, its rate and its start."""
 
 import math
 import re
@@ -20,7 +20,7 @@ _QUANTITY = re.compile(r"(-?)(\d+(?:[.,]\d+)*(?:[eE][+-]?\d+)?)\s*([^\W\d]*)")
 
 
 def channels(sheet: Sheet) -> list[Channel]:
-    """One for each column of numbers, with its name as written."""
+    """Make a channel for each column of numbers, with its name as written."""
     width = sheet.columns[-1] + 1
     names = units = [""] * width
     best = -1
@@ -61,7 +61,7 @@ def channels(sheet: Sheet) -> list[Channel]:
 
 
 def stated_rate(sheet: Sheet) -> float | None:
-    """From a setting such as "Sample rate: 4 kHz" or "tInc = 1e-3"."""
+    """Read the rate from a setting such as "Sample rate: 4 kHz" or "tInc = 1e-3"."""
     for label, value, unit in _settings(sheet, _RATE, _INTERVAL):
         if label is _INTERVAL and value > 0:
             value = 1 / value / (seconds(unit) or 1)
@@ -73,12 +73,12 @@ def stated_rate(sheet: Sheet) -> float | None:
 
 
 def stated_start(sheet: Sheet) -> float | None:
-    """The first row's time, from a setting such as "t0 = -0.2"."""
+    """Return the first row's time, from a setting such as "t0 = -0.2"."""
     return next((v * (seconds(unit) or 1) for _, v, unit in _settings(sheet, _START)), None)
 
 
 def _settings(sheet: Sheet, *labels: re.Pattern[str]) -> list[tuple[re.Pattern[str], float, str]]:
-    """Each label found, with the value and unit that stand after it or under it."""
+    """Find each label found, with the value and unit that stand after it or under it."""
     rows = [*sheet.above, sheet.first]
     places = [
         (cell, row[c + 1 : c + 9], "".join(rows[n + 1][c : c + 1]))

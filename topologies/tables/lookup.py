@@ -1,4 +1,4 @@
-"""What traces and phasor tables share: columns by name, a `start`, and what a frequency may be."""
+"""Look up what traces and phasor tables share: columns, a `start`, and what a frequency may be."""
 
 import re
 from datetime import timedelta
@@ -14,7 +14,7 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def find_column(record: Record, wanted: str | int, key: str) -> Channel:
-    """By its name, which may leave out the case and a unit in brackets; or by its number from 1."""
+    """Find a column by its number from 1, or by name, in any case and with or without its unit."""
     text, channels = str(wanted), record.channels
     for found in (
         [c for c in channels if c.name == text],
@@ -40,13 +40,13 @@ def label(channel: Channel) -> str:
 
 
 def says(channel: Channel, pattern: str) -> bool:
-    """Whether its name or its unit holds such a word."""
+    """Say whether its name or its unit holds such a word."""
     words = rf"(?<![a-z])({pattern})(?![a-z])"
     return bool(re.search(words, f"{channel.name} {channel.unit}", re.IGNORECASE))
 
 
 def start_of(record: Record, start: float | str) -> float:
-    """In seconds from the first row. Text is a time of day, perhaps with its date."""
+    """Give a start in seconds from the first row. Text is a time of day, perhaps with its date."""
     seconds = _clock(record, start) if isinstance(start, str) else start
     if isinstance(start, float) and record.start and start > record.times[-1] and start > 3e8:
         seconds = start - (record.origin or 0)  # since 1970, like the table's own
@@ -74,7 +74,7 @@ def _clock(record: Record, text: str) -> float:
 
 
 def moment(record: Record, seconds: float) -> str:
-    """A time in the table, as its user would look for it."""
+    """Write a time in the table, as its user would look for it."""
     if not record.start:
         return f"{seconds:.10g} s"
     return (
@@ -88,6 +88,6 @@ def usual_step(times: np.ndarray) -> float:
 
 
 def rows_for(times: np.ndarray, start: float, end: float) -> slice:
-    """From the last row at or before `start` to the first at or after `end`."""
+    """Choose from the last row at or before `start` to the first at or after `end`."""
     first = max(int(np.searchsorted(times, start, side="right")) - 1, 0)
     return slice(first, int(np.searchsorted(times, end)) + 1)

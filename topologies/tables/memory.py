@@ -1,4 +1,4 @@
-"""Refusing a recording that will not fit in memory, before it is read if we can tell."""
+"""Refuse a recording that will not fit in memory, before it is read if we can tell."""
 
 import sys
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ def require(name: str, size: float) -> None:
 
 @contextmanager
 def refusing(name: str) -> Iterator[None]:
-    """For what `require` could not foresee."""
+    """Refuse a recording that runs out of memory where `require` could not foresee it."""
     try:
         yield
     except MemoryError:

@@ -1,4 +1,4 @@
-"""A recording as read from any format, the limits on it, and the error for one we cannot use."""
+"""Define a recording as read from any format, its limits, and the error for an unusable one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ MAX_RATES = 10_000
 
 
 class RecordingError(InputError):
-    """A recording that cannot be replayed. `key` is the topology key that would put it right."""
+    """A recording cannot be replayed. `key` is the topology key that would put it right."""
 
     def __init__(self, message: str, key: str = "file") -> None:
         super().__init__(message)
@@ -57,7 +57,7 @@ class Record:
 
     @property
     def trigger_time(self) -> float | None:
-        """Seconds from the first sample, if the trigger lies within the record."""
+        """Give the trigger's seconds from the first sample, if it lies within the record."""
         if self.start and self.trigger:
             delay = (self.trigger - self.start).total_seconds()
             if 0 <= delay <= self.times[-1]:

@@ -1,4 +1,4 @@
-"""A table of slow quantities, such as a frequency or phasors, against time as it is written."""
+"""Read a table of slow quantities, such as a frequency or phasors, against time as written."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -16,7 +16,7 @@ _DAY_0 = datetime(1899, 12, 30)
 
 
 def read(file: File) -> Record:
-    """Times never fall, but may repeat or skip. Names stay as written, with their units."""
+    """Read a table. Times never fall, but may repeat or skip. Names stay as written."""
     sheet, columns = csv.read_columns(file)
     written = {channel.number: channel for channel in columns.values}
     columns.values = {csv.without_unit(c, sheet): column for c, column in columns.values.items()}
@@ -65,7 +65,7 @@ def _check_commas(name: str, sheet: Sheet) -> None:
 
 
 def _time(columns: Columns) -> Channel:
-    """Unlike a waveform's, it may count whole seconds, and a slow quantity may rise beside it."""
+    """Find time. Unlike a waveform's it may count whole seconds, and a quantity may rise too."""
     named = time_column(columns)
     if named and (named.number in columns.clocks or seconds(named.unit) or TIME.search(named.name)):
         return named
@@ -89,7 +89,7 @@ def _time(columns: Columns) -> Channel:
 def _scale(
     sheet: Sheet, time: Channel, column: np.ndarray
 ) -> tuple[np.ndarray, float, datetime | None]:
-    """The column, the seconds in its unit, and the date at which it would read zero."""
+    """Return the column, the seconds in its unit, and the date at which it would read zero."""
     if time.number - 1 in sheet.clocks:
         return column, 1.0, sheet.clocks[time.number - 1]
     if _compact_date(column[0]) and _compact_date(column[-1]):
@@ -109,10 +109,10 @@ def _scale(
 
 
 def _since_1970(value: float) -> float | None:
-    """The unit, if any, in which this is a date from 1980 to 2100."""
+    """Return the unit, if any, in which this is a date from 1980 to 2100."""
     return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 3.2e8 < value * unit < 4.1e9), None)
 
 
 def _compact_date(value: float) -> bool:
-    """Such as 20190809155230."""
+    """Read a date such as 20190809155230."""
     return 1.98e13 < value < 2.1e13

@@ -1,4 +1,4 @@
-"""Bytes to text, for files that do not say how they are encoded."""
+"""Decode files that do not say how they are encoded."""
 
 import codecs
 import re
@@ -10,7 +10,7 @@ _BLOCK = 1 << 20
 
 
 def narrow(data: bytes) -> bytes:
-    """`data` with ASCII as single bytes, no byte-order mark, and lines that end in a line feed."""
+    """Give `data` with ASCII as single bytes, no byte-order mark, and line feeds as line ends."""
     wide = marked_encoding(data)
     head = data[:400]
     if wide is None and len(head) >= 8:
@@ -25,7 +25,7 @@ def narrow(data: bytes) -> bytes:
 
 
 def encoding_of(data: bytes) -> str:
-    """The likeliest encoding. It decides how names look, never a number.
+    """Return the likeliest encoding. It decides how names look, never a number.
 
     A header holds a few words at most, too few for a statistical detector, so the code pages
     that recorders commonly use are told apart by their structure first.
@@ -62,7 +62,7 @@ def _decode(data: bytes, encoding: str) -> str | None:
 
 
 def blocks(data: bytes, start: int = 0) -> Iterator[bytes]:
-    """Whole lines, about a megabyte at a time, so that parsing needs no copy of the file."""
+    """Yield whole lines, about a megabyte at a time, so that parsing needs no copy of the file."""
     while start < len(data):
         # A line of megabytes is no row of samples, and is cut.
         end = data.find(b"\n", start + _BLOCK, start + 4 * _BLOCK) + 1 or start + 4 * _BLOCK

@@ -1,4 +1,4 @@
-"""Each node's true frequency: the `frequency` entries that name it, or name nobody."""
+"""Give each node's true frequency, from the `frequency` entries that name it or name nobody."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ _FOR_EVER_S = 1e10
 
 @dataclass(frozen=True)
 class Tables:
-    """What `dynamics/` has read from the user's files."""
+    """These tables are what `dynamics/` has read from the user's files."""
 
     traces: dict[int, np.ndarray] = field(default_factory=dict)  # by place in `frequency`
     phasors: dict[str, np.ndarray] = field(default_factory=dict)  # by node
@@ -38,7 +38,7 @@ def entries_by_node(settings: Settings, names: Iterable[str]) -> dict[str, Entri
 
 
 def followed_until(settings: Settings, names: Iterable[str]) -> dict[int, float]:
-    """When each entry has given way to a later one, at all of these nodes."""
+    """Say when each entry has given way to a later one, at all of these nodes."""
     until: dict[int, float] = {}
     for entries in set(entries_by_node(settings, names).values()):
         for n, following in itertools.zip_longest(entries, entries[1:]):
@@ -50,7 +50,7 @@ def followed_until(settings: Settings, names: Iterable[str]) -> dict[int, float]
 def frequency_pieces(
     settings: Settings, entries: Entries, traces: Mapping[int, np.ndarray]
 ) -> np.ndarray:
-    """Straight pieces, as in `Scenario`. An entry cuts short a ramp or a trace under way."""
+    """Make straight pieces, as in `Scenario`. An entry cuts short a ramp or a trace under way."""
     parts = [np.array([[0.0, settings.nominal_frequency, 0.0, 0.0]])]
     for n in entries:
         change = settings.frequency[n]
@@ -69,14 +69,14 @@ def frequency_pieces(
 
 
 def _reached(piece: list[float], at: float) -> tuple[float, float]:
-    """The frequency at this time, and the fraction of a cycle."""
+    """Return the frequency at this time, and the fraction of a cycle."""
     start, hertz, slope, cycles = piece
     cycles += (hertz + slope * (at - start) / 2) * (at - start)
     return hertz + slope * (at - start), cycles % 1
 
 
 def _trace_pieces(trace: np.ndarray, at: float, cycles: float) -> np.ndarray:
-    """`trace` is rows of seconds from `at`, and hertz."""
+    """Make the pieces of a `trace`, which is rows of seconds from `at`, and hertz."""
     pieces = np.zeros((len(trace), 4))
     t, hertz, slopes, turned = pieces.T  # filled in place: a table may be long
     t[:], hertz[:], turned[0] = trace[:, 0], trace[:, 1], cycles

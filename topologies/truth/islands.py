@@ -36,7 +36,7 @@ class Island:
 
 
 class TrueFrequency(NamedTuple):
-    """The true frequency of a node with phasors, in hertz from nominal, and when they step."""
+    """This is a phasor node's true frequency, in hertz from nominal, and when its phasors step."""
 
     t: np.ndarray
     hertz: np.ndarray

@@ -1,4 +1,4 @@
-"""The samples that the steady-state figures leave out."""
+"""Find the samples that the steady-state metrics leave out."""
 
 import itertools
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ Span = tuple[float, float]
 
 
 def unsteady(topology: Resolved) -> list[list[int]]:
-    """Where a ramp, or the wake of an event, is under way at any node: diffusion spreads it."""
+    """Find where a ramp or an event's wake is under way at any node: diffusion spreads it."""
     settings, rate = topology.settings, topology.settings.sample_rate
     events: list[Sag | Outage] = [*settings.outages]
     events += [sag for node in settings.nodes.values() for sag in node.sags]
@@ -35,7 +35,7 @@ def unsteady(topology: Resolved) -> list[list[int]]:
 
 
 def _changes(topology: Resolved) -> Iterator[Span]:
-    """From when to when a true frequency changes, in seconds."""
+    """Find from when to when a true frequency changes, in seconds."""
     settings, tables = topology.settings, topology.tables
     for n, trace in tables.traces.items():
         at = settings.frequency[n].at
@@ -56,7 +56,7 @@ def _changes(topology: Resolved) -> Iterator[Span]:
 
 
 def _disturbances(topology: Resolved) -> Iterator[Span]:
-    """The same, of phasors."""
+    """Find from when to when phasors are disturbed, in seconds."""
     for pieces in topology.tables.phasors.values():
         t, sizes = pieces["t"], pieces["size"].min(axis=1)
         steps = _spans(t, t[1:], pieces["switching"][:-1] != 0)
@@ -68,7 +68,7 @@ def _disturbances(topology: Resolved) -> Iterator[Span]:
 
 
 def _fast(t: np.ndarray, hertz: np.ndarray) -> list[Span]:
-    """Where a table's frequency does more than drift, looking both ahead and back."""
+    """Find where a table's frequency does more than drift, looking both ahead and back."""
     window = np.maximum(np.diff(t), DRIFT_OVER_S)
     fast = abs(np.interp(t[:-1] + window, t, hertz) - hertz[:-1]) > DRIFT_HZ_PER_S * window
     fast &= abs(np.interp(t[1:] - window, t, hertz) - hertz[1:]) > DRIFT_HZ_PER_S * window

@@ -1,1 +1,1 @@
-"""One file per subcommand, each with a `command` function that imports what it needs."""
+"""Keep each subcommand in a file, with a `command` function that imports what it needs."""

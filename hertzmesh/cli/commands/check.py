@@ -78,7 +78,7 @@ def command(
 def _differences(
     topology: "Resolved", facts: dict[str, Any], islands: list["Island"]
 ) -> Iterator[str]:
-    """What sets some nodes apart, and what was read from tables."""
+    """Say what sets some nodes apart, and what was read from tables."""
     from hertzmesh.results.protection import describe_island
 
     settings, tables = topology.settings, topology.tables

@@ -1,4 +1,4 @@
-"""`hertzmesh export`: a node's log becomes a COMTRADE record."""
+"""Export a node's log as a COMTRADE record."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`hertzmesh import`: a network model becomes a topology file."""
+"""Import a network model as a topology file."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -89,7 +89,7 @@ def command(
 
 @contextlib.contextmanager
 def _showing_progress() -> Iterator[Callable[[str, float | None], None]]:
-    """A bar on a terminal, and elsewhere a line for each stage. Nothing until there is one."""
+    """Show a bar on a terminal, and elsewhere a line for each stage, once there is one."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=terminal.err, transient=True)
     task = bar.add_task("", total=None)

@@ -1,4 +1,4 @@
-"""`hertzmesh recording`: what we understood of a recording."""
+"""Print what we understood of a recording."""
 
 import json
 import math

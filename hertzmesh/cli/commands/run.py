@@ -52,7 +52,7 @@ def command(
 
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[Callable[[], None]]:
-    """Loading and planning a large network make millions of objects, and little garbage."""
+    """Pause the collector: a large network makes millions of objects, and little garbage."""
 
     def resume() -> None:
         if not gc.isenabled():

@@ -1,4 +1,4 @@
-"""`hertzmesh stream`: a run becomes a stream of synchrophasors."""
+"""Stream a run as synchrophasors."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""One node standing alone, played a test signal as if it were a recording."""
+"""Play a test signal to one node standing alone, as if it were a recording."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -22,7 +22,7 @@ HIGHEST_RATE = 100_000
 
 class Bench:
     def __init__(self, estimator: Any, sample_rate: float = SAMPLE_RATE) -> None:
-        """`estimator` is what a topology file would have under that key."""
+        """Take the `estimator` as a topology file would have it under that key."""
         least = 2 * HIGHEST_ORDER * NOMINAL
         if not least < sample_rate <= HIGHEST_RATE:
             raise InputError(
@@ -37,7 +37,7 @@ class Bench:
 
     @cached_property
     def delay(self) -> float:
-        """Seconds by which the estimate trails a steady ramp. Up and down, so that bias cancels."""
+        """Time how far the estimate trails a ramp, both up and down so that bias cancels."""
         lags = []
         for rate in (1, -1):
             f_error, _ = self._errors(ramp(2, rate), 0.0)
@@ -45,7 +45,7 @@ class Bench:
         return float(np.maximum(np.mean(lags), 0))
 
     def errors(self, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
-        """Of frequency and of ROCOF, at every sample that is judged.
+        """Return the errors of frequency and of ROCOF, at every sample that is judged.
 
         A measurement unit stamps a report with the time that it describes, not the time at which
         it was ready. So each estimate is held against the truth of `delay` earlier.

@@ -1,4 +1,4 @@
-"""What the P and M classes ask: each test's signals, and its limits."""
+"""Define what the P and M classes ask: each test's signals, and its limits."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Verdicts as a table for people, and as plain data for programs."""
+"""Show verdicts as a table for people, and as plain data for programs."""
 
 import math
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""The test signals: balanced, free of noise, and each with its true frequency and ROCOF.
+"""Define the test signals: balanced, free of noise, and each with its true frequency and ROCOF.
 
 Time 0 is where judging begins. Before it, the estimator gets the signal to settle on.
 """
@@ -70,7 +70,7 @@ def phase_modulation(rate: float) -> Signal:
 
 
 def ramp(reach: float, rate: float) -> Signal:
-    """From `reach` hertz on one side of nominal to as far on the other; steady before and after."""
+    """Ramp from `reach` hertz on one side of nominal to as far on the other, and hold each end."""
     seconds = 2 * reach / abs(rate)
     first = NOMINAL - rate * seconds / 2
 

@@ -1,4 +1,4 @@
-"""An estimator's worst figure in each test, against the limit."""
+"""Hold an estimator's worst error in each test against the limit."""
 
 import math
 from collections.abc import Iterator
@@ -50,7 +50,7 @@ def judge(bench: Bench, trial: Trial) -> Iterator[Verdict]:
 
 
 def response_time(outside: np.ndarray, rate: float) -> float:
-    """Seconds from the first sample beyond the limit until the last one is over."""
+    """Measure the seconds from the first sample beyond the limit until the last one is over."""
     (where,) = outside.nonzero()
     if not where.size:
         return 0.0

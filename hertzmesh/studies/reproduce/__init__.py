@@ -1,4 +1,4 @@
-"""The paper's experiments, each as a figure and as claims put to a stated test.
+"""Reproduce the paper's experiments, each as a figure and as claims put to a stated test.
 
 findings   what an experiment returns
 trials     many seeds of one scenario, and tunings of equal noise bandwidth

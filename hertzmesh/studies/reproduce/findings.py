@@ -1,4 +1,4 @@
-"""What an experiment returns."""
+"""Define what an experiment returns."""
 
 from typing import NamedTuple
 

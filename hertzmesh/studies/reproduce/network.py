@@ -1,4 +1,4 @@
-"""The paper's experiments and analysis for a network with made-up voltages."""
+"""Reproduce the paper's experiments and analysis for a network with made-up voltages."""
 
 import functools
 from typing import Any
@@ -48,7 +48,7 @@ def balanced_runs(strategy: str) -> np.ndarray:
 
 
 def mse(records: np.ndarray, column: str = "f") -> np.ndarray:
-    """For each node."""
+    """Return each node's mean square error."""
     return np.mean(errors(records, column) ** 2, axis=(0, 2))
 
 

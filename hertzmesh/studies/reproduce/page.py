@@ -1,4 +1,4 @@
-"""The output folder, and the table of claims: in claims.md and on the terminal."""
+"""Make the output folder, and show the table of claims in claims.md and on the terminal."""
 
 import itertools
 from collections import Counter
@@ -18,7 +18,7 @@ _STYLES = {"holds": "green", "does not hold": "bold red", "not run": "dim"}
 
 
 def new_folder(given: Path | None) -> Path:
-    """An empty one, so that nothing is overwritten and no figure is left from another time."""
+    """Make an empty folder, so that nothing is overwritten and no old figure is left."""
     usual = (Path("reproduction" + f"-{n}" * (n > 1)) for n in itertools.count(1))
     for folder in [given] if given else usual:
         try:

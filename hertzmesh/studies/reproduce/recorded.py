@@ -1,4 +1,4 @@
-"""The paper's experiments on real voltages. Its own recordings are not public."""
+"""Reproduce the paper's experiments on real voltages. Its own recordings are not public."""
 
 import dataclasses
 from typing import Any
@@ -139,7 +139,7 @@ def adjacent_nodes(recorded: Recorded | None) -> Finding:
 
 
 def _frame(panel: Any, values: np.ndarray) -> None:
-    """One scale for all estimators, which start-up does not stretch."""
+    """Choose one scale for all estimators, which start-up does not stretch."""
     margin = 0.05 * np.ptp(values) + 0.01
     panel.set_ylim(values.min() - margin, values.max() + margin)
     panel.ticklabel_format(useOffset=False)

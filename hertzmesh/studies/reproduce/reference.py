@@ -1,4 +1,4 @@
-"""Recordings read in, and what stands in for their true frequency."""
+"""Read recordings, and find what stands in for their true frequency."""
 
 import math
 import re
@@ -37,7 +37,7 @@ class Recorded(NamedTuple):
 
 
 def read(option: str, files: Sequence[Path], count: int) -> Recorded:
-    """The first `count` voltage sets of the files, as linked nodes. Errors name the option."""
+    """Read the first `count` voltage sets of the files, as linked nodes. Errors name the option."""
     if len(files) > count:
         raise InputError(f"{option}: takes at most {count} files, and got {len(files)}.")
     label = " and ".join(file.name for file in files)
@@ -79,7 +79,7 @@ def read_sag(option: str, file: Path) -> Recorded:
 
 
 def _recordings(file: Path) -> list[dict[str, Any]]:
-    """As a topology would give them: one for each live voltage set, or for each recorded node."""
+    """List recordings as a topology would: one for each live voltage set, or each recorded node."""
     if file.suffix.lower() in (".yaml", ".yml"):
         nodes = load(file).settings.nodes.values()
         if found := [n.recording.model_dump(exclude_none=True) for n in nodes if n.recording]:
@@ -93,7 +93,7 @@ def _recordings(file: Path) -> list[dict[str, Any]]:
 
 
 def examine(voltages: np.ndarray, nominal: float) -> Reference:
-    """Sine fits in steady windows, joined by straight lines. A phase jump so counts for nothing."""
+    """Fit sines in steady windows, and join them by lines. A phase jump so counts for nothing."""
     k, cycle = np.arange(len(voltages)), round(RATE / nominal)
     length, size = FIT_CYCLES * cycle, _magnitudes(voltages, nominal)
     steady, centres, fits = np.zeros(len(k), bool), [], []
@@ -114,7 +114,7 @@ def examine(voltages: np.ndarray, nominal: float) -> Reference:
 
 
 def _magnitudes(voltages: np.ndarray, nominal: float) -> np.ndarray:
-    """Of each phase's fundamental, by least squares over the two cycles about each sample."""
+    """Fit each phase's magnitude, by least squares over the two cycles about each sample."""
     width = min(2 * round(RATE / nominal), len(voltages))
     angle = 2 * np.pi * nominal / RATE * np.arange(width)
     fit = np.linalg.pinv(np.array([np.cos(angle), np.sin(angle)]))

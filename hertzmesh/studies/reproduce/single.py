@@ -1,4 +1,4 @@
-"""The paper's experiments on one node with made-up voltages."""
+"""Reproduce the paper's experiments on one node with made-up voltages."""
 
 import math
 from typing import Any
@@ -48,7 +48,7 @@ def ramp_runs(estimator: Any) -> np.ndarray:
 
 
 def settling(error: np.ndarray) -> float:
-    """Seconds until the mean error stays in the band. Infinite if it is out in the last cycle."""
+    """Time how long the mean error takes to stay in the band: for ever, if it is out at the end."""
     outside = np.flatnonzero(np.abs(error.mean(axis=0)) > SETTLED_HZ)
     samples = outside[-1] + 1 if len(outside) else 0
     return samples / RATE if samples < error.shape[1] - 20 else math.inf

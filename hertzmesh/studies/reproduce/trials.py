@@ -1,4 +1,4 @@
-"""Many seeds of one scenario, and tunings at which estimators can be compared fairly."""
+"""Run many seeds of one scenario, and find tunings at which estimators compare fairly."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ Estimators = Mapping[str, Any]  # by kind, the value of a topology's `estimator`
 
 
 def runs(source: Source, changes: Mapping[str, Any], sags: Sags = (), seeds: int = 1) -> np.ndarray:
-    """Log records by seed, node and sample. Every scenario meets the same noise."""
+    """Return log records by seed, node and sample. Every scenario meets the same noise."""
     topology = load(source, changes, sags)
     return np.array([simulate(topology.changed(seed=n + 1)).samples for n in range(seeds)])
 
@@ -42,7 +42,7 @@ def decibels(ratio: Any) -> Any:
 
 
 def by_estimator(figures: Mapping[str, float], unit: str = "mHz") -> str:
-    """Figures in hertz or seconds, in thousandths."""
+    """Put metrics in hertz or seconds into words, in thousandths."""
     return ", ".join(
         f"{NAMES[kind]} " + (f"{1000 * value:.0f} {unit}" if value < math.inf else "never")
         for kind, value in figures.items()
@@ -51,7 +51,7 @@ def by_estimator(figures: Mapping[str, float], unit: str = "mHz") -> str:
 
 @functools.cache
 def equal_bandwidth(nominal: float) -> Estimators:
-    """N-SS as it comes, and the others with the `q_increment` that lets as much noise through."""
+    """Keep N-SS as it comes, and give the others the `q_increment` that passes as much noise."""
 
     def noise(estimator: dict[str, Any]) -> float:
         changes = {"estimator": estimator, "duration": 31, "nominal_frequency": nominal}

@@ -1,4 +1,4 @@
-"""What to run: every combination of the swept values, loaded and checked."""
+"""Plan what to run: every combination of the swept values, loaded and checked."""
 
 import functools
 import hashlib
@@ -86,7 +86,7 @@ class SweepPlan:
 def plan(
     file: str, changes: Sequence[str], sags: Sequence[str], seeds: int, curves: bool = False
 ) -> SweepPlan:
-    """`changes` and `sags` are the arguments of `--set` and `--sag`."""
+    """Plan a sweep. `changes` and `sags` are the arguments of `--set` and `--sag`."""
     choices, added = _choices(changes), [parse_pairs(text, "--sag") for text in sags]
     swept = [key for key, values in choices.items() if len(values) > 1]
     sweep = combine(lambda own: topology.load(file, own, added), choices, swept, seeds, curves)
@@ -94,7 +94,7 @@ def plan(
 
 
 def combine(load: Load, choices: Choices, swept: list[str], seeds: int, curves: bool) -> SweepPlan:
-    """`load` takes one combination's changes. The keys that are not `swept` are only set."""
+    """Load every combination of changes with `load`. The keys that are not `swept` are only set."""
     count = math.prod(map(len, choices.values()))
     if seeds < 1:
         raise InputError(f"--seeds {seeds}: must be at least 1.")

@@ -1,4 +1,4 @@
-"""An executor for a sweep's runs on a Dask cluster. Dask runs again what a lost worker held."""
+"""Execute a sweep's runs on a Dask cluster. Dask runs again what a lost worker held."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -18,7 +18,7 @@ class ClusterExecutor(Executor):
         self._tasks: set[Any] = set()  # Dask forgets a task that nobody holds
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
-        """The first argument is a topology."""
+        """Submit a call whose first argument is a topology."""
         payload = Payload(args, user_files({p.name: p.plan(args[0].settings) for p in PARTS}))
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()

@@ -1,4 +1,4 @@
-"""Learning curves: the mean square error against time, over nodes and then over seeds."""
+"""Make learning curves: the mean square error against time, over nodes and then over seeds."""
 
 import math
 from dataclasses import replace
@@ -43,12 +43,12 @@ class RunCurve:
         pass
 
     def curve(self) -> np.ndarray:
-        """Hz² by estimate and point; NaN where no node has an error to show."""
+        """Return Hz² by estimate and point, with NaN where no node has an error to show."""
         return _ratio(self._squares, self._counts).astype(np.float32)
 
 
 class CurveMean:
-    """The mean of runs' curves, whose size does not depend on their number."""
+    """This is the mean of runs' curves. Its size does not depend on their number."""
 
     def __init__(self) -> None:
         self.runs = 0
@@ -65,7 +65,7 @@ class CurveMean:
 
 
 class Curve(NamedTuple):
-    """One combination's learning curves. The fields are the columns of curves.csv."""
+    """These are one combination's learning curves. The fields are the columns of curves.csv."""
 
     t: np.ndarray  # the middle of each bin
     mse_db: np.ndarray  # against 1 Hz²
@@ -83,7 +83,7 @@ def learning_curve(topology: "Resolved", mean: CurveMean) -> Curve:
 
 
 def _predicted(topology: "Resolved") -> tuple[float, float]:
-    """The steady MSE in the network and alone, wherever the theory's assumptions hold."""
+    """Predict the steady MSE in the network and alone, wherever the theory's assumptions hold."""
     from hertzmesh.studies.theory.predict import STAYS_AS_AT_THE_END, NoPrediction, predict
 
     def mean(topology: "Resolved", metric: str) -> float:
@@ -105,5 +105,5 @@ def _ratio(total: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _decibels(mse: np.ndarray) -> np.ndarray:
-    """An error of exactly nothing has no level."""
+    """Convert to decibels. An error of exactly nothing has no level."""
     return 10 * np.log10(np.where(mse > 0, mse, np.nan))

@@ -1,4 +1,4 @@
-"""Keeping an executor busy with the runs that are still to do."""
+"""Keep an executor busy with the runs that are still to do."""
 
 import itertools
 from collections import deque
@@ -78,7 +78,7 @@ def dispatch(
 
 
 def _packed_classes(sweep: SweepPlan) -> list[bytes]:
-    """By case. Those with the same classes share one copy."""
+    """Pack the user's classes by case. Cases with the same classes share one copy."""
     given = [tuple(case.topology.classes.items()) for case in sweep.cases]
     packed = {own: pack(dict(own)) for own in set(given)}
     return [packed[own] for own in given]

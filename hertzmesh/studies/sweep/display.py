@@ -1,4 +1,4 @@
-"""The table that a sweep prints at its end."""
+"""Print a sweep's findings and its table."""
 
 import math
 from collections.abc import Iterator

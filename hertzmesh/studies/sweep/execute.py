@@ -1,4 +1,4 @@
-"""A sweep from its plan to its last run, for the command and for Python alike.
+"""Take a sweep from its plan to its last run, for the command and for Python alike.
 
 This module imports nothing slow, so that the workers can start while the sweep is being planned.
 """

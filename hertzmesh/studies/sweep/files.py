@@ -1,4 +1,4 @@
-"""The tables and figures in a sweep's folder, all of which are made from its journal."""
+"""Write the tables and figures in a sweep's folder, all of which are made from its journal."""
 
 import csv
 from pathlib import Path
@@ -16,7 +16,7 @@ from hertzmesh.studies.sweep.tables import Table
 def write_files(
     sweep: SweepPlan, journal: Journal, format: str = "png", mse: str = "total"
 ) -> tuple[list[Outcome], list[str]]:
-    """Returns the outcomes, and the names of the files."""
+    """Write the tables and figures. Return the outcomes, and the names of the files."""
     results = outcomes(sweep, journal)
     written = write_tables(sweep, journal, results)
     figures = {f"sweep.{format}": plot.draw(sweep, results, mse)} if len(journal) else {}
@@ -38,7 +38,7 @@ def write_tables(sweep: SweepPlan, journal: Journal, results: list[Outcome]) -> 
 
 
 def _write_csv(path: Path, keys: list[str], table: Table) -> None:
-    """Written beside the old table, which it replaces only when whole."""
+    """Write a table beside the old one, which it replaces only when whole."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
@@ -57,5 +57,5 @@ def _write_csv(path: Path, keys: list[str], table: Table) -> None:
 
 
 def _inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    """Add an apostrophe, to keep a spreadsheet from taking text for a formula."""
     return f"'{text}" if text.startswith(tuple("=+-@")) and tables.number(text) is None else text

@@ -1,4 +1,4 @@
-"""A topology's keys in words, with their units, for axes, legends and tables."""
+"""Put a topology's keys in words, with their units, for axes, legends and tables."""
 
 import re
 
@@ -65,7 +65,7 @@ def legend_label(values: dict[str, str]) -> str:
 
 
 def _worded(key: str) -> tuple[str, str]:
-    """A key that has no words here stands for itself."""
+    """Put a key in words. One that has no words here stands for itself."""
     path = re.sub(r"\[\d+\]", "", key).split(".")
     ends = (".".join(path[n:]) for n in range(len(path)))
     if "options" in path or not (end := next((end for end in ends if end in _WORDS), None)):

@@ -1,4 +1,4 @@
-"""The finished runs of a sweep that has no folder."""
+"""Keep the finished runs of a sweep that has no folder."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from hertzmesh.studies.sweep.task import Measured
 
 
 class Memory:
-    """It answers as a `Journal` does. Of the learning curves it keeps only the sums."""
+    """This answers as a `Journal` does. Of the learning curves it keeps only the sums."""
 
     def __init__(self, sweep: SweepPlan) -> None:
         self._seeds = sweep.seeds

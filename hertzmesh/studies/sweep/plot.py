@@ -1,4 +1,4 @@
-"""A sweep's two figures: its summary against one swept key, and its learning curves."""
+"""Draw a sweep's two figures: its summary against one swept key, and its learning curves."""
 
 import math
 import textwrap
@@ -131,7 +131,7 @@ def _title(figure: Figure, sweep: SweepPlan, outcomes: list[Outcome], words: str
 
 
 def _axis(sweep: SweepPlan) -> tuple[str, dict[str, float], bool]:
-    """The first key with only numbers, or else the first; where its values lie; and which it is."""
+    """Choose the first key with only numbers, or else the first. Also say where its values lie."""
     values = {key: list({case.values[key]: 0 for case in sweep.cases}) for key in sweep.keys}
     for key, texts in values.items():
         if None not in map(number, texts):

@@ -1,4 +1,4 @@
-"""An executor for this machine's cores, whose workers neither outlive it nor hang it.
+"""Execute runs on this machine's cores, with workers that neither outlive nor hang the pool.
 
 The standard process pool shares one pipe among its workers: a worker that is killed breaks the
 whole pool, or blocks it for ever if it was writing. It also imports the user's script in each, and
@@ -90,10 +90,10 @@ class _Worker:
 
 
 class Pool(ThreadPoolExecutor):
-    """Shutting it down abandons the tasks that are under way."""
+    """Shutting a pool down abandons the tasks that are under way."""
 
     def __init__(self, processes: int, at_once: int = 0) -> None:
-        """`at_once` of the workers start now, and the others when there is work for them."""
+        """Start `at_once` of the workers now, and the others when there is work for them."""
         super().__init__(processes)
         self._workers: list[_Worker] = []
         self._guard, self._closed = threading.Lock(), threading.Event()

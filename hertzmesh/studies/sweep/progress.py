@@ -1,4 +1,4 @@
-"""How far a sweep has got: a bar on a terminal, a count in a notebook, a line a tenth in a log."""
+"""Show how far a sweep has got: a bar on a terminal, a count in a notebook, lines in a log."""
 
 import contextlib
 import sys

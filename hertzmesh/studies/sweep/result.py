@@ -1,4 +1,4 @@
-"""`hertzmesh.sweep` behind its signature, and what it returns."""
+"""Carry out `hertzmesh.sweep`, and define what it returns."""
 
 import contextlib
 import io
@@ -34,7 +34,7 @@ File = str | os.PathLike[str] | None
 
 
 class Sweep(dict[str, np.ndarray]):
-    """The columns of runs.csv, each an array: one row for each combination, seed and node."""
+    """A sweep maps runs.csv's columns to arrays: one row for each combination, seed and node."""
 
     def __init__(self, plan: SweepPlan, finished: Journal | Memory, results: list[Outcome]) -> None:
         self._plan, self._outcomes = plan, results
@@ -53,31 +53,31 @@ class Sweep(dict[str, np.ndarray]):
 
     @property
     def summary(self) -> Columns:
-        """The columns of summary.csv: one row for each combination."""
+        """Return the columns of summary.csv: one row for each combination."""
         columns = self._columns(tables.summary_table(self._outcomes))
         return columns | {name: columns[name].astype(np.int64) for name in tables.COUNTS}
 
     @property
     def curves(self) -> Columns:
-        """The columns of curves.csv: one row for each combination and time."""
+        """Return the columns of curves.csv: one row for each combination and time."""
         self._need_curves()
         return self._columns(tables.curves_table(self._outcomes))
 
     def plot(self, out: File = None, *, mse: str = "total") -> "Figure":
-        """Bias, MSE and settling against a swept key. `out` is a .png, .pdf or .svg file."""
+        """Plot the metrics against a swept key. `out` is a .png, .pdf or .svg file."""
         from hertzmesh.studies.sweep.plot import draw
 
         return _saved(draw(self._plan, self._outcomes, mse), out)
 
     def plot_curves(self, out: File = None) -> "Figure":
-        """The learning curves. `out` is a .png, .pdf or .svg file."""
+        """Draw the learning curves. `out` is a .png, .pdf or .svg file."""
         from hertzmesh.studies.sweep.plot import draw_curves
 
         self._need_curves()
         return _saved(draw_curves(self._plan, self._outcomes), out)
 
     def __repr__(self) -> str:
-        """The table that the command prints."""
+        """Return the table that the command prints."""
         text = io.StringIO()
         plain: Any = {"markup": False, "emoji": False, "color_system": None, "force_jupyter": False}
         print_outcomes(self._plan, self._outcomes, console=Console(file=text, width=100, **plain))
@@ -97,7 +97,7 @@ class Sweep(dict[str, np.ndarray]):
         return self._joined((case, by_column(rows)) for case, rows in table.rows)
 
     def _joined(self, parts: Iterable[tuple[Case, Columns]]) -> Columns:
-        """Each combination's rows in turn, behind the columns of the swept keys."""
+        """Join each combination's rows in turn, behind the columns of the swept keys."""
         cases, own = zip(*parts, strict=True)
         lengths = [len(next(iter(columns.values()))) for columns in own]
         keys = {
@@ -128,7 +128,7 @@ def run_sweep(plan: SweepPlan, team: Workers, out: File, progress: bool) -> Swee
 
 
 def _typed(texts: list[str]) -> np.ndarray:
-    """Numbers if all are, and else text."""
+    """Make an array of numbers if all values are, and else of text."""
     if all(re.fullmatch(r"-?[0-9]{1,18}", text) for text in texts):
         return np.array([*map(int, texts)])
     numbers = [*map(tables.number, texts)]

@@ -1,4 +1,4 @@
-"""A sweep's tables: of each run and node, of each combination, and of the learning curves."""
+"""Make a sweep's tables: of each run and node, of each combination, and of learning curves."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class Table(NamedTuple):
-    """Without the columns of the swept keys, with which every table opens."""
+    """A table is held without the columns of the swept keys, with which each one opens."""
 
     columns: list[str]
     rows: Iterable[tuple[Case, Iterable[list[Any]]]]  # by combination; None or NaN for no value

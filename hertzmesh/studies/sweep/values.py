@@ -1,4 +1,4 @@
-"""A sweep's `changes` from Python, whose values are objects: numbers, classes, mappings, graphs."""
+"""Take a sweep's `changes` from Python, whose values are numbers, classes, mappings or graphs."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -36,7 +36,7 @@ def plan(
 
 
 def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A loaded topology as a mapping again."""
+    """Turn a loaded topology into a mapping again."""
     data = as_data(loaded.settings)
     for part in PARTS:
         if part.name in loaded.classes:
@@ -48,7 +48,7 @@ def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _choices(changes: Mapping[str, Any]) -> tuple[Choices, list[str]]:
-    """Returns the choices, and the keys that were given a list, which become columns."""
+    """Return the choices, and the keys that were given a list, which become columns."""
     found: Choices = {}
     swept = []
     for key, given in changes.items():
@@ -80,7 +80,7 @@ def _choices(changes: Mapping[str, Any]) -> tuple[Choices, list[str]]:
 
 
 def _text(value: Any) -> str:
-    """As it would be typed after `--set`, where there is a way."""
+    """Write a value as it would be typed after `--set`, where there is a way."""
     if isinstance(value, type):
         return value.__name__
     if isinstance(value, nx.Graph):

@@ -1,4 +1,4 @@
-"""A sweep's worker process: it reads pickled calls from its input, and answers on its output.
+"""Work for a sweep: read pickled calls from the input, and answer on the output.
 
 It imports nothing of the user's script, which therefore needs no `__main__` guard.
 """

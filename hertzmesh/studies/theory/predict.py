@@ -1,4 +1,4 @@
-"""From a topology to its predicted errors, with what the prediction assumes."""
+"""Predict a topology's errors, and say what the prediction assumes."""
 
 import cmath
 import functools
@@ -27,7 +27,7 @@ _TURN = cmath.exp(2j * math.pi / 3)
 
 
 class NoPrediction(Exception):
-    """Its text says why the analysis does not cover this topology."""
+    """The analysis does not cover this topology. The text says why."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Prediction:
 
 
 def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
-    """The steady state at the run's end. `as_printed` uses the paper's own, simpler recursion."""
+    """Predict the steady state at the end. `as_printed` uses the paper's own, simpler recursion."""
     settings, names, tuning = topology.settings, list(topology.graph), topology.tuning
     _check_scope(topology)
     voltages = [_sequences(topology, name) for name in names]
@@ -88,7 +88,7 @@ def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
 
 
 def mixing_matrix(topology: Resolved) -> np.ndarray:
-    """Row i holds the share of each node's own estimate in node i's result."""
+    """Build the matrix whose row i holds the share of each node's own estimate in i's result."""
     weights, names = weigh(topology, topology.graph, topology.bridges), list(topology.graph)
     W = np.array([[weights[node].get(peer, 0.0) for peer in names] for node in names])
     W /= W.sum(axis=1, keepdims=True)
@@ -137,7 +137,7 @@ def _check_voltages(topology: Resolved, voltages: dict[str, tuple[complex, compl
 
 
 def _sequences(topology: Resolved, name: str) -> tuple[complex, complex]:
-    """The positive and negative sequence voltages at the last sample, per unit."""
+    """Return the positive and negative sequence voltages at the last sample, per unit."""
     settings = topology.settings
     last, node = timing.sample_count(settings) - 1, settings.nodes.get(name)
     a, b, c = 1 + 0j, _TURN**2, _TURN
@@ -160,7 +160,7 @@ def _last_frequency(topology: Resolved) -> float:
 
 
 def _assumptions(topology: Resolved) -> Iterator[str]:
-    """Only those that this topology breaks."""
+    """List the assumptions that this topology breaks."""
     settings, nodes = topology.settings, topology.settings.nodes.values()
     if settings.frequency or any(node.sags for node in nodes):
         yield STAYS_AS_AT_THE_END
@@ -175,7 +175,7 @@ def _assumptions(topology: Resolved) -> Iterator[str]:
 def _approximation_limits(
     topology: Resolved, voltages: list[tuple[complex, complex]], lag_radians: float
 ) -> Iterator[str]:
-    """Tunings at which Monte Carlo has shown the approximations to give way."""
+    """List the tunings at which Monte Carlo has shown the approximations to give way."""
     tuning, usual = topology.tuning, default_tuning(topology.settings.sample_rate)
     if lag_radians < math.pi and any(abs(neg) > 0.1 * abs(pos) for pos, neg in voltages):
         yield "unbalance averages out over a cycle, though these filters are faster than that"

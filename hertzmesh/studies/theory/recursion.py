@@ -1,4 +1,4 @@
-"""The filters' errors as a linear system, and its steady mean and mean square.
+"""Treat the filters' errors as a linear system, and find its steady mean and mean square.
 
 Seen from a frame that turns with a balanced voltage of magnitude a, the errors of a node are
 ξ (of the increment x, relative), p (of v⁺) and m (of v⁻). To first order, with noise n:
@@ -31,7 +31,7 @@ class NoSteadyState(ArithmeticError):
 
 
 class Filter(NamedTuple):
-    """s ← A·s + B·n. The first state is ξ."""
+    """A filter's errors follow s ← A·s + B·n. The first state is ξ."""
 
     A: np.ndarray
     B: np.ndarray
@@ -46,7 +46,7 @@ class Steady(NamedTuple):
 def kalman_filter(
     a: float, angle: float, tuning: dict[str, float], states: int, staged: bool
 ) -> Filter:
-    """N-SS with three states and L-SS with two, at `angle` radians a sample."""
+    """Build N-SS with three states or L-SS with two, at `angle` radians a sample."""
     F = np.array([[1, 0, 0], [a, 1, 0], [0, 0, cmath.exp(-2j * angle)]])[:states, :states]
     H = np.array([[0, 1, 1]])[:, :states]
     Q = np.diag([tuning["q_increment"], tuning["q_voltage"], tuning["q_voltage"]][:states])
@@ -62,7 +62,7 @@ def kalman_filter(
 
 
 def second_stage_alone(a: float, tuning: dict[str, float]) -> Filter:
-    """The recursion as the paper prints it, which takes the voltages in H to be free of error."""
+    """Build the recursion as the paper prints it, with the voltages in H free of error."""
     gain = _second_gain(a, tuning)
     return Filter(np.array([[1 - gain * a]]), np.array([[gain]]))
 
@@ -76,7 +76,7 @@ def _second_gain(a: float, tuning: dict[str, float]) -> float:
 def steady_state(
     filters: Sequence[Filter], W: np.ndarray, noises: Sequence[float], shared: int = 1
 ) -> Steady:
-    """Nodes mix their first `shared` states by W. `noises` are their E|n|²."""
+    """Solve for nodes that mix their first `shared` states by W. `noises` are their E|n|²."""
     size = len(filters[0].A)
     mixed = np.diag(np.arange(size) < shared).astype(float)
     mix = np.kron(W, mixed) + np.kron(np.eye(len(W)), np.eye(size) - mixed)
@@ -92,7 +92,7 @@ def steady_state(
 
 
 def _lyapunov(A: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """The limit of Σ ← A·Σ·Aᴴ + total, doubling the number of samples at each turn."""
+    """Return the limit of Σ ← A·Σ·Aᴴ + total, doubling the number of samples at each turn."""
     for _ in range(MOST_DOUBLINGS):
         total = total + A @ total @ A.conj().T
         A = A @ A

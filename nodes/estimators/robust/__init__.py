@@ -1,4 +1,4 @@
-"""The robust estimator; start at `estimator.py`."""
+"""This is the robust estimator. Start at `estimator.py`."""
 
 from nodes.estimators.robust.estimator import KIND
 

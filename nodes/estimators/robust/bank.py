@@ -1,4 +1,4 @@
-"""The robust estimator's competing explanations of the angle of v⁺.
+"""Weigh the robust estimator's competing explanations of the angle of v⁺.
 
 Each hypothesis is a Kalman filter of angle, omega and ROCOF with a probability (`hypothesis.py`).
 At every reading, MOVES passes probability from one to another, as in an interacting multiple-model
@@ -50,7 +50,7 @@ FIRST_STEP = 0.1  # the probability, on starting, that the frequency is somewher
 
 
 def _moves() -> np.ndarray:
-    """From which of SOURCES, to which hypothesis, and the probability per reading."""
+    """List each move's place in SOURCES, its new hypothesis, and its probability per reading."""
     # Voltage events are far the commoner kind.
     onsets = {JUMP: 5e-3, STEP: 1e-5, RAMP: 1e-5}
     moves = {

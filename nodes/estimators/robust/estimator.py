@@ -1,4 +1,4 @@
-"""The robust estimator, which tells a voltage event from a frequency event.
+"""Estimate robustly, by telling a voltage event from a frequency event.
 
 It keeps N-SS's model, y = v⁺ + v⁻ turning in opposite senses, and splits the work in four. Four
 times a cycle `phasor.py` reads v⁺, `tones.py` takes interharmonics out of it, `noise.py` says how
@@ -58,7 +58,7 @@ def start(setup: Setup) -> np.ndarray:
 
 @inlined
 def _age(state: Any) -> float:
-    """Seconds from the time that the bank's answer describes to the sample at hand."""
+    """Return the seconds from the time that the bank's answer describes to the sample at hand."""
     return (state.window.time - state.window.read_time) * state.period if state.reading else 0.0
 
 

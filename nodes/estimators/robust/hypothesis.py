@@ -1,4 +1,4 @@
-"""One of the robust estimator's hypotheses: a Kalman filter of angle, omega and ROCOF.
+"""Follow one of the robust estimator's hypotheses: a Kalman filter of angle, omega and ROCOF.
 
 Omega is the angular frequency, and ROCOF its rate of change. The three are in rad, rad/s and
 rad/s². `bank.py` runs many, each with a probability as its `weight`.
@@ -41,7 +41,7 @@ def merge(h: Any, other: Any, probability: float) -> None:
 
 @inlined
 def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
-    """P ← F·P·Fᵀ + Q, at a constant ROCOF. The angle is predicted by the caller."""
+    """Set P ← F·P·Fᵀ + Q, at a constant ROCOF. The angle is predicted by the caller."""
     half = dt * dt / 2
     aa = h.aa + dt * h.aw + half * h.ar
     aw = h.aw + dt * h.ww + half * h.wr
@@ -56,7 +56,7 @@ def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
 
 @inlined
 def correct(h: Any, error: float, variance: float) -> float:
-    """The Kalman update. Returns the likelihood of `error`, times √(2π)."""
+    """Make the Kalman update. Return the likelihood of `error`, times √(2π)."""
     inverse = 1 / (h.aa + variance)
     to_omega, to_rocof, kept = h.aw * inverse, h.ar * inverse, variance * inverse
     h.angle = -kept * error
@@ -71,7 +71,7 @@ def correct(h: Any, error: float, variance: float) -> float:
 
 @inlined
 def jump(h: Any, error: float, variance: float) -> float:
-    """Like `correct`, but the angle starts afresh from the reading and teaches nothing."""
+    """Update as `correct` does, but start the angle afresh, so that it teaches nothing."""
     size = math.sqrt(error * error + h.aa + variance + LEAST_JUMP**2)
     h.angle, h.aa, h.aw, h.ar = 0.0, variance, 0.0, 0.0
     return 1 / (JUMP_SPREAD * size)

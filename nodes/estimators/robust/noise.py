@@ -1,4 +1,4 @@
-"""How far the robust estimator believes the angle of each reading, learned from the readings.
+"""Learn from the readings how far the robust estimator should believe the angle of each.
 
 *Noise* is what is left of v⁺ after three differences, which remove any steady frequency or ramp.
 Its logarithm is averaged, so that it finds any level quickly and a fault hardly moves it. But a
@@ -91,7 +91,7 @@ def learn(noise: Any, tones: Any, interval: float) -> None:
 
 @inlined
 def _learn_ripple(noise: Any, growth: float, curvature: float, interval: float) -> None:
-    """From the magnitude's first and second differences, whose ratio gives how fast a beat is."""
+    """Learn from the magnitude's first two differences, whose ratio gives how fast a beat is."""
     ripple = 0.0
     if noise.magnitude_step <= FAULT:
         noise.growth_power += (growth**2 - noise.growth_power) / BEAT_MEMORY

@@ -1,4 +1,4 @@
-"""The robust estimator's first stage: the sequence voltages of the last cycle.
+"""Measure the sequence voltages of the last cycle, as the robust estimator's first stage.
 
 An oscillator runs at the estimated frequency, and its quarter turns cut the samples into blocks,
 whatever the sample rate. After each block, y = v⁺·e^{jθ} + v⁻·e^{−jθ} is fitted by least squares to

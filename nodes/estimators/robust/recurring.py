@@ -1,4 +1,4 @@
-"""Keeps the phase jumps that the robust estimator sets aside from adding up to a frequency.
+"""Keep the phase jumps that the robust estimator sets aside from adding up to a frequency.
 
 One jump is an event. Jumps that keep coming, all one way, are how the angle advances, and an answer
 that ignored them would be biased for as long as they last. So the angle that the answer leaves out

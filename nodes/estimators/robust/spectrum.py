@@ -1,4 +1,4 @@
-"""The robust estimator's search for a tone, in the last 64 readings of v⁺.
+"""Search the robust estimator's last 64 readings of v⁺ for a tone.
 
 The history holds the *curvature* of ln v⁺, its second difference, times |v⁺|. That is zero at any
 steady frequency. A tone that turns by w against v⁺ at each reading shows in it as a spectral line,
@@ -52,7 +52,7 @@ def remember(spectrum: Any, curvature: complex) -> None:
 
 @inlined
 def search(spectrum: Any, dt: float) -> bool:
-    """True if there is a tone. The strongest is then in `tone` and `beat`."""
+    """Say whether there is a tone. The strongest is then in `tone` and `beat`."""
     _transform(spectrum)
     bins, log_noise = spectrum.bins, 0.0
     for k in range(2, PASSBAND + 1):

@@ -1,4 +1,4 @@
-"""Learns how fast the frequency swings, so that the robust estimator can see past a crest.
+"""Learn how fast the frequency swings, so that the robust estimator can see past a crest.
 
 A reading is over half a cycle old, and a straight line from it overshoots every crest of a swing.
 In a swing at Ω rad/s the ROCOF changes by −Ω² times omega's distance from its mean. Ω² is fitted

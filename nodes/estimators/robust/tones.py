@@ -1,4 +1,4 @@
-"""The robust estimator's second stage: subtract interharmonic tones from each reading of v⁺.
+"""Subtract interharmonic tones from each reading of v⁺, as the robust estimator's second stage.
 
 A tone of either sequence adds a small phasor to v⁺, which turns at its own omega and so ripples
 magnitude and angle together. `spectrum.py` finds it. From then on a phase-locked loop holds it, by
@@ -90,7 +90,7 @@ def cancel(tones: Any, window: Any, dt: float, omega: float, rocof: float) -> No
 
 @inlined
 def _change(old: complex, new: complex, advance: float) -> complex:
-    """Of ln v⁺, between two readings."""
+    """Return the change of ln v⁺ between two readings."""
     turn = advance + cmath.phase(new * old.conjugate())
     return complex(math.log(power(new) / power(old)) / 2, turn)
 
@@ -125,7 +125,7 @@ def _track(tones: Any, error: complex, dt: float, omega: float) -> None:
 
 @inlined
 def _near(tones: Any, count: int, omega: float, within: float, dt: float) -> int:
-    """Which of the first `count` tones has about this omega; `count` if none has."""
+    """Say which of the first `count` tones has about this omega, or give `count` if none has."""
     for i in range(count):
         if abs(wrapped((tones.held[i].omega - omega) * dt)) < within:
             return i

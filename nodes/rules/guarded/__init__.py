@@ -1,4 +1,4 @@
-"""The guarded rule. Start at `rule.py`."""
+"""This is the guarded rule. Start at `rule.py`."""
 
 from nodes.rules.guarded.rule import KIND
 

@@ -1,4 +1,4 @@
-"""The RMS noise of a node's own estimate, learned from that estimate alone.
+"""Learn the RMS noise of a node's own estimate, from that estimate alone.
 
 No neighbour has a say in it, so none can widen the tolerance that it is held to. The third
 difference of the estimate removes any true ramp and nearly all of a swing, and leaves the noise.
@@ -40,7 +40,7 @@ def begin(noise: np.ndarray, sample_rate: float) -> None:
 
 @inlined
 def learn(noise: Any, angle: float) -> None:
-    """Once a tick. `rms` stays 0 until there are four readings."""
+    """Learn the noise, once a tick. `rms` stays 0 until there are four readings."""
     n, past = noise.count, noise.readings
     past[n % _KEPT], noise.count = angle, n + 1
     lag = min(LAG, n // 3)
@@ -57,7 +57,7 @@ def learn(noise: Any, angle: float) -> None:
 
 @inlined
 def stated(noise: Any, variance: float, period: float) -> float:
-    """Once a sample. The RMS noise that the estimator's own variance implies."""
+    """Take, once a sample, the RMS noise that the estimator's own variance implies."""
     rms = math.sqrt(STATED_SHARE * variance)
     if noise.count < FIRST_TICKS or not noise.ceiling:
         noise.ceiling = rms

@@ -1,4 +1,4 @@
-"""A mean in which each neighbour counts as far as it agrees with the node's own measurements.
+"""Take a mean in which each neighbour counts as far as it agrees with the node's own estimate.
 
 A node goes by the filter that never hears the network, which is evidence that no peer can touch.
 `noise.py` learns how noisy that estimate is, and `trust.py` holds each neighbour to it. What a
@@ -91,7 +91,7 @@ def combine(group: Any, node: Any, links: Any, state: Any, trusts: Any) -> None:
 
 @inlined
 def _usual_difference(group: Any, node: Any, state: Any, own_angle: float) -> float:
-    """Between this node's estimate and an honest neighbour's, as an RMS. 0 if it cannot tell."""
+    """Give the RMS between this node's estimate and an honest neighbour's, or 0 if unknown."""
     if not node.warmed_up:
         return 0.0
     if group.k % state.noise.tick == 0 and 2 * group.k >= group.warm_up:
@@ -105,7 +105,7 @@ def _usual_difference(group: Any, node: Any, state: Any, own_angle: float) -> fl
 
 @inlined
 def _with_last_result(group: Any, last: Any, angle: float, rocof: float) -> tuple[float, ...]:
-    """The node's own angle, ROCOF and age, with its last result mixed in."""
+    """Return the node's own angle, ROCOF and age, with its last result mixed in."""
     if not last.had_peers:
         return angle, rocof, 0.0
     share = min(MOST_MIXED, LAG_S * group.sample_rate / (last.age + 1))

@@ -1,4 +1,4 @@
-"""How far to trust one neighbour, from the difference between its estimate and the node's own.
+"""Say how far to trust one neighbour, from the difference between its estimate and the node's own.
 
 The difference is in units of what two honest estimates differ by. Four tests look at it, each over
 its own time, and each fades the trust out beyond its limit:

@@ -1,4 +1,4 @@
-"""PSS/E `.raw` and `.dyr` files and ANDES cases, read and simulated by ANDES.
+"""Read and simulate PSS/E `.raw` and `.dyr` files and ANDES cases, with ANDES.
 
 ANDES (Cui, Li and Tomsovic, "Hybrid Symbolic-Numeric Framework for Power System Modeling and
 Analysis") is under the GPL. It is an optional extra that we call, and none of it is copied here.
@@ -78,7 +78,7 @@ def read_andes(path: Path, study: Study) -> Feeder:
 
 
 def _dyr(path: Path, study: Study) -> Path | None:
-    """The one given, or else a `.raw` file's namesake."""
+    """Return the `.dyr` file that was given, or else a `.raw` file's namesake."""
     if study.dyr:
         return Path(study.dyr)
     name = f"{path.stem}.dyr".lower() if path.suffix.lower() == ".raw" else None
@@ -103,7 +103,7 @@ def _check_workbook(path: Path) -> None:
 
 
 def _readable(path: Path, scratch: Path) -> str:
-    """The file, or a copy in the one spelling that ANDES reads."""
+    """Return the file, or a copy in the one spelling that ANDES reads."""
     if path.suffix == ".xlsx" or (path.suffix == ".json" and _is_ascii(path)):
         return str(path.resolve())  # where the tables that it names are found beside it
     suffix = path.suffix.lower() if path.suffix.lower() in (".raw", ".json", ".xlsx") else ".dyr"
@@ -151,7 +151,7 @@ def _feeder(system: Any, path: Path, dyr: Path | None) -> Feeder:
 
 
 def _settle_frequency(system: Any, from_header: bool) -> float:
-    """Rotors turn at their own `fn`, which ANDES leaves at 60 Hz whatever a `.raw` file says."""
+    """Set the rotors' own `fn`, which ANDES leaves at 60 Hz whatever a `.raw` file says."""
     if from_header:
         for model in system.models.values():
             if "fn" in model.num_params:
@@ -171,7 +171,7 @@ class _Complaints(logging.Handler):
 
 @contextmanager
 def _quiet(path: Path) -> Iterator[list[str]]:
-    """Collects ANDES's warnings instead of showing them, and words its exceptions."""
+    """Collect ANDES's warnings instead of showing them, and word its exceptions."""
     logger, complaints = logging.getLogger("andes"), _Complaints()
     logger.addHandler(complaints)
     try:

@@ -1,4 +1,4 @@
-"""Our events as devices of an ANDES system, which has been read and not yet set up."""
+"""Add our events as devices of an ANDES system, which has been read and not yet set up."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,28 +12,28 @@ GENERATORS = ("SynGen", "RenGen", "DG")  # each takes the place of a generator o
 
 
 def branches(system: Any) -> Iterator[tuple[Any, int, tuple[str, str]]]:
-    """Each line, transformer and jumper: its model, its row there, and its buses."""
+    """Yield each line, transformer and jumper: its model, its row there, and its buses."""
     for model in (system.Line, system.Jumper):
         for row, (a, b) in enumerate(zip(model.bus1.v, model.bus2.v, strict=True)):
             yield model, row, (str(a), str(b))
 
 
 def devices(system: Any, *groups: str) -> Iterator[tuple[Any, int]]:
-    """Each that is in service: its model, and its row there."""
+    """Yield each device that is in service: its model, and its row there."""
     for group in groups:
         for model in system.groups[group].models.values():
             yield from ((model, row) for row, u in enumerate(model.u.v) if u)
 
 
 def timed_events(system: Any) -> Iterator[tuple[Any, int, float]]:
-    """Each one's model, row and time."""
+    """Yield each timed event's model, row and time."""
     for model, row in devices(system, "TimedEvent"):
         if (at := (model.tf if model is system.Fault else model.t).v[row]) >= 0:
             yield model, row, float(at)
 
 
 def add_events(system: Any, events: list[Event], feeder: Feeder, place: str) -> None:
-    """Given events take the place of the case's own."""
+    """Add the given events, which take the place of the case's own."""
     if not any(devices(system, *GENERATORS)):
         raise InputError(
             f"{place}: no generator has a dynamic model. Name the case's .dyr file with --dyr."
@@ -111,7 +111,7 @@ def _trip_generator(system: Any, trip: GeneratorTrip, feeder: Feeder, taken: set
 
 
 def _bus(system: Any, name: str, feeder: Feeder, flag: str) -> str:
-    """By its number, or by a name that no other bus has."""
+    """Find a bus by its number, or by a name that no other bus has."""
     labels = zip(system.Bus.idx.v, system.Bus.name.v, strict=True)
     named = [str(index) for index, label in labels if str(label).strip().lower() == name.lower()]
     bus = named[0] if name not in feeder.buses and len(named) == 1 else name
@@ -122,7 +122,7 @@ def _bus(system: Any, name: str, feeder: Feeder, flag: str) -> str:
 
 
 def _chosen(found: list[tuple[Any, int]], number: str | None, place: str) -> list[tuple[Any, int]]:
-    """All, or the one of this number, from 1 in the order of the case."""
+    """Choose all, or the one of this number, from 1 in the order of the case."""
     if number is None:
         return found
     if number not in map(str, range(1, len(found) + 1)):
@@ -133,7 +133,7 @@ def _chosen(found: list[tuple[Any, int]], number: str | None, place: str) -> lis
 def _switch_off(
     system: Any, model: Any, row: int, at: float, until: float | None, taken: set[Any], place: str
 ) -> None:
-    """`taken` holds until when each device is off. To ANDES, a second opening is a closing."""
+    """Open a device. `taken` says until when each is off: to ANDES, a second opening closes."""
     device = (model.class_name, model.idx.v[row])
     if any(other == device and (end is None or end >= at) for other, end in taken):
         raise InputError(f"{place}: it is off already at {at:g} s. Remove one of the two events.")

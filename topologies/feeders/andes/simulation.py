@@ -1,4 +1,4 @@
-"""An ANDES system simulated through its events, and watched for what ANDES does not report."""
+"""Simulate an ANDES system through its events, and watch for what ANDES does not report."""
 
 from collections.abc import Callable
 from typing import Any
@@ -82,7 +82,7 @@ def _table(system: Any, monitor: "_Monitor", feeder: Feeder, place: str) -> Phas
 
 
 class _Monitor:
-    """Follows the islands from step to step.
+    """This follows the islands from step to step.
 
     ANDES leaves an isolated bus at its old voltage, and can't solve a larger island that has no
     generator. So we open the branches within such an island, and note its buses as dead.

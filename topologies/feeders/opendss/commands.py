@@ -1,4 +1,4 @@
-"""Which OpenDSS commands, options and properties reach the engine, and in what form.
+"""Decide which OpenDSS commands, options and properties reach the engine, and in what form.
 
 No line of a model is passed on. Each is parsed here and written anew: a command from the tables
 below, names spelled in full, and every value quoted. The engine thus has no abbreviation, position
@@ -46,12 +46,12 @@ _WORDS = re.compile(r"""[^\s,"'()\[\]{}]+""")
 
 
 def bus_key(name: str) -> str:
-    """In lower case as the engine makes it, a letter at a time: `İ` gives `i`, `Σ` always `σ`."""
+    """Lower a name as the engine does, a letter at a time: `İ` gives `i`, `Σ` always `σ`."""
     return "".join(letter.lower()[0] for letter in normal(name))
 
 
 class Names:
-    """A list of the engine's, in which an abbreviation means the first name that begins so."""
+    """In a list of the engine's, an abbreviation means the first name that begins so."""
 
     def __init__(self, what: str, names: Iterable[str]) -> None:
         self._what = what
@@ -70,7 +70,7 @@ class Names:
         return self._names[self._index[word.lower()]]
 
     def named(self, given: list[Argument], place: str, index: int = -1) -> Iterator[Argument]:
-        """Each argument by its full name. One with no name follows the one before it."""
+        """Give each argument its full name. One with no name follows the one before it."""
         for name, value in given:
             index = self._index[self.full(name, place)] if name else index + 1
             if index == len(self._names):
@@ -79,7 +79,7 @@ class Names:
 
 
 class Writer:
-    """Writes the commands that build a circuit. `spare` is an engine to learn the names from."""
+    """This writes the commands that build a circuit. `spare` is an engine to learn names from."""
 
     def __init__(self, spare: Any, files: ModelFiles) -> None:
         self.spellings: dict[str, str] = {}  # the engine has bus names in lower case only
@@ -97,7 +97,7 @@ class Writer:
         self._classes = [name.lower() for name in spare.Basic.Classes()]
 
     def element(self, verb: str, kind: str, name: str, given: list[Argument], place: str) -> str:
-        """`new`, `edit` or `batchedit`. `kind` is the element's class."""
+        """Write `new`, `edit` or `batchedit`. `kind` is the element's class."""
         if kind == "circuit":  # whose name would begin the name of any file that the engine wrote
             return f"new circuit.model {self.properties('vsource', given, place, 0)}"
         properties = self.properties(kind, given, place)
@@ -148,7 +148,7 @@ class Writer:
         return " ".join(written)
 
     def _value(self, value: str, place: str) -> str:
-        """An array may stand in a file: `(file=day.csv, column=2, header=yes)`."""
+        """Write a value. An array may stand in a file: `(file=day.csv, column=2, header=yes)`."""
         source, *rest = ("=" in value and arguments(value)) or [Argument("", value)]
         if source.name not in _ARRAY_FILES:
             return quoted(value, place)

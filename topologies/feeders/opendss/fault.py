@@ -1,4 +1,4 @@
-"""The sag that a fault causes at each bus of an OpenDSS circuit.
+"""Find the sag that a fault causes at each bus of an OpenDSS circuit.
 
 The circuit is solved twice: healthy, with its controls as the model sets them, and faulted, with
 controls off, since taps and capacitors do not move in the few cycles that a fault lasts.
@@ -120,7 +120,7 @@ def _base_volts(engine: Any, bus: str) -> float:
 
 
 def _voltages(engine: Any, bus: str) -> Phasors:
-    """Phases a, b and c to ground, per unit (in volts, where the bus has no base)."""
+    """Return phases a, b and c to ground, per unit (in volts, where the bus has no base)."""
     base = _base_volts(engine, bus) or 1
     parts = engine.Bus.Voltages()
     by_node = dict(zip(engine.Bus.Nodes(), map(complex, parts[::2], parts[1::2]), strict=True))

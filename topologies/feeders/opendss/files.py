@@ -1,4 +1,4 @@
-"""The files that an OpenDSS model names. We read them; the engine sees only copies.
+"""Find the files that an OpenDSS model names. We read them; the engine sees only copies.
 
 Names are matched as Windows would match them, since that is where most models were written.
 """
@@ -24,7 +24,7 @@ class ModelFiles:
         self._bytes = 0
 
     def find(self, name: str) -> Path | None:
-        """The file or folder so named, whatever its case and whichever way its slashes lean."""
+        """Find a file or folder, whatever its case and whichever way its slashes lean."""
         name = name.strip().replace("\\", "/")
         if name.startswith("//"):  # on Windows, merely looking would log in to that server
             return None
@@ -59,7 +59,7 @@ class ModelFiles:
         return data
 
     def copy(self, name: str, place: str) -> str:
-        """The name under which the engine finds a data file."""
+        """Return the name under which the engine finds a data file."""
         path = self.require(name, place)
         if path not in self._copies:
             self._copies[path] = self.store(f"data{len(self._copies)}", self.read(path, place))

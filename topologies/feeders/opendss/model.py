@@ -1,4 +1,4 @@
-"""OpenDSS models: their three-phase buses, and the closed branches between them."""
+"""Read an OpenDSS model's three-phase buses, and the closed branches between them."""
 
 import math
 import re
@@ -38,7 +38,7 @@ def _read(path: Path, fault: Fault | None, scratch: str, reach: Callable[[str], 
 
 
 def _engine(scratch: str) -> Any:
-    """A new engine, which finds its files in `scratch`."""
+    """Return a new engine, which finds its files in `scratch`."""
     from opendssdirect import dss
 
     basic = dss.Basic
@@ -98,7 +98,7 @@ def _read_positions(engine: Any, names: dict[str, str], feeder: Feeder) -> None:
 def _borrow_positions(
     engine: Any, script: Script, path: Path, names: dict[str, str], feeder: Feeder
 ) -> None:
-    """Many master files leave loading the coordinates to a separate run script."""
+    """Borrow the coordinates that many master files leave to a separate run script."""
     try:
         script.load_coordinates(path, str(path))
     except InputError:
@@ -110,7 +110,7 @@ def _borrow_positions(
 
 
 def _read_links(engine: Any, names: dict[str, str], feeder: Feeder) -> nx.Graph:
-    """Gives the whole circuit too, with the buses that were left out."""
+    """Read the links. Give the whole circuit too, with the buses that were left out."""
     circuit = nx.Graph()
     circuit.add_nodes_from(names.values())
     opened = []

@@ -1,4 +1,4 @@
-"""Feeds an OpenDSS model to the engine, one command at a time.
+"""Feed an OpenDSS model to the engine, one command at a time.
 
 A model is a script, and the engine's own `Compile` obeys all of it: it changes the working
 directory, writes files, loads libraries and opens editors. So we follow `Redirect`, `Compile` and
@@ -20,7 +20,7 @@ _UNSETTLED = "The model's controls did not settle; taps and capacitors are where
 
 
 class Script:
-    """Runs a model's files. `reach` is told each place before the work there begins."""
+    """This runs a model's files. `reach` is told each place before the work there begins."""
 
     def __init__(self, engine: Any, scratch: Path, reach: Callable[[str], None]) -> None:
         self.notes: list[str] = []

@@ -1,4 +1,4 @@
-"""The syntax of an OpenDSS script: its lines, their arguments, and how we write a value back."""
+"""Parse an OpenDSS script's lines and their arguments, and write a value back."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,7 @@ class Argument(NamedTuple):
 
 
 def lines(data: bytes, file: str) -> Iterator[tuple[str, str]]:
-    """The lines that hold anything but comments, each after its place."""
+    """Find the lines that hold anything but comments, each after its place."""
     try:
         text = decode(data, file)
     except InputError:  # an old code page, which does no harm in a comment
@@ -42,7 +42,7 @@ def lines(data: bytes, file: str) -> Iterator[tuple[str, str]]:
 
 
 def arguments(line: str) -> list[Argument]:
-    """Those before the first empty value, at which the engine too stops reading."""
+    """List the arguments before the first empty value, at which the engine too stops reading."""
     found = []
     for match in _ARGUMENT.finditer(line.strip()):
         if not (value := _unquoted(match[2])):
@@ -63,7 +63,7 @@ def expanded(value: str, variables: Mapping[str, str]) -> str:
 
 
 def quoted(value: str, place: str) -> str:
-    """`value` in a form that the engine can take for one value and nothing else.
+    """Quote `value`, so that the engine takes it for one value and nothing else.
 
     The engine parses some values again, as arguments that may name a file, and puts variables of
     its own into them. So neither `=` nor such a variable may stand in one.

@@ -1,4 +1,4 @@
-"""The table of file formats. Each is one module with a `FORMAT`; see `interface.py`."""
+"""List the file formats. Each is one module with a `FORMAT`; see `interface.py`."""
 
 from topologies.recordings.formats import (
     archive,

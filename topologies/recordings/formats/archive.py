@@ -1,4 +1,4 @@
-"""A zip archive that holds a recording in any other format. Nothing is written to disk."""
+"""Read a zip archive that holds a recording in any other format. Nothing is written to disk."""
 
 import zipfile
 import zlib
@@ -16,7 +16,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedErro
 
 
 class Member(File):
-    """A file in an archive. Its path is the archive's, followed by its name there."""
+    """A member's path is the archive's, followed by its name there."""
 
     def __init__(self, archive: File, info: zipfile.ZipInfo) -> None:
         self.archive, self.info = archive, info
@@ -95,7 +95,7 @@ def _opened(file: File) -> Iterator[zipfile.ZipFile]:
 
 
 class _Metered:
-    """A stream that withholds an enormous list of files, which would take minutes to parse."""
+    """This stream withholds an enormous list of files, which would take minutes to parse."""
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
         self.name, self.stream = name, stream

@@ -1,4 +1,4 @@
-"""SEL's compressed event reports: quoted labels over values, and a checksum on every line.
+"""Read SEL's compressed event reports: quoted labels over values, and a checksum on each line.
 
 The relay takes a fixed number of samples in each cycle of the frequency that it tracks, and
 stores no times. So time can only be rebuilt from the relay's own measure of that frequency.
@@ -81,7 +81,7 @@ def read(file: File, options: Options) -> Record:
 
 
 def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], int]:
-    """Each label's value, the analog channels' labels, and the first line of samples."""
+    """Return each label's value, the analog channels' labels, and the first line of samples."""
     facts: dict[str, str] = {}
     keys: list[str] = []
     pending = b""
@@ -106,7 +106,7 @@ def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], i
 def _samples(
     name: str, lines: list[bytes], width: int, warnings: list[str]
 ) -> tuple[np.ndarray, int]:
-    """The analog values, with NaN for a damaged row, and the trigger's row."""
+    """Return the analog values, with NaN for a damaged row, and the trigger's row."""
     rows: list[list[float]] = []
     valid, marks = [], dict[bytes, int]()
     for line in lines:
@@ -137,7 +137,7 @@ def _samples(
 
 
 def _tracked(column: np.ndarray | None, stated: float) -> np.ndarray | None:
-    """The relay's frequency at each row, or else the summary's one value."""
+    """Return the relay's frequency at each row, or else the summary's one value."""
     if column is not None and (known := (column > _TRACKED[0]) & (column < _TRACKED[1])).any():
         return np.interp(np.arange(len(column)), np.flatnonzero(known), column[known])
     return np.array([stated]) if _TRACKED[0] < stated < _TRACKED[1] else None

@@ -1,4 +1,4 @@
-"""Delimited text, as oscilloscopes, simulators, loggers and spreadsheets save it."""
+"""Read delimited text, as oscilloscopes, simulators, loggers and spreadsheets save it."""
 
 from datetime import datetime
 

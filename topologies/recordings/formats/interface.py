@@ -1,4 +1,4 @@
-"""What a file format must offer, and what its reader is given."""
+"""Define what a file format must offer, and what its reader is given."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from topologies.tables.record import Record
 
 @dataclass(frozen=True)
 class Options:
-    """What the user said about the file."""
+    """These options are what the user said about the file."""
 
     sample_rate: float | None = None  # replaces the rate that the file states or implies
     stream: str | None = None  # which of several in one file

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. Arrays of objects are pickles, and are never loaded."""
+"""Read NumPy's .npy and .npz files. Arrays of objects are pickles, and are never loaded."""
 
 import io
 import math
@@ -44,7 +44,7 @@ def read(file: File, options: Options) -> Record:
 
 
 def _load(file: File) -> np.ndarray | None:
-    """None for objects. The declared shape is checked against the file before it is believed."""
+    """Load an array, or give None for objects. Its declared shape is first checked."""
     head = io.BytesIO(file.read_first(20_000))
     try:
         with warnings.catch_warnings():

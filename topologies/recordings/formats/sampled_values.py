@@ -1,4 +1,4 @@
-"""IEC 61850-9-2LE Sampled Values, as a merging unit sends them, in a pcap or pcapng capture.
+"""Read IEC 61850-9-2LE Sampled Values, as a merging unit sends them, from pcap or pcapng.
 
 open61850 reads the capture and decodes each PDU. Finding the PDU behind a frame's tags is ours,
 since it knows only one tag, and so is the clock: see `sample_counter.py`.
@@ -163,7 +163,7 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
 
 
 def _after_tags(frame: bytes) -> int:
-    """Where a frame's Sampled Values header begins, or 0 if it carries something else."""
+    """Return where a frame's Sampled Values header begins, or 0 if it carries something else."""
     at = 12
     while (ethertype := frame[at : at + 2]) in _TAGS:
         at += _TAGS[ethertype]
@@ -171,7 +171,7 @@ def _after_tags(frame: bytes) -> int:
 
 
 def _named(found: dict[tuple[str, bytes], _Stream]) -> dict[str, _Stream]:
-    """By svID. Where senders share one, the second gets #2, and so on."""
+    """Name streams by svID. Where senders share one, the second gets #2, and so on."""
     named, uses = {}, Counter[str]()
     most = max(len(stream.counts) for stream in found.values())
     # In the order of appearance, but for scraps, such as a damaged frame makes.

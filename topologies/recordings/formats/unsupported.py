@@ -1,4 +1,4 @@
-"""Files that we do not read: each is named for what it is, with a way to convert it."""
+"""Name each file that we do not read for what it is, with a way to convert it."""
 
 import re
 from typing import NamedTuple, NoReturn

@@ -1,4 +1,4 @@
-"""COMTRADE (IEEE C37.111): a .cfg with its .dat, or both as the sections of a .cff."""
+"""Read COMTRADE (IEEE C37.111): a .cfg with its .dat, or both as the sections of a .cff."""
 
 import binascii
 import re
@@ -72,7 +72,7 @@ def _partner(file: File, suffix: str, part: str) -> File:
 
 
 def _is_data(head: bytes) -> bool:
-    """Rows that begin with a sample number and a timestamp, unlike other files named .dat."""
+    """Say whether rows begin with a sample number and a timestamp, unlike other .dat files."""
     rows = [re.match(rb" *(\d{1,9}) *, *-?\d* *,", row) for row in head.splitlines()[:-1][:4]]
     if len(rows) > 1 and all(rows):
         numbers = [int(row[1]) for row in rows if row]
@@ -112,7 +112,7 @@ def _single_file(file: File, warnings: list[str]) -> Samples:
 
 
 def _from_base64(name: str, data: bytes) -> bytes:
-    """One long code, in lines of any length; or a code for each row, perhaps in quotes."""
+    """Decode one long code, in lines of any length; or a code for each row, perhaps in quotes."""
     code = data.translate(None, b'"\r\n\t \x1a\x00')
     if stray := re.search(rb"[^A-Za-z0-9+/=]", code):
         raise RecordingError(

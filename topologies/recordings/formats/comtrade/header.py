@@ -1,4 +1,4 @@
-"""A COMTRADE header, read with tolerance for recorders' departures from the standard."""
+"""Read a COMTRADE header, with tolerance for recorders' departures from the standard."""
 
 import math
 import re
@@ -17,7 +17,7 @@ _RATE_LINE = re.compile(r"[\d.eE+ ]+, *\d+[ ,]*")
 
 
 class Analog(NamedTuple):
-    """An analog channel's line. A value is gain × count + offset."""
+    """An analog channel's value is gain × count + offset."""
 
     name: str
     phase: str
@@ -59,7 +59,7 @@ class Header:
 
 
 class _Lines:
-    """The lines that are not blank, as fields, and errors that name the current one."""
+    """This gives the lines that are not blank as fields, and errors that name the current one."""
 
     def __init__(self, name: str, content: str) -> None:
         lines = (line.strip(" \t\r\x1a\x00") for line in content.split("\n"))
@@ -152,7 +152,7 @@ def _channel_lines(lines: _Lines) -> tuple[list[Analog], int]:
 
 
 def _listed_channels(lines: _Lines) -> tuple[int, int] | None:
-    """The analog and status lines that follow, if their shape and numbering leave no doubt."""
+    """Count the analog and status lines that follow, if their shape leaves no doubt."""
     rows = [line.split(",") for _, line in lines.rest[: -2 * MAX_CHANNELS - 2 : -1]]
     analog = len(list(takewhile(lambda row: len(row) >= 10 and _is_number(row[5]), rows)))
     status = len(list(takewhile(lambda row: 3 <= len(row) < 10 and row[1], rows[analog:])))
@@ -199,7 +199,7 @@ def _rate_lines(lines: _Lines) -> tuple[float, list[tuple[float, int]]]:
 
 
 def _has_rate(line: str, taken: int, count: int) -> bool:
-    """The dates follow the rates, however many the header says that there are."""
+    """Say whether a rate comes next. The dates follow the rates, whatever count is declared."""
     if re.search("[/:]", line):
         return bool(count) and not taken
     return taken < max(count, 1) or bool(_RATE_LINE.fullmatch(line))

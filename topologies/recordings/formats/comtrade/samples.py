@@ -1,4 +1,4 @@
-"""The rows of a COMTRADE data file, text or binary, with missing values as NaN."""
+"""Read the rows of a COMTRADE data file, text or binary, with missing values as NaN."""
 
 import math
 from dataclasses import dataclass, replace
@@ -49,7 +49,7 @@ class Samples:
 
 
 def bytes_needed(header: Header) -> int:
-    """Enough for all the declared rows, and to see whether more follow."""
+    """Count enough bytes for all the declared rows, and to see whether more follow."""
     if header.rows <= 1:
         return MAX_BYTES
     if header.data_type != "ASCII":
@@ -58,7 +58,7 @@ def bytes_needed(header: Header) -> int:
 
 
 def require_memory(name: str, header: Header, size: int) -> None:
-    """`size` is that of the data as stored."""
+    """Refuse data that will not fit in memory. `size` is that of the data as stored."""
     declared = header.rows if header.rows > 1 else MAX_ROWS
     if header.data_type == "ASCII":
         rows = min(declared, size / (10 * (2 + len(header.analog)) + 2 * header.status_count))
@@ -69,14 +69,14 @@ def require_memory(name: str, header: Header, size: int) -> None:
 
 
 def _most_rows(header: Header) -> int:
-    """The rate table should give each segment's last sample, but some give each one's length."""
+    """Bound the rows. A rate table should give each segment's last sample; some give lengths."""
     return sum(last for _, last in header.rates)
 
 
 def read_samples(
     name: str, data: bytes, header: Header, whole: bool, warnings: list[str]
 ) -> Samples:
-    """`data` may be no more than the first `bytes_needed`, and is then not `whole`."""
+    """Read the rows. `data` may be only the first `bytes_needed`, and is then not `whole`."""
     if header.data_type == "ASCII":
         numbers, stamps, raw, whole = _text_rows(name, data, header, whole, warnings)
     else:

@@ -1,4 +1,4 @@
-"""When each sample was taken.
+"""Say when each sample was taken.
 
 The rate table rules, as the COMTRADE standard says. Timestamps add what it cannot tell (gaps),
 and stand in for it where there is none.
@@ -22,7 +22,7 @@ def comtrade_times(
     stated_rate: float | None,
     warnings: list[str],
 ) -> tuple[np.ndarray, str]:
-    """Seconds from the first sample, and where they come from."""
+    """Return seconds from the first sample, and where they come from."""
     if stated_rate:
         own = table[0][0]
         if own > 0 and abs(own / stated_rate - 1) > 1e-6:
@@ -45,7 +45,7 @@ def comtrade_times(
 
 
 def _sample_index(numbers: np.ndarray, warnings: list[str]) -> np.ndarray:
-    """Each row's place among the samples taken: sample numbers show rows lost or written twice."""
+    """Find each row's place among the samples: their numbers show rows lost or written twice."""
     steps = np.diff(numbers)
     if not np.mean(steps == 1) > 0.8:
         return np.arange(len(numbers), dtype=float)
@@ -65,7 +65,7 @@ def _sample_index(numbers: np.ndarray, warnings: list[str]) -> np.ndarray:
 
 
 def _unwrapped_steps(stamps: np.ndarray) -> np.ndarray:
-    """Ticks from row to row; NaN where blank, or running backwards other than by overflow."""
+    """Count ticks from row to row; NaN where blank, or running backwards other than by overflow."""
     steps = np.diff(stamps)
     back = np.flatnonzero(steps < 0)
     if len(back):

@@ -1,4 +1,4 @@
-"""MATLAB's .mat files: plain arrays, as ATP's converters write them, and Simulink's structures."""
+"""Read .mat files: plain arrays, as ATP's converters write them, and Simulink's structures."""
 
 from collections.abc import Iterator
 
@@ -48,7 +48,7 @@ def read(file: File, options: Options) -> Record:
 
 
 def _flat(name: str, value: Value, within: str = "") -> Iterator[Array | str]:
-    """Each array of numbers, and each object's description."""
+    """Yield each array of numbers, and each object's description."""
     path = f"{within}.{name}".lstrip(".")
     if isinstance(value, np.ndarray):
         yield Array(name, value, within)

@@ -1,4 +1,4 @@
-"""MAT-files up to version 7, after MathWorks' "MAT-File Format".
+"""Read MAT-files up to version 7, after MathWorks' "MAT-File Format".
 
 SciPy reads these too, but believes the sizes in a file: one damaged byte can make it fill the
 memory or stall. Here every size is checked against the bytes that are there.
@@ -35,7 +35,7 @@ _COMPLEX_OR_LOGICAL = 0xA00
 
 
 def version_4_order(head: bytes | memoryview) -> str | None:
-    """The byte order, if a version 4 matrix begins here. Such a file has no signature."""
+    """Return the byte order, if a version 4 matrix begins here. Such a file has no signature."""
     for order, machine in (("<", 0), (">", 1000)) if len(head) >= 20 else ():
         kind, rows, columns, imaginary, name = struct.unpack_from(f"{order}5i", head)
         known = 0 <= kind - machine < 60 and kind % 10 < 3 and imaginary in (0, 1)

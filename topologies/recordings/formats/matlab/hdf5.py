@@ -1,4 +1,4 @@
-"""MAT-files of version 7.3, which are HDF5, through h5py."""
+"""Read MAT-files of version 7.3, which are HDF5, through h5py."""
 
 import math
 from typing import Any

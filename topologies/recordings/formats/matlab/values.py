@@ -1,4 +1,4 @@
-"""What a MATLAB variable becomes, and the limits on a whole file of them."""
+"""Define what a MATLAB variable becomes, and the limits on a whole file of them."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,7 +14,7 @@ MAX_DEPTH = 30  # structures within structures
 
 @dataclass(frozen=True)
 class Object:
-    """Such as a timeseries or a table, whose layout MATLAB does not publish."""
+    """An object, such as a timeseries or a table, has a layout that MATLAB does not publish."""
 
     kind: str
 
