@@ -21,5 +21,5 @@ def fit(text: str, width: int) -> str:
     return set_cell_size(text, width)
 
 
-def figure(value: float, decimals: int) -> str:
+def decimal(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if math.isfinite(value) else "-"

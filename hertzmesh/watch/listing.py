@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from hertzmesh.results.events import EventLog, merged
 from hertzmesh.results.folder import StoredRun, lost_nodes
 from hertzmesh.results.logs import Samples
-from hertzmesh.text.cells import figure, fit, plain
+from hertzmesh.text.cells import decimal, fit, plain
 from hertzmesh.text.terminal import out, warn
 from hertzmesh.watch.events import MergeLimit, describe
 from hertzmesh.watch.polling import polls
@@ -70,7 +70,7 @@ class _Table:
                 out.print(heading, style="bold", soft_wrap=True)
             self._count += 1
             cells = zip(row, formats.values(), strict=True)
-            print(" ".join(figure(value, places).rjust(width) for value, (width, places) in cells))
+            print(" ".join(decimal(value, places).rjust(width) for value, (width, places) in cells))
 
 
 def print_events(

@@ -8,7 +8,7 @@ import numpy as np
 from hertzmesh.results.events import EventLog
 from hertzmesh.results.folder import StoredRun, shown_status
 from hertzmesh.results.logs import Samples
-from hertzmesh.text.cells import figure, plain
+from hertzmesh.text.cells import decimal, plain
 from hertzmesh.text.terminal import MOST_ROWS, out, table
 from hertzmesh.watch.listing import NO_SAMPLES
 from nodes.plan import START_UP_S
@@ -23,7 +23,7 @@ def print_overview(run: StoredRun, start: float | None, end: float) -> None:
         metrics = _metrics(folder, start, end)
         logged |= metrics is not None
         events = sum(event.t >= (start or 0) for event in EventLog(folder).until(end))
-        cells = [figure(value, 3) for value in metrics or [math.nan] * 5]
+        cells = [decimal(value, 3) for value in metrics or [math.nan] * 5]
         role, style = ("lost", "red") if "lost" in node else (node["role"], None)
         grid.add_row(plain(name), plain(role), *cells, f"{events:,}", style=style)
     if len(run.nodes) > MOST_ROWS:

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from hertzmesh.results.events import Condition
 from hertzmesh.results.folder import StoredRun
-from hertzmesh.text.cells import figure, fit, plain
+from hertzmesh.text.cells import decimal, fit, plain
 from hertzmesh.text.terminal import out
 from hertzmesh.watch.listing import NO_SAMPLES
 from hertzmesh.watch.polling import polls
@@ -167,11 +167,11 @@ def _panes(
 
 
 def _row(node: Node, names: int, layout: tuple[str, int, int]) -> Text:
-    name, f, v_pos = fit(plain(node.name), names), figure(node.f, 3), figure(node.v_pos, 2)
+    name, f, v_pos = fit(plain(node.name), names), decimal(node.f, 3), decimal(node.v_pos, 2)
     if layout is _WITH_TRUTH:
-        f = f"{f:>7} {figure(node.f_true, 3):>7}"
+        f = f"{f:>7} {decimal(node.f_true, 3):>7}"
     if layout is not _SHORT:
-        text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {figure(node.v_neg, 2):>5}"
+        text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {decimal(node.v_neg, 2):>5}"
         text += f" {0 if node.lost else len(node.peers):5} {node.state:5} "
     else:
         name = fit(name.rstrip() + "*" * (node.role == "bridge"), names + 1)

@@ -44,7 +44,7 @@ def print_class(bench: Bench, grade: str, verdicts: list[Verdict]) -> None:
 def print_conditions(bench: Bench) -> None:
     out.print(
         f"IEEE C37.118.1 at 50 Hz and 50 frames/s, sampled at {bench.sample_rate:g} Hz with no "
-        "noise. A step's figure is the time spent beyond the steady limit.",
+        "noise. A step's result is the time spent beyond the steady limit.",
         style="dim",
     )
     out.print(CAVEAT)

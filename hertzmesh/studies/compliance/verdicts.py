@@ -37,13 +37,13 @@ def verdicts(bench: Bench, grade: str) -> Iterator[Verdict]:
 def judge(bench: Bench, trial: Trial) -> Iterator[Verdict]:
     rate = bench.sample_rate
     excluded = round(trial.excluded_s * rate)
-    figures = np.zeros((len(QUANTITIES), len(trial.signals)))
+    metrics = np.zeros((len(QUANTITIES), len(trial.signals)))
     for n, signal in enumerate(trial.signals):
         for q, (error, limit) in enumerate(zip(bench.errors(signal), trial.limits, strict=True)):
             size = np.where(np.isnan(error), np.inf, abs(error))[excluded : len(error) - excluded]
-            figures[q, n] = response_time(size > limit, rate) if trial.response_s else size.max()
+            metrics[q, n] = response_time(size > limit, rate) if trial.response_s else size.max()
     limits = trial.response_s or trial.limits
-    for (quantity, unit), row, limit in zip(QUANTITIES, figures, limits, strict=True):
+    for (quantity, unit), row, limit in zip(QUANTITIES, metrics, limits, strict=True):
         if limit is not None:
             unit, name = "s" if trial.response_s else unit, trial.signals[row.argmax()].name
             yield Verdict(trial.name, quantity, float(row.max()), limit, unit, name)

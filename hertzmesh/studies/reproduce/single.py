@@ -129,11 +129,11 @@ def sag_with_jump(estimators: Estimators) -> Finding:
         claims.append(Claim(text, test, by_estimator(times, "ms"), times["nss"] < times["wlss"]))
     beyond = {k: np.abs(logs[k]["f"][:, START:].mean(axis=0) - 51).max() - 1 for k in RIVALS}
     spread = {kind: math.sqrt(error[kind][:, IN_SAG].var(axis=0).mean()) for kind in RIVALS}
-    for text, test, figures in (
+    for text, test, metrics in (
         ("N-SS overshoots less than WL-SS", "its mean strays less beyond 50 to 52 Hz", beyond),
         ("N-SS has less variance than WL-SS in the sag", "its spread over seeds is less", spread),
     ):
-        claims.append(Claim(text, test, by_estimator(figures), figures["nss"] < figures["wlss"]))
+        claims.append(Claim(text, test, by_estimator(metrics), metrics["nss"] < metrics["wlss"]))
 
     figure, axes = panels(2, 2, (10, 6), sharey=True)
     views = (
@@ -147,7 +147,7 @@ def sag_with_jump(estimators: Estimators) -> Finding:
         panel.set(title=title, xlim=window, ylim=(48.9, 52.9))
     method = (
         f"The paper's sag and a jump to 52 Hz, from 0.667 to 1.334 s. {SEEDS} seeds; the figure "
-        "shows one. Figures for the sag cover 1.05 to 1.33 s. Before it, the RMS errors are "
+        "shows one. Metrics for the sag cover 1.05 to 1.33 s. Before it, the RMS errors are "
         f"{by_estimator(balanced)}; in it, {by_estimator(sagged)}."
     )
     return Finding("sag", "A sag with a 2 Hz jump", method, claims, figure)

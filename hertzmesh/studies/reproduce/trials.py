@@ -41,11 +41,11 @@ def decibels(ratio: Any) -> Any:
     return 10 * np.log10(ratio)
 
 
-def by_estimator(figures: Mapping[str, float], unit: str = "mHz") -> str:
+def by_estimator(metrics: Mapping[str, float], unit: str = "mHz") -> str:
     """Put metrics in hertz or seconds into words, in thousandths."""
     return ", ".join(
         f"{NAMES[kind]} " + (f"{1000 * value:.0f} {unit}" if value < math.inf else "never")
-        for kind, value in figures.items()
+        for kind, value in metrics.items()
     )
 
 

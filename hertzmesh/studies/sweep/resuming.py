@@ -8,6 +8,7 @@ a journal is known by its runs instead: it is this sweep's if they come out near
 """
 
 import contextlib
+import csv
 import math
 import re
 from collections import defaultdict
@@ -24,9 +25,9 @@ from hertzmesh.studies.sweep.task import Measured
 from topologies.errors import InputError, count, listing
 
 SWEEPS = Path("sweeps")
-# How far the RMS errors of such a journal may lie from today's: in a folder that we came upon, and
-# in one that the user named, where an estimator may have been corrected since.
-FOUND_WITHIN, NAMED_WITHIN = 0.01, 0.3
+# How far such a journal's RMS errors may lie from today's, since an estimator may have been
+# corrected. In a folder that we came upon, and the user did not name, one must be far nearer.
+ALL_WITHIN, ONE_WITHIN = 0.3, 0.01
 _FIRST_RELEASE_COLUMNS = 20
 
 Repeat = Callable[[SweepPlan, list[RunKey]], dict[RunKey, Measured]]  # lacks the runs that failed
@@ -40,7 +41,7 @@ def resume(
     with Journal(out or default_folder(sweep, repeat), sweep) as journal:
         notes = []
         if not _has_fingerprint(journal, sweep):
-            if not _distance(journal, sweep, repeat) <= NAMED_WITHIN:
+            if max(_distances(journal, sweep, repeat)) > ALL_WITHIN:
                 raise InputError(
                     f"{journal.folder} holds a different sweep: the topology, a recording, your "
                     f"own code or the arguments are not the same. {ELSEWHERE}"
@@ -65,10 +66,10 @@ def default_folder(sweep: SweepPlan, repeat: Repeat) -> Path:
     others = [] if own.exists() else sorted(SWEEPS.glob(f"{stem}-{'?' * 8}/{NAME}"))
     for file in filter(_may_be_from_an_earlier_release, others):
         with contextlib.suppress(InputError), Journal(file.parent, sweep) as journal:
-            if (
-                _has_fingerprint(journal, sweep)
-                or _distance(journal, sweep, repeat) <= FOUND_WITHIN
-            ):
+            if _has_fingerprint(journal, sweep):
+                return file.parent
+            distances = _distances(journal, sweep, repeat)
+            if min(distances) <= ONE_WITHIN and max(distances) <= ALL_WITHIN:
                 return file.parent
     return own
 
@@ -88,30 +89,44 @@ def _has_fingerprint(journal: Journal, sweep: SweepPlan) -> bool:
     return heading.get("fingerprint") == ours
 
 
-def _distance(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> float:
-    """Say how far a first-release journal of recordings lies from this sweep, as a share."""
+def _has_other_values(journal: Journal, sweep: SweepPlan) -> bool:
+    """Say whether the folder's summary.csv, if it has one, names other combinations."""
+    try:
+        with (journal.folder / "summary.csv").open(encoding="utf-8", newline="") as file:
+            heading, *rows = csv.reader(file)
+    except (OSError, ValueError, csv.Error):
+        return False
+    keys = heading[: heading.index("runs")] if "runs" in heading else None
+    stored = [[cell.removeprefix("'") for cell in row[: len(sweep.keys)]] for row in rows]
+    return keys != sweep.keys or stored != [[*case.values.values()] for case in sweep.cases]
+
+
+def _distances(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[float]:
+    """Say how far each combination of a first-release journal lies from this sweep, as a share."""
     is_first = len(journal.headings[-1].get("figures", ())) == _FIRST_RELEASE_COLUMNS
     if not (is_first and any(case.topology.voltages for case in sweep.cases) and len(journal)):
-        return math.inf
+        return [math.inf]
     firsts = dict(sorted(journal, reverse=True))
     if max(firsts) >= len(sweep.cases) or min(firsts.values()) not in sweep.seeds:
-        return math.inf
-    runs, furthest = [*firsts.items()], 0.0
+        return [math.inf]
+    if _has_other_values(journal, sweep):
+        return [math.inf]
+    runs, distances = [*firsts.items()], []
     again = repeat(replace(sweep, curves=False), runs)
     for run, stored in journal.stored(runs, False):
         if run not in again or len(again[run].rows) != len(stored.rows):
-            return math.inf
+            return [math.inf]
         then, now = (
             dict(zip(COLUMNS, np.array(m.rows, float).T, strict=True)) for m in (stored, again[run])
         )
         if (then["messages"] != now["messages"]).any():
-            return math.inf
+            return [math.inf]
         sizes = [np.fmax(own["spread_hz"], np.sqrt(own["mse_hz2"])) for own in (then, now)]
         apart = np.fmax(abs(sizes[0] - sizes[1]), abs(then["mean_hz"] - now["mean_hz"]))
         if (np.isnan(sizes[0]) != np.isnan(sizes[1])).any():
-            return math.inf
-        furthest = np.nanmax(apart / np.fmax(sizes[1], 1e-3), initial=furthest)
-    return furthest
+            return [math.inf]
+        distances.append(np.nanmax(apart / np.fmax(sizes[1], 1e-3), initial=0))
+    return distances
 
 
 def _changed_runs(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[str]:

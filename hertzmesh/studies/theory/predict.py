@@ -76,9 +76,9 @@ def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
     except NoSteadyState:
         raise NoPrediction("with this tuning the errors have no steady state") from None
     hertz2 = (rate / (2 * math.pi)) ** 2
-    figures = zip(names, steady.variance.tolist(), lone, steady.lag.tolist(), strict=True)
+    metrics = zip(names, steady.variance.tolist(), lone, steady.lag.tolist(), strict=True)
     return Prediction(
-        {name: NodeErrors(hertz2 * v, hertz2 * own, lag / rate) for name, v, own, lag in figures},
+        {name: NodeErrors(hertz2 * v, hertz2 * own, lag / rate) for name, v, own, lag in metrics},
         -1 / (rate * math.log(max(steady.radius, 1e-300))),
         [
             *_assumptions(topology),
