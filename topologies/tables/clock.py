@@ -52,10 +52,13 @@ def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) ->
         )
     usual = float(np.median(steps))
     slack = max(_HARMLESS, 1e-6 * usual)
-    uneven = (np.abs(steps - usual) > slack) & (steps > 0)
-    if not uneven.any():
+    whole = np.abs(steps / usual - np.round(steps / usual)) * usual <= slack + resolution
+    gaps = whole & (steps > 1.5 * usual)  # which are reported as such
+    odd = (np.abs(steps - usual) > slack) & (steps > 0) & ~gaps
+    if not odd.any():
         ticks = np.abs(np.diff(written) - np.median(np.diff(written))) > slack
-        rounded = np.count_nonzero(ticks & (steps > 0))
+        may_be_rounding = resolution > 0.2 * usual and np.count_nonzero(gaps) > 2
+        rounded = np.count_nonzero(ticks & (steps > 0) & (~gaps | may_be_rounding))
         unsure = (
             resolution > 0.2 * usual or rounded < 8 or np.ptp(written - times) > 1.1 * resolution
         )
@@ -66,17 +69,10 @@ def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) ->
                 "Add sample_rate if you know it"
             )
         return notes
-    if resolution > 0.2 * usual and np.count_nonzero(np.round(steps / usual) == 2) > 2:
-        notes.append(
-            f"times are rounded to {resolution:g} s, so what we take for lost samples may be "
-            "rounding. Add sample_rate if you know it"
-        )
     # A solver's steps are never even, and those of a relay that tracks the frequency drift.
     sudden = np.abs(np.diff(steps)) > max(slack, 2.01 * resolution)
     if np.mean(sudden) > 0.2:
         return notes
-    whole = np.abs(steps / usual - np.round(steps / usual)) * usual <= slack + resolution
-    odd = uneven & ~(whole & (steps > 1.5 * usual))  # gaps are reported as such
     if resolution < 2 * _HARMLESS:
         odd &= np.append(sudden, False) | np.append(False, sudden)
     if odd.any():

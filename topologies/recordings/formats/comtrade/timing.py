@@ -121,7 +121,12 @@ def _apply_stamps(
     old = boundary & (np.abs(stamped - periods[:-1]) + tick < np.abs(stamped - steps))
     steps[old] = periods[:-1][old]
     whole = np.round(stamped[gap] / periods[1:][gap]) * periods[1:][gap]
-    steps[gap] = np.where(np.abs(whole - stamped[gap]) <= 1.01 * tick, whole, stamped[gap])
+    is_whole = np.abs(whole - stamped[gap]) <= 1.01 * tick
+    steps[gap] = np.where(is_whole, whole, stamped[gap])
+    if (odd := np.flatnonzero(gap)[~is_whole & ~boundary[gap] & (whole < 10 * longer[gap])]).size:
+        warnings.append(
+            f"time steps unevenly, first at sample {odd[0] + 2}: we follow it as written"
+        )
 
 
 def _from_stamps(name: str, stamps: np.ndarray, tick: float, warnings: list[str]) -> np.ndarray:
