@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import Enum, StrEnum
 from typing import Any, Self
 
-Entry = dict[str, Any]  # a line of events.jsonl, before it is given its time in seconds
+from nodes.plan import WARM_UP_S, Entry
 
 
 class Condition(Enum):
@@ -40,7 +40,7 @@ class Kind:
     # An event with a warning is counted in the summary, by its `times`. It becomes a finding, a
     # column of a sweep's tables, and a status channel of an export.
     warning: str = ""
-    spoils: bool = False  # whether each time leaves a sample without a result of its own
+    spoils_s: float | None = None  # if each time spoils its sample, for how long after that too
 
 
 class Event(StrEnum):
@@ -87,15 +87,15 @@ class Event(StrEnum):
     MESSAGES_DROPPED = "messages dropped", Kind("reason count")
     FILTER_RESTARTED = (
         "filter restarted",
-        Kind("times", warning="the estimator's result was not finite", spoils=True),
+        Kind("times", warning="the estimator's result was not finite", spoils_s=WARM_UP_S),
     )
     RULE_RESTARTED = (
         "rule restarted",
-        Kind("times", warning="the rule's result was not finite", spoils=True),
+        Kind("times", warning="the rule's result was not finite", spoils_s=0),
     )
     OFFER_NOT_FINITE = (
         "offer not finite",
-        Kind("times", warning="what the rule offered its peers was not finite", spoils=True),
+        Kind("times", warning="what the rule offered its peers was not finite", spoils_s=0),
     )
 
     def at(self, k: int, **fields: Any) -> Entry:

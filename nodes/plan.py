@@ -2,7 +2,7 @@
 
 from typing import Any, NotRequired, TypedDict
 
-from nodes.events import Entry
+Entry = dict[str, Any]  # a line of events.jsonl, before it is given its time in seconds
 
 NEVER = 2**62
 

@@ -106,8 +106,9 @@ class Resolved:
             return node.sensor
         return shared.model_copy(update=node.sensor.model_dump(exclude_unset=True))
 
-    def lies(self, name: str) -> bool:
-        node, end = self.settings.nodes.get(name), sample_count(self.settings)
+    def lies(self, name: str, samples: int | None = None) -> bool:
+        """Say whether a node misreports within so many samples, or else within the run."""
+        node, end = self.settings.nodes.get(name), samples or sample_count(self.settings)
         spans = (span(lie, self.settings.sample_rate) for lie in (node.misreports if node else ()))
         return any(start < min(stop, end) for start, stop in spans)
 

@@ -51,7 +51,10 @@ def run_inline(state: RunState, interrupts: Interrupts, observe: Callable[[], No
         control = ControlPort(state.path)
         try:
             group = Group(scenario, plans, logs, classes=state.topology.classes)
-            _step(state, group, control, interrupts, observe)
+            try:
+                _step(state, group, control, interrupts, observe)
+            finally:
+                state.stats[0] = group.stats()
         finally:
             control.close([])
     except (OSError, MemoryError, UserCodeError) as error:
@@ -82,7 +85,6 @@ def _step(
             next_flush = time.monotonic() + FLUSH_S
     group.stop("complete" if group.k == group.samples else "interrupted")
     state.end_stepping()
-    state.stats[0] = group.stats()
     state.note_lateness(pace.late, pace.most_late)
     if group.samples == NEVER:
         state.end_at(group.k)

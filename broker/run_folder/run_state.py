@@ -17,9 +17,9 @@ from broker.run_folder import folder
 from broker.run_folder.pending import complete_logs
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
-from nodes.events import Entry, Event
+from nodes.events import Event
 from nodes.output.stats import GroupStats
-from nodes.plan import NodePlan
+from nodes.plan import Entry, NodePlan
 from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject
 from topologies.resolved import Resolved

@@ -124,7 +124,7 @@ def _nodes(
             role=topology.role(name),
             rule=rule_names(plan["roles"], stats.samples),
             samples=stats.samples,
-            misreports=topology.lies(name),
+            misreports=topology.lies(name, stats.samples),
             scored_samples=estimates[1]["count"],
             f_alone=alone,
             f=together,

@@ -56,5 +56,10 @@ def judge_alarms(
 
 
 def is_undetected_by_relay(relay: RelayResult | None, islands: list[Island]) -> bool | None:
-    """Say whether an island went undetected at a node that has no alarm, but only its relay."""
-    return relay.trip_s is None if relay and islands else None
+    """Say whether an island went undetected at a node that has no alarm, but only its relay.
+
+    A relay trips once. If it did so before the island, there is nothing to judge.
+    """
+    if not (relay and islands) or (relay.trip_s and relay.trip_s < islands[0].start_s):
+        return None
+    return (relay.trip_s or math.inf) >= (islands[0].end_s or math.inf) + AFTER_REJOINING_S

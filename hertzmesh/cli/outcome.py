@@ -59,11 +59,11 @@ def _print_errors(results: Results, nodes: Nodes) -> None:
         return [*errors, *gains, hertz(own.f.peak_hz)][: len(headings)]
 
     for name, role in (shown := _worst(results, nodes)).items():
-        node = with_shown_gains(nodes[name])
+        node = with_shown_gains(nodes[name], results)
         grid.add_row(name, role, *cells(node), *_trip_cells(node) * has_trips)
     _add_rest(grid, len(nodes) - len(shown))
     totals = [_trip_totals(results.summary, estimate) for estimate in ESTIMATES] * has_trips
-    grid.add_row("all", "", *cells(with_shown_gains(network)), *totals, style="bold")
+    grid.add_row("all", "", *cells(with_shown_gains(network, results)), *totals, style="bold")
     out.print(grid)
     notes = ["Errors are RMS, after start-up."]
     notes += ["Steady gain leaves out ramps, and 0.25 s after each event."] * has_events
@@ -149,7 +149,8 @@ def _protection(results: Results) -> Iterator[str]:
         groups = protection.trips(summary, estimate).items()
         said[side] = "; ".join(f"{label} at {listing(own, 5)}" for label, own in groups)
     lines = [sentence(side + (text or "no trip")) for side, text in said.items()]
-    yield " ".join([f"Relay: {relay}.", *(lines if any(said.values()) else ["No relay trips."])])
+    none = "No honest node's relay trips." if _has_trips(summary.nodes) else "No relay trips."
+    yield " ".join([f"Relay: {relay}.", *(lines if any(said.values()) else [none])])
 
 
 def _cooperation(summary: Summary) -> Iterator[str]:

@@ -66,7 +66,7 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
             "roles": timeline.roles[name],
             "spans": marks(timeline.spans[name]),
             "depth": round(max(map(depth, topology.node(name).sags), default=1), 2),
-            "metrics": _metrics(with_shown_gains(node)),
+            "metrics": _metrics(with_shown_gains(node, results)),
             "events": [
                 (event.t, event.name, narrative.details(event))
                 for event in timeline.events[name][:most_events]
@@ -76,7 +76,7 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
         }
         for name, node in summary.nodes.items()
     ]
-    network = with_shown_gains(summary.network)
+    network = with_shown_gains(summary.network, results)
     relay = relays.describe(relays.resolved(settings), settings.nominal_frequency)
     return {
         "status": results.status,

@@ -81,9 +81,11 @@ def _events(timeline: Timeline) -> Iterator[Line]:
                 seen[event.kind.news, round(event.t, 2)].setdefault(name, round(event.t, 2))
             elif event.kind.warning:
                 seen[f"{event.kind.warning} at {{nodes}}", None].setdefault(name, event.t)
-    for (news, _), times in seen.items():
+    for (news, at), times in seen.items():
         t = min(times.values())
-        yield Line(t, "event", f"{t:g} s: {news.format(nodes=named(list(times)))}.")
+        yield Line(
+            t, "event", f"{'By ' * (at is None)}{t:g} s: {news.format(nodes=named(list(times)))}."
+        )
 
 
 def _islands(timeline: Timeline) -> Iterator[Line]:

@@ -12,7 +12,7 @@ from hertzmesh.results.severity import (
     FEW_SAMPLES,
     Finding,
     Severity,
-    severity_of_warning,
+    is_spoiled,
     worst_first,
 )
 from hertzmesh.results.summary import Failure, NetworkSummary, NodeSummary, Summary, gain_db
@@ -33,25 +33,26 @@ Scope = TypeVar("Scope", NodeSummary, NetworkSummary)
 
 def findings(results: Results) -> list[Finding]:
     """List at least one finding. The first is the headline."""
-    warnings = list(_warnings(results.summary))
-    # A gain that rests on fallbacks is no result.
-    is_spoiled = any(finding.severity is Severity.INVALID for finding in warnings)
-    errors = [] if is_spoiled else [_error(results), *_harm(results)]
+    warnings = _warnings(results)
+    errors = [] if results.is_spoiled else [_error(results), *_harm(results)]
     advice = [] if errors[1:] else suggestions(results.topology)  # a harm gives the same advice
     caveats = [Finding(Severity.CAVEAT, text) for text in (*_caveats(results), *advice)]
     status, of_protection = _status(results), protection.findings(results)
     return worst_first([*errors, *status, *warnings, *of_protection, *caveats])
 
 
-def with_shown_gains(scope: Scope) -> Scope:
-    """Drop a gain between errors that are next to nothing, since it would only alarm.
+def with_shown_gains(scope: Scope, results: Results) -> Scope:
+    """Drop a gain that rests on fallbacks, or lies between errors that are next to nothing.
 
     summary.json keeps such gains, for programs that study very clean signals.
     """
     alone, together = scope.f_alone, scope.f
-    if max(alone.rms_hz or 0, together.rms_hz or 0) < NEGLIGIBLE_HZ:
+    if results.is_spoiled or max(alone.rms_hz or 0, together.rms_hz or 0) < NEGLIGIBLE_HZ:
         scope = replace(scope, gain_db=None)
-    if max(alone.steady_rms_hz or 0, together.steady_rms_hz or 0) < NEGLIGIBLE_HZ:
+    if (
+        results.is_spoiled
+        or max(alone.steady_rms_hz or 0, together.steady_rms_hz or 0) < NEGLIGIBLE_HZ
+    ):
         scope = replace(scope, steady_gain_db=None)
     return scope
 
@@ -89,7 +90,7 @@ def suggestions(topology: Resolved) -> list[str]:
     """Suggest the guarded rule for a topology that breaks what the plain mean assumes."""
     settings = topology.settings
     found = {
-        "islands": any(change.nodes for change in settings.frequency),
+        "islands": len({*entries_by_node(settings, topology.graph).values()}) > 1,
         "phasors": any(node.phasors for node in settings.nodes.values()),
         "misreports": any(node.misreports for node in settings.nodes.values()),
     }
@@ -135,23 +136,29 @@ def _status(results: Results) -> Iterator[Finding]:
         yield Finding(Severity.CAVEAT, text)
 
 
-def _warnings(summary: Summary) -> Iterator[Finding]:
+def _warnings(results: Results) -> Iterator[Finding]:
+    summary, rate = results.summary, results.topology.settings.sample_rate
     for event in WARNINGS:
         if struck := {name: node for name, node in summary.nodes.items() if event in node.warnings}:
             worst = max(
                 struck.values(), key=lambda node: node.warnings[event] / (node.samples or 1)
             )
             times = worst.warnings[event]
-            severity = severity_of_warning(event.kind, times / (worst.samples or 1))
+            spoiled = is_spoiled(event.kind, times / (worst.samples or 1), rate)
             how_often = f"{count(times, 'time')} in {count(worst.samples, 'sample')}"
             text = f"{event.kind.warning} at {listed(list(struck))}, {'up to ' * (len(struck) > 1)}"
-            lead = "do not rely on this run: " * (severity is Severity.INVALID)
+            lead = "do not rely on this run: " * spoiled
+            severity = Severity.INVALID if spoiled else Severity.CAVEAT
             yield Finding(severity, sentence(lead + text + how_often))
 
 
 def _gains(results: Results) -> dict[str, float]:
     nodes = results.summary.nodes.items() if results.topology.cooperates else ()
-    gains = ((name, with_shown_gains(node).gain_db) for name, node in nodes if not node.misreports)
+    gains = (
+        (name, with_shown_gains(node, results).gain_db)
+        for name, node in nodes
+        if not node.misreports
+    )
     return {name: gain for name, gain in gains if gain is not None}
 
 
@@ -178,7 +185,9 @@ def _error(results: Results) -> Finding:
         severity, text = Severity.HARM, f"a filter lost the voltage, so do not rely on this: {text}"
     if (share := results.scored_share(counted)) < 1 - FEW_SAMPLES:
         part = f"{share:.0%}" if share >= 0.01 else "under 1%"
-        text = f"only {part} of the samples had a usable voltage. In those, {text}"
+        has_outages = any(outage.node for outage in results.topology.settings.outages)
+        how = "were scored, since a node was out" if has_outages else "had a usable voltage"
+        text = f"only {part} of the samples {how}. In those, {text}"
     return Finding(severity, sentence(text))
 
 
@@ -199,7 +208,10 @@ def _harm(results: Results) -> Iterator[Finding]:
         alone = set(protection.failed_at(summary, failure, "f_alone"))
         return [name for name in protection.failed_at(summary, failure) if name not in alone]
 
-    missed, gain = newly(Failure.MISSED_TRIP), with_shown_gains(summary.network).gain_db or 0
+    missed, gain = (
+        newly(Failure.MISSED_TRIP),
+        with_shown_gains(summary.network, results).gain_db or 0,
+    )
     worst = min(gains.values(), default=0)
     is_large = missed or newly(Failure.FALSE_TRIP) or min(gain, worst) < LARGE_DB
     if not (topology.cooperates and is_large):

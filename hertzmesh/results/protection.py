@@ -93,6 +93,9 @@ def _failure(results: Results, failure: Failure, names: list[str]) -> str:
     out_of = f"out of {of:,} {failure.out_of if of > 1 else failure.one}"
     if failure is Failure.UNDETECTED_ISLAND:
         how = _how_undetected(results, names)
+        out = {outage.node for outage in results.topology.settings.outages}
+        if down := [name for name in names if name in out]:
+            how += f" There was an outage of {listed(down)}."
         return f"An island went undetected at {listed(names)} ({failed:,} {out_of}): {how}"
     is_compared = bool(failure.verdict) and results.topology.cooperates
     if is_compared and failed > alone:
@@ -109,6 +112,8 @@ def _how_undetected(results: Results, names: list[str]) -> str:
     within = f" in {longest:.3g} s" if len(own) == 1 else ""
     if not summary.network.mains:
         return f'no relay tripped{within}. Without "mains", no node watches for loss of mains.'
+    if any((mains := summary.nodes[name].mains) and mains.detection_s for name in names):
+        return "an alarm was raised for one island, and none for another."
     tripped = [name for name in names if (r := summary.nodes[name].f.relay) and r.trip_s]
     relay = (
         f", though a relay tripped at {listed(tripped)}" if tripped else ", and no relay tripped"
@@ -142,7 +147,11 @@ def _caveats(results: Results) -> Iterator[str]:
         alarms = f" There were alarms at {listed(alarmed)}." if alarmed else ""
         yield f"Loss of mains cannot be judged at {listed(names)}, for want of a truth.{alarms}"
     if names := [name for name, own in mains.items() if own.state is MainsState.UNKNOWN]:
-        yield f"At the end, {listed(names)} could not tell whether it was on the grid."
+        yield f"At the end, the state of the mains was unknown at {listed(names)}."
+    islanded = dict.fromkeys(name for island in results.summary.islands for name in island.nodes)
+    if names := [name for name in islanded if nodes[name].undetected_island is None]:
+        why = ": no relay was watching when it began" * (not results.is_from_logs)
+        yield f"Whether the island was detected cannot be judged at {listed(names)}{why}."
     shown = shown_estimates(results)
     own = {name: [r for e in shown if (r := node.of(e).relay)] for name, node in nodes.items()}
     if names := [name for name, pair in own.items() if any(relay.marginal for relay in pair)]:

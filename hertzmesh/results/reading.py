@@ -1,10 +1,13 @@
 """Gather what is known of a run, from its folder or straight from its launcher."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from broker.run_folder.run_state import RunState
+from hertzmesh.results.events import WARNINGS
 from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
+from hertzmesh.results.severity import is_spoiled
 from hertzmesh.results.summary import NodeSummary, Summary, read_summary, summary_from_logs
 from hertzmesh.results.topology import read_topology
 from nodes.plan import start_up_samples
@@ -19,6 +22,16 @@ class Results:
     topology: Resolved
     summary: Summary
     is_from_logs: bool = False  # the run has no summary.json
+
+    @cached_property
+    def is_spoiled(self) -> bool:
+        """Say whether so many results were not finite that no gain may be shown."""
+        rate = self.topology.settings.sample_rate
+        return any(
+            is_spoiled(event.kind, node.warnings.get(event, 0) / (node.samples or 1), rate)
+            for node in self.summary.nodes.values()
+            for event in WARNINGS
+        )
 
     @property
     def lost(self) -> dict[str, str]:
@@ -47,8 +60,12 @@ class Results:
 def read_results(run: StoredRun) -> Results:
     status, info, data = run.status, run.info, run.summary
     topology = read_topology(run)
-    summary = read_summary(run, topology, data) if data else summary_from_logs(run, topology)
-    return Results(info, shown_status(info, status), topology, summary, not data)
+    summary = read_summary(run, topology, data) if data else None
+    if summary is None or not any(node.samples for node in summary.nodes.values()):
+        logged = summary_from_logs(run, topology)  # nodes may fail before they first report
+        if summary is None or any(node.samples for node in logged.nodes.values()):
+            return Results(info, shown_status(info, status), topology, logged, True)
+    return Results(info, shown_status(info, status), topology, summary)
 
 
 def results_of(state: RunState) -> Results:

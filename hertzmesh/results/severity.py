@@ -27,5 +27,7 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: -finding.severity)
 
 
-def severity_of_warning(kind: Kind, times_a_sample: float) -> Severity:
-    return Severity.INVALID if kind.spoils and times_a_sample > FEW_SAMPLES else Severity.CAVEAT
+def is_spoiled(kind: Kind, times_a_sample: float, sample_rate: float) -> bool:
+    """Say whether an event came so often that a node's results cannot be relied on."""
+    samples_each = 0 if kind.spoils_s is None else 1 + kind.spoils_s * sample_rate
+    return times_a_sample * samples_each > FEW_SAMPLES

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nodes.arrays import Arrays
-from nodes.events import Entry, Event
-from nodes.plan import NodePlan
+from nodes.events import Event
+from nodes.plan import Entry, NodePlan
 
 Note = tuple[int, Entry]  # a node of the group, and its event
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import compiled
-from nodes.events import Entry, Event
-from nodes.plan import NodePlan, Scenario
+from nodes.events import Event
+from nodes.plan import Entry, NodePlan, Scenario
 from nodes.records import record
 
 # The filter's RMS voltage as a share of the measured one. Two levels, so that it does not flicker.

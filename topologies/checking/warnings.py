@@ -18,6 +18,10 @@ def find(settings: Settings, graph: nx.Graph, chosen: set[str]) -> Iterator[Prob
     yield from _timing(settings)
     yield from relays.warnings(settings)
     yield from _voltages(settings, graph)
+    for n, change in enumerate(settings.frequency):
+        if change.nodes and len({name in change.nodes for name in settings.mains or ()}) > 1:
+            message = "parts one mains node from another, so neither side counts as an island."
+            yield Problem(("frequency", n), message)
 
 
 def _cooperation(settings: Settings, graph: nx.Graph, chosen: set[str]) -> Iterator[Problem]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from nodes.events import Entry, Event
-from nodes.plan import NEVER, MisreportPlan, NodeRole
+from nodes.events import Event
+from nodes.plan import NEVER, Entry, MisreportPlan, NodeRole
 from topologies.schema import Node
 from topologies.timing import span
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from hertzmesh.results.events import WARNINGS, Event
 from hertzmesh.results.findings import error_change
-from hertzmesh.results.severity import Finding, Severity, severity_of_warning, worst_first
+from hertzmesh.results.severity import Finding, Severity, is_spoiled, worst_first
 from hertzmesh.results.summary import gain_db
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome
 from hertzmesh.text.units import decibels, percent
@@ -55,20 +55,26 @@ def _failures(outcomes: list[Outcome]) -> Iterator[Finding]:
 
 
 def _is_spoiled(outcome: Outcome, event: Event) -> bool:
-    return severity_of_warning(event.kind, outcome.warnings.get(event, 0)) is Severity.INVALID
+    rate = outcome.case.topology.settings.sample_rate
+    return is_spoiled(event.kind, outcome.warnings.get(event, 0), rate)
 
 
 def _warnings(outcomes: list[Outcome]) -> Iterator[Finding]:
     for event in WARNINGS:
         if struck := [outcome for outcome in outcomes if event in outcome.warnings]:
             worst = max(struck, key=lambda outcome: outcome.warnings[event])
-            severity = severity_of_warning(event.kind, worst.warnings[event])
+            severity = Severity.INVALID if _is_spoiled(worst, event) else Severity.CAVEAT
             lead = "do not rely on these runs: " * (severity is Severity.INVALID)
             where = _where(len(struck), len(outcomes), worst)
             yield Finding(severity, sentence(f"{lead}{event.kind.warning}{where}"))
 
 
 def _errors(outcomes: list[Outcome], total: int) -> Iterator[Finding]:
+    sizes = ("mse_hz2", "spread_hz")
+    if empty := [o for o in outcomes if all(math.isnan(o.metrics[size].mean) for size in sizes)]:
+        yield Finding(
+            Severity.RESULT, f"Nothing was measured{_where(len(empty), total, empty[0])}."
+        )
     errors = [
         (math.sqrt(o.metrics["alone_mse_hz2"].mean), math.sqrt(o.metrics["mse_hz2"].mean), o)
         for o in outcomes
@@ -101,4 +107,4 @@ def _caveats(outcomes: list[Outcome]) -> Iterator[str]:
     if liars := [
         *dict.fromkeys(name for own in topologies for name in filter(own.lies, own.graph))
     ]:
-        yield f"Errors and trips leave out {listed(liars)}, wherever it misreports."
+        yield f"Errors and trips leave out {listed(liars)}, in the runs with misreports."

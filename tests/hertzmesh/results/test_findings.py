@@ -95,7 +95,8 @@ def rule(combine=lambda own: own, offer=None):
     ],
 )
 def test_code_that_is_not_finite_gives_no_result(made, changes, what):
-    _, found = made(PAIR, **changes)
+    run, found = made(PAIR, **changes)
+    assert content([run])["runs"][0]["network"].gain_db is None
     assert found[0].severity is Severity.INVALID
     assert found[0].text.startswith(f"Do not rely on this run: {what} was not finite at node")
     assert not any("ooperation" in text for _, text in found)
@@ -111,3 +112,66 @@ def test_a_bool_or_text_is_no_increment(made, method, value):
     place = r"not .*test_findings\.py:\d+"
     with pytest.raises((hertzmesh.InputError, hertzmesh.RunError), match=place):
         made(PAIR, **{"diffusion.rule": own})
+
+
+def texts(found):
+    return " ".join(text for _, text in found)
+
+
+def test_a_trip_before_an_island_does_not_detect_it(made):
+    changes = [{"at": 0.3, "step_to": 48}, {"at": 0.7, "nodes": [2], "step_to": 48.005}]
+    run, found = made(PAIR, duration=1, frequency=changes)
+    assert run.summary["nodes"]["2"]["undetected_island"] is None
+    assert "Whether the island was detected cannot be judged at node 2" in texts(found)
+
+
+def test_one_island_of_two_is_detected(made):
+    steps = (0.5, 48), (1, 50), (2.6, 50.005)
+    _, found = made(WATCHED, frequency=[{"at": t, "nodes": [4], "step_to": f} for t, f in steps])
+    assert "an alarm was raised for one island, and none for another" in texts(found)
+
+
+def test_an_outage_is_not_blamed_on_the_voltage(made):
+    island, outage = {"at": 1, "nodes": [4], "step_to": 49.5}, {"at": 0.8, "node": 4}
+    _, found = made(WATCHED, frequency=[island], outages=[outage])
+    assert found[0].text.endswith("There was an outage of node 4.")
+    assert "since a node was out" in texts(found) and "voltage" not in texts(found)
+
+
+def test_parting_the_mains_from_each_other_is_warned_of():
+    with pytest.warns(match="parts one mains node from another"):
+        hertzmesh.load(
+            PAIR | {"mains": [1, 2], "frequency": [{"at": 0, "nodes": 2, "step_to": 49}]}
+        )
+
+
+class Stumbles:
+    def __init__(self, sample_rate, nominal_frequency):
+        self.steps = 0
+
+    def step(self, y):
+        self.steps += 1
+        return 0.95 + 0.31j if self.steps < 50 else complex("nan")
+
+
+def test_a_filter_that_never_warms_up_is_blamed(made):
+    _, found = made(PAIR, estimator=Stumbles)
+    assert found[0].severity is Severity.INVALID and "usable voltage" not in texts(found)
+
+
+@pytest.mark.parametrize("engine", ["inline", "process"])
+def test_a_run_that_fails_midway_says_how_far_it_got(tmp_path, engine):
+    class Tires(rule()):
+        steps = 0
+
+        def combine(self, own, heard):
+            self.steps += 1
+            return own if self.steps < 2000 else "tired"
+
+    lie = {"nodes.2.misreports": [{"at": 2.5, "offset": 1}]}
+    topology = hertzmesh.load(PAIR, changes={"diffusion.rule": Tires, "duration": 3} | lie)
+    with pytest.raises(hertzmesh.RunError):
+        hertzmesh.run(topology, out=tmp_path, engine=engine)
+    results = read_results(hertzmesh.open_run(tmp_path))
+    assert 0 < results.samples <= 2000 and results.summary.network.f.rms_hz < 0.1
+    assert not results.summary.nodes["2"].misreports  # it never got to its lie
