@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from broker import limits
 from broker.cluster.client import Cluster
@@ -35,8 +35,7 @@ class Progress(NamedTuple):
     path: Path
     reached: int | None  # samples; None until the nodes are up
     planned: int | None  # None for a run with no end
-    warnings: list[str]
-    lost: dict[str, str]  # the cause, by node
+    info: dict[str, Any]  # run.json, as it stands
 
 
 def launch(topology: Resolved, options: Options, observe: Callable[[Progress], None]) -> RunState:
@@ -89,12 +88,8 @@ def _run(
 
 
 def _progress(state: RunState) -> Progress:
-    planned, nodes = state.scenario["samples"], state.record["nodes"].items()
-    lost = {name: node["lost"] for name, node in nodes if "lost" in node}
-    reached = state.reached if state.has_begun else None
-    return Progress(
-        state.path, reached, None if planned == NEVER else planned, state.record["warnings"], lost
-    )
+    planned, reached = state.scenario["samples"], state.reached if state.has_begun else None
+    return Progress(state.path, reached, None if planned == NEVER else planned, state.record)
 
 
 def _check(topology: Resolved, options: Options) -> None:

@@ -34,7 +34,7 @@ Score = dict[str, Any]  # one SCORE, with the fields of its relay
 
 _SCALARS = [name for name in SCORE.names or () if name != "relay"]
 _TRIPS = ["trip", "cause", "tripped"]
-_STATES: dict[str, MainsState] = {
+MAINS_STATES: dict[str, MainsState] = {
     Event.ON_THE_GRID: MainsState.ON_THE_GRID,
     Event.ISLANDED: MainsState.ISLANDED,
     Event.MAINS_UNKNOWN: MainsState.UNKNOWN,
@@ -59,7 +59,7 @@ def summarise(
             nodes[plan["id"]] = node
             links += [link for link in own if link.messages or link.withheld]
         for i, k, event in stats.mains:
-            changes[plans[i]["id"]].append((k / topology.settings.sample_rate, _STATES[event]))
+            changes[plans[i]["id"]].append((k / topology.settings.sample_rate, MAINS_STATES[event]))
     rank = {name: n for n, name in enumerate(topology.graph)}
     links.sort(key=lambda link: (rank[link.sender], rank[link.receiver]))
     return with_islands(topology, {name: nodes[name] for name in rank}, links, islands, changes)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from broker import launch
+from hertzmesh.results.folder import lost_nodes
 from hertzmesh.text.terminal import err, warn
 from nodes.user_code import is_users
 from topologies.resolved import Resolved
@@ -36,8 +37,8 @@ def showing_progress(topology: Resolved) -> Iterator[Callable[[launch.Progress],
         if now.reached is not None:
             text = f"{now.path}  {now.reached / rate:.1f} s"
             bar.update(task, description=text, completed=now.reached, total=now.planned)
-        losses = [f"node {name} is lost: {cause}." for name, cause in now.lost.items()]
-        for text in (*now.warnings, *losses[:20]):
+        losses = [f"node {name} is lost: {cause}." for name, cause in lost_nodes(now.info).items()]
+        for text in (*now.info["warnings"], *losses[:20]):
             if text not in told:
                 told.add(text)
                 warn(text)

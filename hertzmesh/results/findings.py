@@ -46,13 +46,12 @@ def with_shown_gains(scope: Scope, results: Results) -> Scope:
 
     summary.json keeps such gains, for programs that study very clean signals.
     """
+    if results.is_spoiled:
+        return replace(scope, gain_db=None, steady_gain_db=None)
     alone, together = scope.f_alone, scope.f
-    if results.is_spoiled or max(alone.rms_hz or 0, together.rms_hz or 0) < NEGLIGIBLE_HZ:
+    if max(alone.rms_hz or 0, together.rms_hz or 0) < NEGLIGIBLE_HZ:
         scope = replace(scope, gain_db=None)
-    if (
-        results.is_spoiled
-        or max(alone.steady_rms_hz or 0, together.steady_rms_hz or 0) < NEGLIGIBLE_HZ
-    ):
+    if max(alone.steady_rms_hz or 0, together.steady_rms_hz or 0) < NEGLIGIBLE_HZ:
         scope = replace(scope, steady_gain_db=None)
     return scope
 
@@ -208,10 +207,8 @@ def _harm(results: Results) -> Iterator[Finding]:
         alone = set(protection.failed_at(summary, failure, "f_alone"))
         return [name for name in protection.failed_at(summary, failure) if name not in alone]
 
-    missed, gain = (
-        newly(Failure.MISSED_TRIP),
-        with_shown_gains(summary.network, results).gain_db or 0,
-    )
+    missed = newly(Failure.MISSED_TRIP)
+    gain = with_shown_gains(summary.network, results).gain_db or 0
     worst = min(gains.values(), default=0)
     is_large = missed or newly(Failure.FALSE_TRIP) or min(gain, worst) < LARGE_DB
     if not (topology.cooperates and is_large):

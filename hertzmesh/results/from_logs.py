@@ -5,10 +5,11 @@ This serves a run that has no summary, and fills in what an earlier release's su
 
 import contextlib
 import math
+from collections import Counter
 
 import numpy as np
 
-from broker.run_folder.summarise import no_stats
+from broker.run_folder.summarise import MAINS_STATES, no_stats
 from hertzmesh.results.events import EventLog, LoggedEvent
 from hertzmesh.results.folder import StoredRun, node_folder
 from hertzmesh.results.logs import Samples
@@ -25,7 +26,6 @@ from topologies.truth.islands import Island, TrueFrequency, find_islands
 Log = dict[str, np.ndarray]
 
 _COLUMNS = {"k", "va", "vb", "vc", "f_true", "f_alone", "f", "v_pos", "v_neg", "peers", "valid"}
-_MAINS_EVENTS = Event.ON_THE_GRID, Event.ISLANDED, Event.MAINS_UNKNOWN
 _TRUTH_STEP_S = 0.01  # islands are found from rows about this far apart
 
 
@@ -78,9 +78,9 @@ def stats_from_logs(run: StoredRun, topology: Resolved, plan: NodePlan) -> Group
         if log := read_log(run, settings, name, samples):
             stats = stats._replace(scores=_scores(topology, plan, log))
     rate = settings.sample_rate
-    mains = [(0, round(e.t * rate), e.name) for e in events if e.name in _MAINS_EVENTS]
-    warnings = {e.name: 0 for e in events if e.kind.warning}
-    for event in (event for event in events if event.name in warnings):
+    mains = [(0, round(e.t * rate), e.name) for e in events if e.name in MAINS_STATES]
+    warnings: Counter[str] = Counter()
+    for event in (event for event in events if event.kind.warning):
         warnings[event.name] += event.fields.get("times", 1)
     return stats._replace(
         samples=samples, mains=mains, warnings=[(0, *w) for w in warnings.items()]

@@ -46,10 +46,10 @@ class Timeline:
         self.topology, self.summary = self.results.topology, self.results.summary
         self.settings, self.graph = self.topology.settings, self.topology.graph
         self.damage: list[str] = []  # what is wrong with each file that could not be read
-        self.reached = {  # a node that was lost or cut short has logged more than it reported
-            name: max(node.samples, from_logs.reached(run, self.settings, name))
-            for name, node in self.summary.nodes.items()
-        }
+        self.reached = {name: node.samples for name, node in self.summary.nodes.items()}
+        if self.results.status != "complete" and not self.results.is_from_logs:
+            for name, reported in self.reached.items():  # it may have logged more since
+                self.reached[name] = max(reported, from_logs.reached(run, self.settings, name))
         self.samples = max(self.reached.values())
         self.end = self.samples / self.settings.sample_rate
         self.events = {name: self._read_events(name) for name in self.graph}
