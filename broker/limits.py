@@ -69,13 +69,17 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
     floats = [len(group) * node_floats for group in groups]
     routes: Counter[tuple[int, int]] = Counter()
     slots_of = {
-        id(q): link_slots(sample_at(q.delay, rate), sample_at(q.jitter, rate), q.exchange_every)
+        (id(q), is_remote): link_slots(
+            sample_at(q.delay, rate), sample_at(q.jitter, rate), q.exchange_every, is_remote
+        )
         for q in qualities(topology.graph)
+        for is_remote in (False, True)
     }
     for name, edges in topology.graph.adjacency():
         own = home[name]
         for peer, edge in edges.items():
-            other, slots = home[peer], slots_of[id(edge["quality"])]
+            other = home[peer]
+            slots = slots_of[id(edge["quality"]), own != other]
             floats[own] += slots * (ARRIVAL_HEADER + width)
             if own != other:
                 routes[own, other] += slots * (MESSAGE_HEADER + width)

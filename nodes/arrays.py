@@ -1,5 +1,6 @@
 """Turn plans into the arrays that the compiled protocol works on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from nodes.records import (
 )
 from nodes.rules.load import LoadedRule
 from nodes.seeds import stream_key
+from nodes.simd import aligned_zeros
 
 ALONE, OWN = range(2)  # a node's two filters
 
@@ -33,7 +35,8 @@ class Arrays(NamedTuple):
     nodes: np.ndarray  # [node] of NODE
     links: np.ndarray  # [link end] of LINK, by ascending key
     initial_states: np.ndarray  # [tuning, number]: a filter's first state
-    filters: np.ndarray  # [node, ALONE | OWN, number]
+    # Filters are stepped a block of nodes at a time. The last block is spare.
+    filters: np.ndarray  # [block, ALONE | OWN, number, node of the block]
     initial_rule_state: np.ndarray  # [number]: a rule's first state
     rule_states: np.ndarray  # [node, number]
     link_states: np.ndarray  # [link end, number]: the rule's own memory of each link
@@ -44,10 +47,9 @@ class Arrays(NamedTuple):
     routes: np.ndarray  # [other group] of ROUTE
     inbox: np.ndarray  # [row, number]: messages from other groups
     dropped: np.ndarray  # [reason]
-    # Sample first: a large network then walks through memory in order.
-    voltages: np.ndarray  # [sample of the chunk, node, phase]
+    voltages: np.ndarray  # [node, sample of the chunk, phase]
     rows: np.ndarray  # [sample of the chunk, node] of ROW
-    distrusted: np.ndarray  # [sample of the chunk, link end]
+    distrusted: np.ndarray  # [sample of the chunk, link end]; no ends unless the rule judges
 
 
 def build(
@@ -72,13 +74,14 @@ def build(
     width = int(group["width"][0])
     half_cycle = max(2, round(rate / scenario["nominal_frequency"] / 2))
     nodes = _nodes(plans)
+    nodes["block"], nodes["lane"] = np.divmod(np.arange(count), estimator.lanes)
     nodes["has_two_filters"] = estimator.callbacks is not None  # a user's object cannot be copied
     return Arrays(
         group=group,
         nodes=nodes,
         links=links,
         initial_states=estimator.initial_states,
-        filters=np.repeat(estimator.initial_states[nodes["tuning"], None], 2, axis=1),
+        filters=_filters(estimator, nodes["tuning"]),
         initial_rule_state=rule.initial_state,
         rule_states=np.tile(rule.initial_state, (count, 1)),
         link_states=np.zeros((len(links), rule.link_floats)),
@@ -89,9 +92,9 @@ def build(
         routes=routes,
         inbox=np.zeros((room.max(initial=1), MESSAGE_HEADER + width)),
         dropped=np.zeros(len(DROP_REASONS), np.int64),
-        voltages=np.zeros((chunk, count, 3)),
+        voltages=np.zeros((count, chunk, 3)),
         rows=np.zeros((chunk, count), ROW),
-        distrusted=np.zeros((chunk, len(links)), bool),
+        distrusted=np.zeros((chunk, len(links) * rule.judges), bool),
     )
 
 
@@ -100,6 +103,9 @@ def _group(scenario: Scenario, estimator: LoadedEstimator, rule: LoadedRule) -> 
     group["sample_rate"] = rate = scenario["sample_rate"]
     for name, address in (estimator.addresses | rule.addresses).items():
         group[name] = address
+    group["lanes"] = estimator.lanes
+    group["nominal_angle"] = angle = math.tau * scenario["nominal_frequency"] / rate
+    group["nominal_re"], group["nominal_im"] = math.cos(angle), math.sin(angle)
     group["cooperates"] = scenario["share"] is not None
     group["warm_up"], group["long_gap"] = round(WARM_UP_S * rate), round(LONG_GAP_S * rate)
     state_width = estimator.state_width or rule.extra_width
@@ -129,6 +135,15 @@ def _nodes(plans: list[NodePlan]) -> np.ndarray:
     return nodes
 
 
+def _filters(estimator: LoadedEstimator, tunings: np.ndarray) -> np.ndarray:
+    lanes, states = estimator.lanes, estimator.initial_states
+    by_block = np.zeros((-(-len(tunings) // lanes) + (lanes > 1), lanes), int)
+    by_block.ravel()[: len(tunings)] = tunings
+    filters = aligned_zeros(len(by_block), 2, states.shape[1], lanes)
+    filters[:] = states[by_block].swapaxes(1, 2)[:, None]
+    return filters
+
+
 def _mains(plans: list[NodePlan]) -> np.ndarray:
     mains = np.zeros(len(plans), MAINS)
     mains["is_source"] = [plan.get("is_mains", False) for plan in plans]
@@ -155,6 +170,8 @@ def _links(seed: int, plans: list[NodePlan], route_of: dict[int, int]) -> np.nda
     links["seed_in"][random] = np.array([stream_key(seed, b, a) for a, b in pairs], np.uint64)
     links["opened"] = links["expected"] = NEVER
     links["heard_sample"] = -1
-    links["slots"] = link_slots(links["delay"], links["jitter"], links["every"])
+    links["slots"] = link_slots(
+        links["delay"], links["jitter"], links["every"], links["far_end"] < 0
+    )
     links["first_slot"] = np.cumsum(links["slots"]) - links["slots"]
     return links

@@ -20,7 +20,8 @@ from nodes.user_code import UserCodeError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+_INLINED = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
 _unregistered: list[Callable[..., Any]] = []
 _registering = threading.Lock()
 
@@ -34,7 +35,7 @@ def inlined(function: Function) -> Function:
 @functools.cache
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function for calls from Python."""
-    return _with_cache(_numba().njit(**_OPTIONS)(function), function)
+    return _with_cache(_numba().njit(no_cfunc_wrapper=True, **_OPTIONS)(function), function)
 
 
 @functools.cache
@@ -96,7 +97,9 @@ def _numba() -> Any:
     import numba.core.ccallback
     import numba.extending
 
+    import nodes.lowering.views  # noqa: F401
+
     with _registering:  # a cluster's worker does several of a sweep's runs at once, on threads
         while _unregistered:
-            numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+            numba.extending.register_jitable(**_INLINED)(_unregistered.pop())
     return numba

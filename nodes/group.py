@@ -6,12 +6,11 @@ from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
-from numba import typeof
 
 from nodes.arrays import Arrays, build
-from nodes.compiler import compiled
 from nodes.estimators.load import load_estimator
 from nodes.events import WARNINGS, Event
+from nodes.lowering.bundle import bind
 from nodes.output.changes import Changes, Note
 from nodes.output.logs import Memory
 from nodes.output.scores import Scorer, scored_span
@@ -33,7 +32,6 @@ _COUNTERS = {  # fields of NODE, in which compiled code counts these events
     "rule_restarts": Event.RULE_RESTARTED,
     "invalid_offers": Event.OFFER_NOT_FINITE,
 }
-_entry_points: dict[Any, Any] = {}
 
 
 class Sink(Protocol):
@@ -69,8 +67,8 @@ class Group:
         self._message_size = self.arrays.inbox[0].nbytes
         self._inbox = self.arrays.inbox.ravel().view(np.uint8).data
         self._outbox = self.arrays.outbox.ravel().view(np.uint8).data
-        self._advance = _entry_point(self.arrays)
-        self._sampler = Sampler(scenario, plans, self.arrays.voltages.swapaxes(0, 1), clean)
+        self._advance = bind(advance, self.arrays, 2)
+        self._sampler = Sampler(scenario, plans, self.arrays.voltages, clean)
         self._scorer = Scorer(scenario, len(plans))
         self._relays = Relays(scenario, plans)
         self._tracker = Tracker(scenario, plans)
@@ -124,7 +122,7 @@ class Group:
         elif size:
             self._inbox[:size] = messages
         horizon, row = self._horizon, self._message_size
-        k, sends = self._advance(self.arrays, size // row, limit if limit < horizon else horizon)
+        k, sends = self._advance(size // row, limit if limit < horizon else horizon)
         for callbacks in self._user_code:
             callbacks.check()
         if k == horizon and k < self.samples:
@@ -271,17 +269,6 @@ def preload(scenario: Scenario) -> None:
     while group.k < 1:
         group.advance(1)
     group.flush()
-
-
-def _entry_point(arrays: Arrays) -> Any:
-    """Get the compiled code itself, which saves Numba a look at every array on every call.
-
-    One look takes as long as a thousand samples of a small network, so a sweep's runs share it.
-    """
-    layout = tuple((a.dtype, a.ndim, a.flags.c_contiguous, a.flags.writeable) for a in arrays)
-    if layout not in _entry_points:
-        _entry_points[layout] = compiled(advance).compile(typeof((arrays, 0, 0)).types)
-    return _entry_points[layout]
 
 
 def _schedule(start: int, lists: Iterable[list[Any]]) -> deque[tuple[int, Any]]:

@@ -55,16 +55,16 @@ def copy_estimate(group: Any, to: Any, source: Any) -> None:
 GROUP = record(
     "k stage first"  # the sample under way, how far it has got, and the chunk's first sample
     " step adopt state_angle offer combine"  # the kernels' addresses; 0 for one that is absent
+    " lanes"  # how many nodes `step` takes at once
     " cooperates"  # false under `diffusion: none`
     " on_tree"  # so a node with no voltage still passes on what it hears
-    " warm_up long_gap"  # see `protocol/measure.py`
+    " warm_up long_gap power_slot"  # see `protocol/measure.py`
     " mains_tick mains_silence"  # see `protection/mains_alarm.py`; 0 without `mains`
     " estimate_width"  # the floats of a message that mean nothing unless it is valid
     " width state_width",  # how many floats a message carries, and how many of them are `state`
-    "sample_rate",
+    "sample_rate nominal_angle nominal_re nominal_im",  # those of the nominal increment
     sent=("i8", ESTIMATE.itemsize // 8),  # the place in ESTIMATE of each float that it carries
-    sample=SAMPLE,  # these two are scratch space
-    outgoing=ESTIMATE,
+    outgoing=ESTIMATE,  # scratch space
 )
 
 # How a node lies; see `MisreportPlan`. `held_for` is 1 + the `since` of the lie that is stuck.
@@ -72,6 +72,7 @@ MISREPORT = record("active since stuck held_for", "offset drift held_re held_im"
 
 NODE = record(
     "index first_link end_link"
+    " block lane"  # its place in `filters`
     " tuning"  # its row of `initial_states`
     " up bridge feeds_back"  # from its role
     " running live missing quiet_until valid warmed_up divergences"  # see `protocol/measure.py`
@@ -80,6 +81,7 @@ NODE = record(
     " rule_restarts invalid_offers",  # how often that result, or an offer, was not finite
     "weight"  # of its own estimate; 0 for a non-bridge
     " power",
+    sample=SAMPLE,
     alone=ESTIMATE,  # from the filter that never hears the network
     own=ESTIMATE,  # from the filter that does
     result=ESTIMATE,  # from the rule
@@ -137,9 +139,9 @@ def link_key(receiver: Any, sender: Any) -> Any:
     return receiver * 2**26 + sender
 
 
-def link_slots(delay: Any, jitter: Any, every: Any) -> Any:
+def link_slots(delay: Any, jitter: Any, every: Any, is_remote: Any) -> Any:
     """Say how many messages a link's end must have room for.
 
-    A peer can be a delay and an exchange ahead, and its message arrive a delay after that.
+    A peer in another group can be a delay and an exchange ahead, before its message's own delay.
     """
-    return 2 * delay + jitter + every + 2
+    return delay + jitter + 1 + is_remote * (delay + every + 1)

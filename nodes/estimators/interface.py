@@ -7,6 +7,9 @@
 The last two are compiled. All their memory is the state: a flat array of floats, which arrives as
 a pointer with no bounds check, or one record (see `records.record`), whose fields have names.
 
+An estimator that `is_vectorised` steps several nodes at once: its state is a flat array, and every
+number in `step` is a vector (see `simd.py`).
+
 Every node runs two copies: one that never hears the network (`f_alone`), and one that does.
 """
 
@@ -39,6 +42,7 @@ class Estimator:
     # To allow `share: state`: the floats of `estimate.state` in use, and their rad/sample.
     state_width: int = 0
     state_angle: Callable[[Any], float] | None = None
+    is_vectorised: bool = False
 
     @property
     def shares(self) -> tuple[str, ...]:

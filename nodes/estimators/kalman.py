@@ -12,6 +12,7 @@ import numpy as np
 from nodes.compiler import inlined
 from nodes.estimators.interface import Setup
 from nodes.kinds import Parameter, values
+from nodes.simd import where
 
 # Offsets into the flat state: z, P, the process noise per state, r, and scratch for H·P.
 Z, COVARIANCE, Q, R, SCRATCH, SIZE = 0, 6, 42, 48, 49, 61
@@ -60,16 +61,15 @@ def correct(state: Any, y_re: float, y_im: float, middle: float) -> None:
     P, HP = COVARIANCE, SCRATCH
     for i in range(6):
         state[P + 7 * i] += state[Q + i]
-    if y_re != y_re:  # a missing sample: the prediction stands
-        return
     for j in range(12):
         state[HP + j] = middle * state[P + 12 + j] + state[P + 24 + j]
     s00 = middle * state[HP + 2] + state[HP + 4] + state[R]
     s01 = middle * state[HP + 3] + state[HP + 5]
     s11 = middle * state[HP + 9] + state[HP + 11] + state[R]
-    scale = 1 / (s00 * s11 - s01 * s01)
-    e_re = y_re - middle * state[2] - state[4]
-    e_im = y_im - middle * state[3] - state[5]
+    missing = y_re != y_re  # then the gain is zero, and the prediction stands
+    scale = where(missing, 0.0, 1 / (s00 * s11 - s01 * s01))
+    e_re = where(missing, 0.0, y_re - middle * state[2] - state[4])
+    e_im = where(missing, 0.0, y_im - middle * state[3] - state[5])
     for i in range(6):
         g_re = (state[HP + i] * s11 - state[HP + 6 + i] * s01) * scale  # the gain, P·Hᵀ·S⁻¹
         g_im = (state[HP + 6 + i] * s00 - state[HP + i] * s01) * scale

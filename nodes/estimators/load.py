@@ -1,18 +1,24 @@
 """Turn a scenario's estimator into what the compiled protocol needs of it."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nodes.callbacks import Callbacks
-from nodes.compiler import kernel
+from nodes.compiler import kernel, standing_for
 from nodes.estimators import ESTIMATORS
 from nodes.estimators.interface import Setup
 from nodes.estimators.user import UserEstimator
 from nodes.kinds import as_floats, state_type
 from nodes.plan import NodePlan, Scenario
-from nodes.records import ESTIMATE, SAMPLE
+from nodes.records import ESTIMATE, NODE, SAMPLE
+from nodes.simd import LANES, across, by_field, one_lane
 from nodes.user_code import Classes, is_users
+
+_APART = NODE.itemsize
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class LoadedEstimator:
     fields: tuple[str, ...] = ("re", "im")  # of an estimate, that cross a link
     state_width: int = 0  # and as many floats of its `state`
     callbacks: Callbacks | None = None
+    lanes: int = 1  # how many nodes it steps at once
 
 
 def load_estimator(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> LoadedEstimator:
@@ -40,11 +47,34 @@ def load_estimator(scenario: Scenario, plans: list[NodePlan], classes: Classes) 
     states = np.zeros((len(rows), max(map(len, rows))))  # a parameter may set a window's length
     for padded, row in zip(states, rows, strict=True):
         padded[: len(row)] = row
-    addresses = {"step": kernel(kind.step, state_type(state), SAMPLE, ESTIMATE).address}
-    if kind.adopt:
-        addresses["adopt"] = kernel(kind.adopt, state_type(state), ESTIMATE).address
+    step, adopt, count, lanes = kind.step, kind.adopt, [], 1
+    if kind.is_vectorised:
+        step, adopt, count, lanes = _on_a_block(step), adopt and _on_a_lane(adopt), [int], LANES
+    addresses = {"step": kernel(step, state_type(state), SAMPLE, ESTIMATE, *count).address}
+    if adopt:
+        addresses["adopt"] = kernel(adopt, state_type(state), ESTIMATE).address
     if kind.state_angle and (shares_state or not kind.gives_increment):
         addresses["state_angle"] = kernel(kind.state_angle, ESTIMATE, returns=True).address
-        return LoadedEstimator(states, addresses, (), kind.state_width)
+        return LoadedEstimator(states, addresses, (), kind.state_width, lanes=lanes)
     fields = ("re", "im", "rocof", "variance") if kind.gives_variance else ("re", "im")
-    return LoadedEstimator(states, addresses, fields)
+    return LoadedEstimator(states, addresses, fields, lanes=lanes)
+
+
+@functools.cache
+def _on_a_block(step: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a vectorised step. It is given the first node's records, and how many nodes follow."""
+
+    @standing_for(step)
+    def wrapper(states: Any, sample: Any, estimate: Any, count: int) -> None:
+        step(by_field(states), across(sample, _APART, count), across(estimate, _APART, count))
+
+    return wrapper
+
+
+@functools.cache
+def _on_a_lane(adopt: Callable[..., None]) -> Callable[..., None]:
+    @standing_for(adopt)
+    def wrapper(state: Any, estimate: Any) -> None:
+        adopt(one_lane(state), estimate)
+
+    return wrapper

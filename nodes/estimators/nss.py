@@ -16,8 +16,10 @@ import numpy as np
 
 from nodes.compiler import inlined
 from nodes.estimators import kalman
+from nodes.estimators.complex_numbers import power
 from nodes.estimators.interface import Estimator, Setup
 from nodes.estimators.kalman import COVARIANCE, Q, R, correct, read, write
+from nodes.simd import in_any_lane, where
 
 # After the Kalman state: the second stage's covariance (a, b; b, d), and whether the whole state
 # is shared.
@@ -44,24 +46,26 @@ def _propagate(state: Any, at: int, stride: int, x: complex, pos: complex, neg: 
 
 
 @inlined
-def _second_stage(state: Any, y: complex, x: complex, pos: complex, neg: complex) -> complex:
+def _second_stage(
+    state: Any, runs: bool, sample: Any, x: complex, pos: complex, neg: complex
+) -> None:
+    """Where it `runs`, put ψ in the place of the first stage's increment."""
     a, b, d = state[A] + state[Q], state[B], state[D] + state[Q]
-    if y == y:
-        u, w = pos + neg, 1j * (pos - neg)  # the columns of H, as complex numbers
-        p, q = a * u + b * w, b * u + d * w  # and of H·P
-        s00 = p.real * u.real + q.real * w.real + state[R]
-        s01 = p.real * u.imag + q.real * w.imag
-        s11 = p.imag * u.imag + q.imag * w.imag + state[R]
-        scale = 1 / (s00 * s11 - s01 * s01)
-        g = complex(p.real * s11 - p.imag * s01, p.imag * s00 - p.real * s01) * scale
-        h = complex(q.real * s11 - q.imag * s01, q.imag * s00 - q.real * s01) * scale
-        error = (y - pos * x - neg * x.conjugate()).conjugate()
-        x += complex((g * error).real, (h * error).real)
-        a -= (g * p.conjugate()).real
-        b -= (g * q.conjugate()).real
-        d -= (h * q.conjugate()).real
-    state[A], state[B], state[D] = a, b, d
-    return x
+    u, w = pos + neg, 1j * (pos - neg)  # the columns of H, as complex numbers
+    p, q = a * u + b * w, b * u + d * w  # and of H·P
+    s00 = p.real * u.real + q.real * w.real + state[R]
+    s01 = p.real * u.imag + q.real * w.imag
+    s11 = p.imag * u.imag + q.imag * w.imag + state[R]
+    y, missing = complex(sample.y_re, sample.y_im), sample.y_re != sample.y_re
+    scale = where(missing, 0.0, 1 / (s00 * s11 - s01 * s01))
+    g = complex(p.real * s11 - p.imag * s01, p.imag * s00 - p.real * s01) * scale
+    h = complex(q.real * s11 - q.imag * s01, q.imag * s00 - q.real * s01) * scale
+    error = where(missing, 0j, y - pos * x - neg * x.conjugate()).conjugate()
+    state[0] = where(runs, x.real + (g * error).real, state[0])
+    state[1] = where(runs, x.imag + (h * error).real, state[1])
+    state[A] = where(runs, a - (g * p.conjugate()).real, state[A])
+    state[B] = where(runs, b - (g * q.conjugate()).real, state[B])
+    state[D] = where(runs, d - (h * q.conjugate()).real, state[D])
 
 
 def step(state: Any, sample: Any, estimate: Any) -> None:
@@ -73,14 +77,15 @@ def step(state: Any, sample: Any, estimate: Any) -> None:
     write(state, 2, 1, x * pos)
     write(state, 4, 1, x.conjugate() * neg)
     correct(state, sample.y_re, sample.y_im, 1.0)
-    if sample.fed_back and not state[WHOLE]:
-        write(state, 0, 1, _second_stage(state, complex(sample.y_re, sample.y_im), x, pos, neg))
-    estimate.re, estimate.im = state[0], state[1]
-    if state[WHOLE]:
+    is_staged = (sample.fed_back != 0) & (state[WHOLE] == 0)
+    if in_any_lane(is_staged):
+        _second_stage(state, is_staged, sample, x, pos, neg)
+    x, pos, neg = read(state, 0, 1)
+    estimate.re, estimate.im = x.real, x.imag
+    estimate.v_pos, estimate.v_neg = math.sqrt(power(pos) / 1.5), math.sqrt(power(neg) / 1.5)
+    if in_any_lane(state[WHOLE] != 0):
         for i in range(6):
             estimate.state[i] = state[i]
-    estimate.v_pos = math.sqrt((state[2] ** 2 + state[3] ** 2) / 1.5)
-    estimate.v_neg = math.sqrt((state[4] ** 2 + state[5] ** 2) / 1.5)
 
 
 def adopt(state: Any, estimate: Any) -> None:
@@ -96,5 +101,12 @@ def state_angle(estimate: Any) -> float:
 
 
 KIND = Estimator(
-    "N-SS", start, step, adopt, kalman.PARAMETERS, state_width=6, state_angle=state_angle
+    "N-SS",
+    start,
+    step,
+    adopt,
+    kalman.PARAMETERS,
+    state_width=6,
+    state_angle=state_angle,
+    is_vectorised=True,
 )

@@ -10,10 +10,10 @@ import numpy as np
 from nodes.callbacks import Callbacks, increment, views
 from nodes.context import hertz_squared, make
 from nodes.plan import NodePlan, Scenario
-from nodes.records import ESTIMATE, GROUP, NODE, place
+from nodes.records import ESTIMATE, NODE, place
 from nodes.user_code import Classes
 
-_Y, _OWN_TO_RESULT = place(GROUP, "sample", "y_re"), place(NODE, "result") - place(NODE, "own")
+_Y, _OWN_TO_RESULT = place(NODE, "sample", "y_re"), place(NODE, "result") - place(NODE, "own")
 _VARIANCE, _V_POS, _V_NEG, _STATE = (
     place(ESTIMATE, name) for name in ("variance", "v_pos", "v_neg", "state")
 )
@@ -32,9 +32,10 @@ def state_floats(state: Any) -> np.ndarray:
 @dataclass(slots=True)
 class _Filter:
     node: int
+    y: int  # where its sample is, among the nodes' floats
     flag: int  # its place in `filters`; set until its object has been made
     estimate: str  # its field of NODE
-    at: int  # and where that is, among the nodes' floats
+    at: int  # and where that is
     is_logged: bool
     made: Any = None
 
@@ -56,9 +57,9 @@ class UserEstimator(Callbacks):
         logged = "alone" if self.scenario["share"] is None else "own"
         self._filters = {  # by the address of their states
             arrays.filters.ctypes.data + 8 * flag: _Filter(
-                i, flag, name, i * NODE.itemsize // 8 + place(NODE, name), name == logged
+                i, at + _Y, flag, name, at + place(NODE, name), name == logged
             )
-            for i in range(len(self.plans))
+            for i, at in enumerate(range(0, len(self.node_floats), NODE.itemsize // 8))
             for flag, name in enumerate(("alone", "own"), 2 * i)
         }
 
@@ -70,11 +71,11 @@ class UserEstimator(Callbacks):
         return make(self.factory, arguments, options, context)
 
     def _step(self, address: int) -> None:
-        own, group, nodes = self._filters[address], self.group_floats, self.node_floats
+        own, nodes = self._filters[address], self.node_floats
         if self._flags[own.flag]:
             own.made, self._flags[own.flag] = self._make(own), 0.0
         estimator, at = own.made, own.at
-        x = estimator.step(complex(group[_Y], group[_Y + 1]))
+        x = estimator.step(complex(nodes[own.y], nodes[own.y + 1]))
         if not isinstance(x, complex):
             x = increment(x, estimator.step)
         nodes[at], nodes[at + 1] = x.real, x.imag

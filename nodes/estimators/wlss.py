@@ -10,8 +10,10 @@ import numpy as np
 
 from nodes.compiler import inlined
 from nodes.estimators import kalman
+from nodes.estimators.complex_numbers import power
 from nodes.estimators.interface import Estimator, Setup
 from nodes.estimators.kalman import COVARIANCE, correct, read, write
+from nodes.simd import where
 
 
 def start(setup: Setup) -> np.ndarray:
@@ -28,7 +30,8 @@ def _propagate(state: Any, at: int, stride: int, h: complex, g: complex, v: comp
 @inlined
 def _sine(h: complex, g: complex) -> float:
     """Return sin(2π f ΔT), with the square root clamped at zero."""
-    return math.sqrt(max(h.imag**2 - g.real**2 - g.imag**2, 0.0))
+    square = h.imag * h.imag - g.real * g.real - g.imag * g.imag
+    return math.sqrt(where(square < 0, 0.0, square))
 
 
 def step(state: Any, sample: Any, estimate: Any) -> None:
@@ -43,10 +46,11 @@ def step(state: Any, sample: Any, estimate: Any) -> None:
         estimate.state[i] = state[i]
     # For the log: v = v⁺ + v⁻ and the next sample, x·v⁺ + x*·v⁻, give the two sequences.
     h, g, v = read(state, 0, 1)
-    sine = max(_sine(h, g), 1e-9)
+    sine = _sine(h, g)
+    sine = where(sine < 1e-9, 1e-9, sine)
     pos = (h * v + g * v.conjugate() - complex(h.real, -sine) * v) * complex(0, -0.5 / sine)
-    estimate.v_pos = abs(pos) / math.sqrt(1.5)
-    estimate.v_neg = abs(v - pos) / math.sqrt(1.5)
+    estimate.v_pos = math.sqrt(power(pos) / 1.5)
+    estimate.v_neg = math.sqrt(power(v - pos) / 1.5)
 
 
 def adopt(state: Any, estimate: Any) -> None:
@@ -68,4 +72,5 @@ KIND = Estimator(
     gives_increment=False,
     state_width=6,
     state_angle=state_angle,
+    is_vectorised=True,
 )

@@ -19,11 +19,12 @@ _MAINS_EVENTS |= {ISLANDED: Event.ISLANDED, -1: Event.MAINS_UNKNOWN}
 class Changes:
     def __init__(self, arrays: Arrays, plans: list[NodePlan]) -> None:
         self._arrays = arrays
-        self._ends = [(i, link["peer_id"]) for i, p in enumerate(plans) for link in p["links"]]
+        judged = plans if arrays.distrusted.size else []
+        self._ends = [(i, link["peer_id"]) for i, p in enumerate(judged) for link in p["links"]]
         self._valid = np.ones(len(plans), bool)
         self._distrusted = np.zeros(len(self._ends), bool)
         self._mains = np.full(len(plans), -1)
-        self.distrusted_for = np.zeros(len(self._ends), np.int64)  # samples, by link end
+        self.distrusted_for = np.zeros(len(arrays.links), np.int64)  # samples, by link end
         self.mains: list[tuple[int, int, str]] = []  # node, sample and event
 
     def find(self, first: int, begin: int, end: int) -> Iterator[Note]:

@@ -44,7 +44,7 @@ def _add(tracks: Any, cycle: float, rows: Any, voltages: Any, begin: int, change
     changed, share = False, 2 / cycle
     for j in range(len(changes)):
         for i in range(len(tracks)):
-            track, row, v = tracks[i], rows[begin + j, i], voltages[begin + j, i]
+            track, row, v = tracks[i], rows[begin + j, i], voltages[i, begin + j]
             fitted = row.v_pos**2 + row.v_neg**2  # NaN if the estimator gives no magnitudes
             lost = False
             if row.valid and fitted > 0:

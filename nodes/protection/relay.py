@@ -14,6 +14,7 @@ from numba import carray
 
 from nodes.compiler import compiled, inlined, kernel, standing_for
 from nodes.events import Event
+from nodes.lowering.pointers import call
 from nodes.output.scores import Span
 from nodes.plan import Entry, NodePlan, Scenario
 from nodes.protection.elements import ELEMENTS, elements_of, stages_of
@@ -28,7 +29,6 @@ from nodes.protection.elements.interface import (
     Meter,
 )
 from nodes.protection.timers import AS_SET, NOISE, STAGE, TIMER, WIDEST, measure_noise, time_stage
-from nodes.protocol.pointers import call
 from nodes.records import record
 from nodes.sources.sampler import Sampler
 
@@ -85,7 +85,7 @@ class Relays:
 
     def add(self, rows: np.ndarray, sampler: Sampler, span: Span) -> Iterator[tuple[int, Entry]]:
         """Step the relays through these samples, and yield each stage's trip as an event."""
-        signals = rows, sampler.f_true, sampler.voltages.swapaxes(0, 1), sampler.phasors
+        signals = rows, sampler.f_true, sampler.voltages, sampler.phasors
         compiled(_add)(self._arrays, self._clock.tick, self._clock.nominal, signals, tuple(span))
         trips = self.timers["trip"][..., AS_SET]
         for i, relay, s in np.argwhere(trips >= max(span.first + span.begin, 1)).tolist():
@@ -149,9 +149,9 @@ def _add(arrays: _Arrays, tick: int, nominal: float, inputs: Any, span: Any) -> 
             # With no true frequency, the noise is measured against the nominal one.
             signals.f[TRUE] = 0.0 if math.isnan(f_true[i, j]) else f_true[i, j] - nominal
             for phase in range(3 if len(phasors) else 0):
-                signals.v[phase] = voltages[j, i, phase]
+                signals.v[phase] = voltages[i, j, phase]
                 signals.phasors[phase] = phasors[i, j, phase]
-            is_up = not math.isnan(row.f_alone + voltages[j, i, 0])
+            is_up = not math.isnan(row.f_alone + voltages[i, j, 0])
             has_estimate = row.warmed_up != 0 and math.isfinite(row.f_alone + row.f)
             if not has_estimate:
                 signals.f[ALONE] = signals.f[NETWORK] = math.nan

@@ -20,9 +20,9 @@ import numpy as np
 
 from nodes.arrays import Arrays
 from nodes.compiler import inlined
+from nodes.lowering.pointers import evaluate, floats, header
 from nodes.plan import NEVER
 from nodes.protocol.misreport import misreport
-from nodes.protocol.pointers import evaluate, floats, header
 from nodes.records import (
     ARRIVAL,
     ARRIVAL_HEADER,
@@ -59,10 +59,15 @@ def _delay(link: Any, seed: Any, sample: int) -> int:
 
 
 @inlined
+def _slot(link: Any, due: int) -> int:
+    return link.first_slot + (due % link.slots if link.slots > 1 else 0)
+
+
+@inlined
 def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
     """File a message, and return the slot in which its estimate is to wait."""
     due = sample + _delay(link, link.seed_in, sample)
-    slot = link.first_slot + due % link.slots
+    slot = _slot(link, due)
     arrival = header(arrays.arrivals[slot], ARRIVAL)
     arrival.due, arrival.sample, arrival.status = due, sample, status
     return slot
@@ -208,7 +213,7 @@ def is_heard(link: Any, k: int) -> bool:
 def collect(arrays: Arrays, link: Any) -> None:
     """Take what arrives at this sample, unless a newer message has overtaken it."""
     group = arrays.group[0]
-    row = arrays.arrivals[link.first_slot + group.k % link.slots]
+    row = arrays.arrivals[_slot(link, group.k)]
     arrival, heard = header(row, ARRIVAL), floats(link.heard)
     if arrival.due == group.k and arrival.sample > link.heard_sample and link.up:
         link.heard_at, link.heard_sample = group.k, int(arrival.sample)

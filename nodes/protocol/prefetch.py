@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nodes.arrays import OWN, Arrays
+from nodes.arrays import Arrays
 from nodes.compiler import inlined
 
 AHEAD = 4  # nodes
@@ -49,10 +49,6 @@ def prefetch(arrays: Arrays, i: int, filters: bool) -> None:
     _rows(arrays.nodes, i + AHEAD, i + AHEAD + 1)
     _rows(arrays.rule_states, i, i + 1)
     _rows(arrays.links, node.first_link, node.end_link)
-    if filters:
-        _rows(arrays.filters, i, i + 1)
-    else:
-        _line(types.int64(arrays.filters[i, OWN].ctypes.data))
     earlier = arrays.nodes[i - AHEAD // 2]
     for n in range(earlier.first_link, earlier.end_link):
         link = arrays.links[n]

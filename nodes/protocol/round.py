@@ -17,15 +17,16 @@ from typing import Any
 
 from nodes.arrays import OWN, Arrays
 from nodes.compiler import inlined
+from nodes.lowering.pointers import call, evaluate
 from nodes.protection import mains_alarm
 from nodes.protocol.links import accept, clear_outbox, collect, is_heard, is_valid, mark_due, send
 from nodes.protocol.measure import measure, separate_filters
-from nodes.protocol.pointers import call, evaluate
 from nodes.protocol.prefetch import prefetch
 from nodes.records import copy_estimate
 
 MEASURE, BRIDGES, OTHERS = range(3)
 WAITING = -1
+_NEAR = 0.03  # rad; see `_angle`
 
 
 def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
@@ -41,10 +42,15 @@ def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
     group = arrays.group[0]
     while group.k < limit or group.stage != MEASURE:
         if group.stage == MEASURE:
-            for i in range(len(arrays.nodes)):
-                prefetch(arrays, i, True)
-                measure(arrays, i)
-                _send(arrays, i)
+            group.power_slot = group.k % len(arrays.powers)
+            block = first = 0
+            while first < len(arrays.nodes):
+                end = min(first + group.lanes, len(arrays.nodes))
+                measure(arrays, block, first, end)
+                for i in range(first, end):
+                    prefetch(arrays, i, True)
+                    _send(arrays, i)
+                block, first = block + 1, end
         else:
             bridges = group.stage == BRIDGES
             if len(arrays.routes) and not _all_heard(arrays, bridges):
@@ -109,7 +115,7 @@ def _combine(arrays: Arrays, i: int) -> int:
             peers += arrays.links[n].heard_at == group.k
     if group.adopt and (node.feeds_back or not node.warmed_up):  # with no voltage, late is better
         separate_filters(arrays, i)
-        call(group.adopt, (arrays.filters[i, OWN], node.result))
+        call(group.adopt, (arrays.filters[node.block, OWN, 0, node.lane :], node.result))
     return peers
 
 
@@ -131,7 +137,16 @@ def _restart_rule(arrays: Arrays, i: int) -> None:
 def _angle(group: Any, estimate: Any) -> float:
     if group.state_angle:
         return evaluate(group.state_angle, (estimate,))
-    return math.atan2(estimate.im, estimate.re)
+    # Near the nominal angle, a short series gives the rest as exactly as atan2, and far sooner.
+    re = estimate.re * group.nominal_re + estimate.im * group.nominal_im
+    im = estimate.im * group.nominal_re - estimate.re * group.nominal_im
+    if not abs(im) < _NEAR * re:
+        return math.atan2(estimate.im, estimate.re)
+    t = im / re
+    s = t * t
+    return group.nominal_angle + (
+        t - t * s * ((1 / 3 - s * (1 / 5)) + s * s * (1 / 7 - s * (1 / 9)))
+    )
 
 
 @inlined
@@ -139,7 +154,7 @@ def _write_row(arrays: Arrays, i: int, peers: int) -> None:
     group, node = arrays.group[0], arrays.nodes[i]
     row = arrays.rows[group.k - group.first, i]
     row.peers, row.valid, row.warmed_up = peers, node.valid, node.warmed_up
-    for n in range(node.first_link, node.end_link):
+    for n in range(node.first_link, min(node.end_link, arrays.distrusted.shape[1])):
         arrays.distrusted[group.k - group.first, n] = arrays.links[n].distrusted
     if not node.up:
         row.f_alone = row.f = row.v_pos = row.v_neg = row.rocof = math.nan

@@ -4,7 +4,8 @@
         Plain Python. Returns one node's initial state: a record, or a flat array of floats.
     combine(group, node, links, state, link_states)
         Once a sample. `node.result` starts as a copy of `node.own`; change it, from the `heard` of
-        `links`. Set `counted` on each link that went into it. A change of `distrusted` is logged.
+        `links`. Set `counted` on each link that went into it. If the rule `judges`, a change of
+        `distrusted` is logged.
     offer(group, node, link, estimate, state, link_state)
         Optional; before each valid message. Change `estimate`, a copy of the node's own or of a
         bridge's result. Return False to withhold it.
@@ -40,6 +41,7 @@ class Rule:
     offer: Callable[[Any, Any, Any, Any, Any, Any], bool] | None = None
     parameters: tuple[Parameter, ...] = ()
     link_state: np.dtype = record("unused")  # noqa: RUF009
+    judges: bool = False  # whether it sets `distrusted`
     combines_state: bool = False  # whether it allows `share: state`
     # Whether the result replaces the filter's own increment, given whether the links are ideal.
     # A node with no usable voltage always takes the result.

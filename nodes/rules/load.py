@@ -27,6 +27,7 @@ class LoadedRule:
     link_floats: int = 0
     callbacks: Callbacks | None = None
     extra_width: int = 0  # the floats of an estimate's `state` that carry a user's extras
+    judges: bool = False
 
 
 def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> LoadedRule:
@@ -50,7 +51,9 @@ def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> Lo
     if kind.offer:
         offer = kernel(kind.offer, GROUP, NODE, LINK, ESTIMATE, state, link_state, returns=True)
         addresses["offer"] = offer.address
-    return LoadedRule(as_floats(initial_state), addresses, link_state.itemsize // 8)
+    return LoadedRule(
+        as_floats(initial_state), addresses, link_state.itemsize // 8, judges=kind.judges
+    )
 
 
 @functools.cache

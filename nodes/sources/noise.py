@@ -10,6 +10,7 @@ import numpy as np
 from nodes.compiler import compiled
 from nodes.plan import NodePlan, Scenario, SensorPlan
 from nodes.seeds import stream_key
+from nodes.sources import gaussian
 from nodes.sources.interface import HEALTHY_ANGLES
 
 
@@ -20,13 +21,17 @@ class Noise:
             return np.random.Generator(np.random.PCG64(key))
 
         self._rate, self._values = scenario["sample_rate"], np.zeros((len(plans), length, 3))
-        self._white = {i: stream(plan) for i, plan in enumerate(plans) if plan["noise"]}
+        noisy = {i: plan["id"] for i, plan in enumerate(plans) if plan["noise"]}
+        self._noisy = np.array([*noisy], np.int64)
+        self._white = gaussian.streams(
+            stream_key(scenario["seed"], name) for name in noisy.values()
+        )
         self._sigma = np.array([plan["noise"] for plan in plans])[:, None, None]
         # No id holds a colon, so these are no link's streams.
         self._coloured = [
             (i, sensor["correlation"], stream(plans[i], ":colour").standard_normal(3))
             for i, sensor in _having(plans, "correlation")
-            if i in self._white
+            if i in noisy
         ]
         self._impulses = [
             (i, sensor, stream(plans[i], ":impulse times"), stream(plans[i], ":impulse sizes"))
@@ -41,8 +46,7 @@ class Noise:
     def draw(self, first: int) -> np.ndarray:
         """Return the next chunk, by node, sample and phase. It begins at sample `first`."""
         values = self._values
-        for i, generator in self._white.items():
-            generator.standard_normal(out=values[i])
+        gaussian.draw(self._white, self._noisy, values.reshape(-1, 3 * values.shape[1]))
         for i, correlation, last in self._coloured:
             compiled(_low_pass)(values[i], correlation, last)
         values *= self._sigma

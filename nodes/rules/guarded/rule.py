@@ -99,4 +99,4 @@ def _with_last_result(group: Any, last: Any, angle: float, rocof: float) -> tupl
     return angle, rocof + share * (last.rocof - rocof), share * (last.age + 1)
 
 
-KIND = Rule(start, combine, offer, link_state=TRUST, on_tree=tree.KIND)
+KIND = Rule(start, combine, offer, link_state=TRUST, judges=True, on_tree=tree.KIND)

@@ -62,4 +62,4 @@ def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> 
     tree.finish(group, node, sums)
 
 
-KIND = Rule(start, combine, offer, link_state=LINK_STATE)
+KIND = Rule(start, combine, offer, link_state=LINK_STATE, judges=True)

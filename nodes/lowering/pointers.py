@@ -45,20 +45,20 @@ def floats(typing_context: Any, record: Any) -> Any:
 
 
 def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pointer = _pointer(context, builder, signature.args[0], values[0])
+    pointer = pointer_to(context, builder, signature.args[0], values[0])
     return builder.bitcast(pointer, context.get_value_type(signature.return_type))
 
 
 def _call(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> Any:
     arguments = [
-        _pointer(context, builder, kind, builder.extract_value(values[1], position))
+        pointer_to(context, builder, kind, builder.extract_value(values[1], position))
         for position, kind in enumerate(signature.args[1])
     ]
     function = ir.FunctionType(result, [value.type for value in arguments])
     return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def pointer_to(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """Point to an array's data. Records are pointers already, and numbers stay as they are."""
     is_array = isinstance(kind, types.Array)
     return context.make_array(kind)(context, builder, value).data if is_array else value

@@ -1,0 +1,49 @@
+"""Compute for several nodes in each instruction (SIMD), with code that reads as if for one.
+
+In compiled code a *vector* holds one number for each of LANES nodes. Arithmetic, comparisons,
+`abs`, `math.sqrt` and `complex` work on it lane by lane, and `&`, `|` and `~` on what comparisons
+give. Lanes cannot branch apart, so `where` takes the place of `if`.
+
+Every lane is rounded as a plain float would be, so a result depends neither on its lane nor on the
+processor, which takes as many lanes at a time as it can. `lowering/` teaches this to Numba.
+"""
+
+from typing import Any
+
+import numpy as np
+
+LANES = 8
+_CACHE_LINE = 64  # bytes
+
+
+def where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return if_true if condition else if_false
+
+
+def in_any_lane(condition: Any) -> bool:
+    return bool(condition)
+
+
+def across(first: Any, stride: int, count: int) -> Any:
+    """View `count` records or rows, `stride` bytes apart, as one whose numbers are vectors.
+
+    Spare lanes repeat the last of them, and are not written.
+    """
+    raise NotImplementedError("only for compiled code")
+
+
+def by_field(block: Any) -> Any:
+    """View a record or row that has LANES floats in place of each, as one of vectors."""
+    raise NotImplementedError("only for compiled code")
+
+
+def one_lane(block: Any) -> Any:
+    """View every LANES-th float of a row, as a row of plain floats."""
+    raise NotImplementedError("only for compiled code")
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Make floats that begin at a cache line, so that no vector lies across two."""
+    size = int(np.prod(shape))
+    floats = np.zeros(size + _CACHE_LINE // 8)
+    return floats[-floats.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(shape)
