@@ -103,7 +103,7 @@ def _group(scenario: Scenario, estimator: LoadedEstimator, rule: LoadedRule) -> 
     group["sample_rate"] = rate = scenario["sample_rate"]
     for name, address in (estimator.addresses | rule.addresses).items():
         group[name] = address
-    group["lanes"] = estimator.lanes
+    group["lanes"], group["offers_with_feedback"] = estimator.lanes, rule.offers_with_feedback
     group["nominal_angle"] = angle = math.tau * scenario["nominal_frequency"] / rate
     group["nominal_re"], group["nominal_im"] = math.cos(angle), math.sin(angle)
     group["cooperates"] = scenario["share"] is not None

@@ -21,7 +21,6 @@ from nodes.user_code import UserCodeError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
-_INLINED = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
 _unregistered: list[Callable[..., Any]] = []
 _registering = threading.Lock()
 
@@ -52,9 +51,8 @@ def kernel(function: Callable[..., Any], *arguments: Any, returns: bool = False)
         return numba.from_dtype(np.dtype(argument))
 
     result = numba.types.float64 if returns else numba.types.void
-    options = _OPTIONS | {"_nrt": True}  # which `carray` needs, though it allocates nothing
     signature = tuple(map(type_of, arguments)), result
-    callback = _with_cache(numba.core.ccallback.CFunc(function, signature, {}, options), function)
+    callback = _with_cache(numba.core.ccallback.CFunc(function, signature, {}, _OPTIONS), function)
     try:
         callback.compile()
     except (numba.core.errors.NumbaError, KeyError) as error:
@@ -95,11 +93,10 @@ def _with_cache(uncompiled: Any, function: Callable[..., Any]) -> Any:
 
 def _numba() -> Any:
     import numba.core.ccallback
-    import numba.extending
 
-    import nodes.lowering.views  # noqa: F401
+    from nodes.lowering import inlining, views  # noqa: F401
 
     with _registering:  # a cluster's worker does several of a sweep's runs at once, on threads
         while _unregistered:
-            numba.extending.register_jitable(**_INLINED)(_unregistered.pop())
+            inlining.register(_unregistered.pop(), _OPTIONS)
     return numba

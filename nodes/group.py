@@ -244,6 +244,8 @@ class Group:
             if not role["up"]:
                 links["heard_valid"][its_links] = 0
                 arrays.rule_states[i], arrays.link_states[its_links] = arrays.initial_rule_state, 0
+        listens = np.repeat(nodes["up"], nodes["end_link"] - nodes["first_link"]) * links["up"]
+        links["is_direct"] = listens * arrays.group["cooperates"] * (links["slots"] == 1)
 
     def _note_counters(self) -> None:
         for field, event in _COUNTERS.items():

@@ -57,6 +57,7 @@ GROUP = record(
     " step adopt state_angle offer combine"  # the kernels' addresses; 0 for one that is absent
     " lanes"  # how many nodes `step` takes at once
     " cooperates"  # false under `diffusion: none`
+    " offers_with_feedback"  # whether `offer` is called at a node that feeds back
     " on_tree"  # so a node with no voltage still passes on what it hears
     " warm_up long_gap power_slot"  # see `protocol/measure.py`
     " mains_tick mains_silence"  # see `protection/mains_alarm.py`; 0 without `mains`
@@ -77,7 +78,7 @@ NODE = record(
     " up bridge feeds_back"  # from its role
     " running live missing quiet_until valid warmed_up divergences"  # see `protocol/measure.py`
     " has_two_filters"  # there too
-    " has_peers"  # whether its result holds another node's estimate
+    " has_peers peers"  # whether its result holds others' estimates, and how many have just come
     " rule_restarts invalid_offers",  # how often that result, or an offer, was not finite
     "weight"  # of its own estimate; 0 for a non-bridge
     " power",
@@ -93,6 +94,7 @@ LINK = record(
     "key peer far_end route"  # far_end is the peer's row if it is in this group, else -1
     " delay jitter every up"
     " opened expected"  # the first sample with traffic, and the next one awaited
+    " is_direct"  # whether a valid message to this end is heard at once, and not filed
     " first_slot slots"  # its rows of `arrivals`
     " sent lost late withheld"
     " extra_bits"  # what a user's messages had, beyond the bits of plain ones
@@ -133,6 +135,8 @@ ROUTE = record("first end due batch")
 
 # What a node has to show for one sample; see `output/`.
 ROW = record("peers valid warmed_up", "f_alone f v_pos v_neg rocof mains")
+
+NODE_BYTES, ROW_BYTES = NODE.itemsize, ROW.itemsize
 
 
 def link_key(receiver: Any, sender: Any) -> Any:

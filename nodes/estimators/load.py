@@ -14,11 +14,9 @@ from nodes.estimators.interface import Setup
 from nodes.estimators.user import UserEstimator
 from nodes.kinds import as_floats, state_type
 from nodes.plan import NodePlan, Scenario
-from nodes.records import ESTIMATE, NODE, SAMPLE
+from nodes.records import ESTIMATE, NODE_BYTES, SAMPLE
 from nodes.simd import LANES, across, by_field, one_lane
 from nodes.user_code import Classes, is_users
-
-_APART = NODE.itemsize
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,9 @@ def _on_a_block(step: Callable[..., None]) -> Callable[..., None]:
 
     @standing_for(step)
     def wrapper(states: Any, sample: Any, estimate: Any, count: int) -> None:
-        step(by_field(states), across(sample, _APART, count), across(estimate, _APART, count))
+        step(
+            by_field(states), across(sample, NODE_BYTES, count), across(estimate, NODE_BYTES, count)
+        )
 
     return wrapper
 

@@ -5,6 +5,8 @@ That takes longer than a node's whole sample, and a third of the time of compili
 """
 
 import functools
+import operator
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -13,12 +15,19 @@ from llvmlite import ir
 from numba import from_dtype, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, models, register_model, unbox
-from numba.np.arrayobj import populate_array
+from numba.extending import NativeValue, infer_getattr, lower_builtin, models, register_model, unbox
 
 from nodes.compiler import compiled
+from nodes.lowering.pointers import array_at
 
 _WORD = ir.IntType(64)
+
+
+class _Array(types.Array):
+    """An array of a bundle takes no negative index. Allowing for one costs a tenth of the speed."""
+
+
+register_model(_Array)(models.ArrayModel)
 
 
 class _Bundle(types.Type):
@@ -27,12 +36,8 @@ class _Bundle(types.Type):
     def __init__(self, layout: tuple[tuple[str, np.dtype, int], ...]) -> None:
         self.arrays, at = {}, 0
         for name, dtype, axes in layout:
-            self.arrays[name], at = (types.Array(from_dtype(dtype), axes, "C"), at), at + 1 + axes
-        super().__init__(f"bundle({self.arrays})")
-
-    @property
-    def mangling_args(self) -> Any:
-        return "bundle", ()  # or every symbol would spell out every record
+            self.arrays[name], at = (_Array(from_dtype(dtype), axes, "C"), at), at + 1 + axes
+        super().__init__(f"bundle_{zlib.crc32(repr(layout).encode()):x}")
 
 
 def bind(function: Callable[..., Any], arrays: Any, integers: int) -> Callable[..., Any]:
@@ -82,9 +87,25 @@ def _get_array(context: Any, builder: Any, bundle: Any, table: Any, name: str) -
     ]
     for word in words:  # so that LLVM need not read it again after every store
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    data = builder.inttoptr(address, array.data.type)
-    return populate_array(array, data, shape, strides, strides[-1], None)._getvalue()
+    return array_at(context, builder, kind, builder.inttoptr(address, _WORD.as_pointer()), shape)
+
+
+@lower_builtin(operator.getitem, _Array, types.Integer)
+@lower_builtin(operator.getitem, _Array, types.BaseTuple)
+@lower_builtin(operator.setitem, _Array, types.Integer, types.Any)
+@lower_builtin(operator.setitem, _Array, types.BaseTuple, types.Any)
+def _index(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Index as Numba does, but with each integer unsigned."""
+
+    def unsigned(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return types.BaseTuple.from_types([*map(unsigned, kind)])
+        return types.uint64 if types.unliteral(kind) == types.int64 else kind
+
+    array, index, *value = signature.args
+    plain = signature.return_type(
+        types.Array(array.dtype, array.ndim, "C"), unsigned(index), *value
+    )
+    index = context.cast(builder, values[1], index, plain.args[1])
+    function = context.get_function(operator.setitem if value else operator.getitem, plain)
+    return function(builder, (values[0], index, *values[2:]))

@@ -9,6 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 
 @intrinsic
@@ -33,15 +34,30 @@ def evaluate(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
+def as_array(typing_context: Any, pointer: Any, length: Any) -> Any:
+    """View what a pointer leads to, as an array. Numba's `carray` needs reference counting."""
+    kind = types.Array(pointer.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return array_at(context, builder, kind, values[0], [values[1]])
+
+    return kind(pointer, types.int64), generate
+
+
+@intrinsic
 def header(typing_context: Any, row: Any, dtype: Any) -> Any:
     """View the first floats of a row, as a record of this dtype."""
     return dtype.dtype(row, dtype), _cast
 
 
 @intrinsic
-def floats(typing_context: Any, record: Any) -> Any:
-    """View a record, as a row of floats."""
-    return types.CPointer(types.float64)(record), _cast
+def floats(typing_context: Any, memory: Any, first: Any) -> Any:
+    """View a record or an array as a row of floats, from its float number `first` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(_cast(context, builder, signature, values), [values[1]])
+
+    return types.CPointer(types.float64)(memory, types.int64), generate
 
 
 def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -62,3 +78,13 @@ def pointer_to(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """Point to an array's data. Records are pointers already, and numbers stay as they are."""
     is_array = isinstance(kind, types.Array)
     return context.make_array(kind)(context, builder, value).data if is_array else value
+
+
+def array_at(context: Any, builder: Any, kind: Any, pointer: Any, shape: list[Any]) -> Any:
+    """Make a contiguous array of memory that something else owns."""
+    strides = [ir.IntType(64)(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = builder.bitcast(pointer, array.data.type)
+    return populate_array(array, data, shape, strides, strides[-1], None)._getvalue()

@@ -54,6 +54,7 @@ def _type_one_lane(context: Any) -> Any:
 @lower_builtin(simd.one_lane, types.Type)
 def _make(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     start = pointer_to(context, builder, signature.args[0], values[0])
+    builder.function.attributes.alignstack = 8 * LANES  # for the vectors that are put aside there
     view = _VIEW(None)
     for n, part in enumerate([builder.bitcast(start, cgutils.voidptr_t), *values[1:]]):
         view = builder.insert_value(view, part, n)

@@ -11,7 +11,7 @@ import numpy as np
 
 from nodes.compiler import compiled, inlined
 from nodes.plan import SETTLED_FOR_S, SETTLED_HZ, Scoring, start_up_samples
-from nodes.records import ROW, record
+from nodes.records import ROW_BYTES, record
 from nodes.simd import LANES, across, by_field, where
 
 # Of one node's f_alone, f and f_true in turn. The last has only its extremes.
@@ -25,7 +25,6 @@ SCORE = record(
 _BLOCK = np.dtype(
     [(name, "f8", LANES) for name in (*(SCORE.names or ()), "left_at", "outside_at", "scored_at")]
 )
-_ROW_BYTES = ROW.itemsize
 
 
 class Span(NamedTuple):
@@ -102,7 +101,7 @@ def _add(blocks: Any, nominal: float, settled_for: int, rows: Any, f_true: Any, 
         i, scores = block * LANES, blocks[block]
         alone, together, true = by_field(scores[0]), by_field(scores[1]), by_field(scores[2])
         for j in range(begin, end):
-            row = across(rows[j, i], _ROW_BYTES, len(f_true) - i)
+            row = across(rows[j, i], ROW_BYTES, len(f_true) - i)
             truth = across(f_true[i, j:], f_true.strides[0], len(f_true) - i)[0]
             # With no true frequency, a node is held against the nominal one, to give its spread.
             truth, f_alone, f = where(truth == truth, truth, nominal), row.f_alone, row.f

@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray
 
 from nodes.compiler import compiled, inlined, kernel, standing_for
 from nodes.events import Event
-from nodes.lowering.pointers import call
+from nodes.lowering.pointers import as_array, call
 from nodes.output.scores import Span
 from nodes.plan import Entry, NodePlan, Scenario
 from nodes.protection.elements import ELEMENTS, elements_of, stages_of
@@ -114,7 +113,7 @@ def _on_pointers(measure: Callable[..., None]) -> Callable[..., None]:
 
     @standing_for(measure)
     def wrapper(settings: Any, memory: Any, rows: int, signals: Any, reading: Any) -> None:
-        measure(settings, carray(memory, rows), signals, reading)
+        measure(settings, as_array(memory, rows), signals, reading)
 
     return wrapper
 

@@ -76,69 +76,90 @@ def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
 @inlined
 def is_valid(group: Any, estimate: Any) -> bool:
     """Say whether the fields that a message would carry are fit to use."""
-    zero = 0.0 * estimate.re + 0.0 * estimate.im + 0.0 * estimate.age  # NaN unless they are finite
-    zero += 0.0 * estimate.rocof + 0.0 * estimate.variance + 0.0 * estimate.weight
+    total = (estimate.re + estimate.im) + (estimate.rocof + estimate.variance)
+    total += estimate.age + estimate.weight
     for j in range(group.state_width):
-        zero += 0.0 * estimate.state[j]
-    return zero == 0 and estimate.age >= 0
-
-
-@inlined
-def _transmit(arrays: Arrays, i: int, n: int, valid: bool) -> int:
-    """Pass `group.outgoing` over link n, through the rule's say, any lie, and the link's own."""
-    group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
-    if valid and group.offer:
-        state, link_state = arrays.rule_states[i], arrays.link_states[n]
-        if not evaluate(group.offer, (group, node, link, group.outgoing, state, link_state)):
-            link.withheld += 1
-            return NOTHING
-    if valid and node.misreport.active:
-        misreport(group, node.misreport, group.outgoing)
-    link.sent += 1
-    if not link.up or (link.loss and _draw(link.seed_out, 2 * group.k) < link.loss):
-        link.lost += 1
-        return NOTHING
-    link.late += _delay(link, link.seed_out, group.k) > 0
-    if valid and not is_valid(group, group.outgoing):
-        node.invalid_offers += 1
-        return INVALID
-    return VALID if valid else INVALID
+        total += estimate.state[j]
+    return abs(total) < math.inf and estimate.age >= 0
 
 
 @inlined
 def send(arrays: Arrays, i: int, n: int, estimate: Any, valid: bool) -> None:
     """Send from node i, on link n."""
     group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
-    k, outgoing = group.k, floats(group.outgoing)
-    if k < link.opened or (link.every > 1 and k % link.every):
+    if group.k < link.opened or (link.every > 1 and group.k % link.every):
         return
     status = NOTHING
     if node.up and (link.weight or group.mains_tick):  # news of the grid takes every link
-        copy_estimate(group, group.outgoing, estimate)
-        if group.mains_tick:
-            mains = arrays.mains[i]
-            group.outgoing.mains_tick, group.outgoing.mains_frequency = mains.tick, mains.frequency
-        status = _transmit(arrays, i, n, valid and link.weight != 0)
+        status = VALID if valid and link.weight else INVALID
+        offers = group.offer and (group.offers_with_feedback or not node.feeds_back)
+        if offers or node.misreport.active or group.mains_tick:
+            copy_estimate(group, group.outgoing, estimate)
+            estimate, status = group.outgoing, _compose(arrays, i, n, status, offers != 0)
+        if status != NOTHING:
+            status = _transmit(group, node, link, estimate, status)
+    _deliver(arrays, node, link, floats(estimate, 0), status)
+
+
+@inlined
+def _compose(arrays: Arrays, i: int, n: int, status: int, offers: bool) -> int:
+    """Add the news of the grid to `group.outgoing`, and then the rule's say and any lie."""
+    group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
+    if group.mains_tick:
+        mains = arrays.mains[i]
+        group.outgoing.mains_tick, group.outgoing.mains_frequency = mains.tick, mains.frequency
+    if status == VALID and offers:
+        state, link_state = arrays.rule_states[i], arrays.link_states[n]
+        if not evaluate(group.offer, (group, node, link, group.outgoing, state, link_state)):
+            link.withheld += 1
+            return NOTHING
+    if status == VALID and node.misreport.active:
+        misreport(group, node.misreport, group.outgoing)
+    return status
+
+
+@inlined
+def _transmit(group: Any, node: Any, link: Any, estimate: Any, status: int) -> int:
+    """Count a message, and return its status at the other end."""
+    link.sent += 1
+    if not link.up or (link.loss and _draw(link.seed_out, 2 * group.k) < link.loss):
+        link.lost += 1
+        return NOTHING
+    link.late += _delay(link, link.seed_out, group.k) > 0
+    if status == VALID and not is_valid(group, estimate):
+        node.invalid_offers += 1
+        return INVALID
+    return status
+
+
+@inlined
+def _deliver(arrays: Arrays, node: Any, link: Any, estimate: Any, status: int) -> None:
+    """Put a message where its receiver will find it, or in the outbox."""
+    group = arrays.group[0]
     if link.far_end >= 0:
         far_end = arrays.links[link.far_end]
-        far_end.expected = k + link.every
+        far_end.expected = group.k + link.every
         if status == NOTHING:
             return
-        row, first = arrays.arrivals[_file(arrays, far_end, k, status)], ARRIVAL_HEADER
+        if far_end.is_direct and status == VALID:
+            far_end.heard_at = far_end.heard_sample = group.k
+            far_end.heard_valid, heard = 1, floats(far_end.heard, 0)
+            for j in range(group.width):
+                heard[group.sent[j]] = estimate[group.sent[j]]
+            return
+        row, first = arrays.arrivals[_file(arrays, far_end, group.k, status)], ARRIVAL_HEADER
     elif link.expected != NEVER:
         route = arrays.routes[link.route]
         row, first = arrays.outbox[route.end], MESSAGE_HEADER
         route.end += 1
         message = header(row, MESSAGE)
         message.sender, message.receiver = node.index, link.peer
-        message.sample, message.status = k, status
+        message.sample, message.status = group.k, status
     else:  # the peer's process is gone
         return
+    blank = 0 if status == VALID else group.estimate_width if status == INVALID else group.width
     for j in range(group.width):
-        row[first + j] = outgoing[group.sent[j]]
-    if status != VALID:
-        for j in range(group.estimate_width if status == INVALID else group.width):
-            row[first + j] = 0.0
+        row[first + j] = estimate[group.sent[j]] if j >= blank else 0.0
 
 
 @inlined
@@ -213,8 +234,10 @@ def is_heard(link: Any, k: int) -> bool:
 def collect(arrays: Arrays, link: Any) -> None:
     """Take what arrives at this sample, unless a newer message has overtaken it."""
     group = arrays.group[0]
+    if link.heard_sample == group.k:  # it came directly
+        return
     row = arrays.arrivals[_slot(link, group.k)]
-    arrival, heard = header(row, ARRIVAL), floats(link.heard)
+    arrival, heard = header(row, ARRIVAL), floats(link.heard, 0)
     if arrival.due == group.k and arrival.sample > link.heard_sample and link.up:
         link.heard_at, link.heard_sample = group.k, int(arrival.sample)
         link.heard_valid = arrival.status == VALID

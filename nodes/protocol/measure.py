@@ -20,7 +20,7 @@ DEAD_BELOW, LIVE_ABOVE = 0.1, 0.15
 
 
 @inlined
-def measure(arrays: Arrays, block: int, first: int, end: int) -> None:
+def measure(arrays: Arrays, first: int, end: int) -> None:
     """Take this sample at the nodes of one block, which are `first` to `end`."""
     group, nodes = arrays.group[0], arrays.nodes
     is_up = has_two_filters = False
@@ -34,11 +34,11 @@ def measure(arrays: Arrays, block: int, first: int, end: int) -> None:
     if not is_up:
         return
     node = nodes[first]
-    call(group.step, (arrays.filters[block, ALONE], node.sample, node.alone, end - first))
+    call(group.step, (arrays.filters[node.block, ALONE], node.sample, node.alone, end - first))
     if has_two_filters and group.cooperates:
         for i in range(first, end):
             nodes[i].sample.fed_back = nodes[i].feeds_back
-        call(group.step, (arrays.filters[block, OWN], node.sample, node.own, end - first))
+        call(group.step, (arrays.filters[node.block, OWN], node.sample, node.own, end - first))
     for i in range(first, end):
         if nodes[i].up:
             _check_estimates(arrays, i)
@@ -98,14 +98,15 @@ def _is_live(arrays: Arrays, i: int, power: float) -> bool:
 
 @inlined
 def _check_estimates(arrays: Arrays, i: int) -> None:
-    group, node, healthy = arrays.group[0], arrays.nodes[i], True
-    for copy in range(2 if node.has_two_filters and group.cooperates else 1):
-        estimate = node.own if copy == OWN else node.alone
-        if not _is_finite(group, estimate):
-            _start_again(arrays, i, copy, estimate)
-            healthy = False
+    group, node = arrays.group[0], arrays.nodes[i]
+    healthy = _is_finite(group, node.alone)
+    if not healthy:
+        _start_again(arrays, i, ALONE, node.alone)
     if not node.has_two_filters:
         copy_estimate(group, node.own, node.alone)
+    elif group.cooperates and not _is_finite(group, node.own):
+        healthy = False
+        _start_again(arrays, i, OWN, node.own)
     node.divergences += not healthy
     if not (node.live and healthy):
         node.quiet_until = group.k + 1 + group.warm_up
@@ -125,7 +126,8 @@ def _is_finite(group: Any, estimate: Any) -> bool:
 def _start_again(arrays: Arrays, i: int, copy: int, estimate: Any) -> None:
     """Start a filter that has diverged again, and give it this sample, apart from its block."""
     group, node = arrays.group[0], arrays.nodes[i]
-    initial, apart = arrays.initial_states[node.tuning], node.block if group.lanes == 1 else -1
+    initial = arrays.initial_states[node.tuning]
+    apart = node.block if group.lanes == 1 else len(arrays.filters) - 1
     _set_filter(arrays, apart, copy, 0, initial)
     node.sample.fed_back = copy == OWN and node.feeds_back != 0
     call(group.step, (arrays.filters[apart, copy], node.sample, estimate, 1))

@@ -8,7 +8,7 @@
         `distrusted` is logged.
     offer(group, node, link, estimate, state, link_state)
         Optional; before each valid message. Change `estimate`, a copy of the node's own or of a
-        bridge's result. Return False to withhold it.
+        bridge's result. Return False to withhold it. It must not read any `heard`.
 
 The last two are compiled, and `records.py` has the fields of their arguments. A link is worth
 reading if it has `weight` and `heard_valid`. `node.own` means nothing unless `node.warmed_up`.
@@ -46,5 +46,6 @@ class Rule:
     # Whether the result replaces the filter's own increment, given whether the links are ideal.
     # A node with no usable voltage always takes the result.
     feeds_back: Callable[[bool], bool] = lambda ideal_links: False
+    offers_with_feedback: bool = True  # or else `offer` is left out at a node that feeds back
     variants: tuple[str, str] | None = None  # its names without feedback and with, if it has two
     on_tree: "Rule | None" = None  # what stands for it under tree diffusion; see `tree.py`

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import carray
 
 from nodes.callbacks import Callbacks
 from nodes.compiler import kernel, standing_for
 from nodes.kinds import as_floats, state_type
+from nodes.lowering.pointers import as_array
 from nodes.plan import NodePlan, Scenario
 from nodes.records import ESTIMATE, GROUP, LINK, NODE
 from nodes.rules import RULES
@@ -28,6 +28,7 @@ class LoadedRule:
     callbacks: Callbacks | None = None
     extra_width: int = 0  # the floats of an estimate's `state` that carry a user's extras
     judges: bool = False
+    offers_with_feedback: bool = True
 
 
 def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> LoadedRule:
@@ -52,7 +53,11 @@ def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> Lo
         offer = kernel(kind.offer, GROUP, NODE, LINK, ESTIMATE, state, link_state, returns=True)
         addresses["offer"] = offer.address
     return LoadedRule(
-        as_floats(initial_state), addresses, link_state.itemsize // 8, judges=kind.judges
+        as_floats(initial_state),
+        addresses,
+        link_state.itemsize // 8,
+        judges=kind.judges,
+        offers_with_feedback=kind.offers_with_feedback,
     )
 
 
@@ -62,6 +67,6 @@ def _on_pointers(combine: Callable[..., None]) -> Callable[..., None]:
 
     @standing_for(combine)
     def wrapper(group: Any, node: Any, links: Any, state: Any, link_states: Any, n: int) -> None:
-        combine(group, node, carray(links, n), state, carray(link_states, n))
+        combine(group, node, as_array(links, n), state, as_array(link_states, n))
 
     return wrapper

@@ -113,6 +113,7 @@ KIND = Rule(
     offer,
     combines_state=True,
     feeds_back=lambda ideal_links: ideal_links,
+    offers_with_feedback=False,
     variants=("late", "paper"),
     on_tree=tree.KIND,
 )
