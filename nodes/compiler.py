@@ -7,10 +7,11 @@ Kernels allocate nothing, so Numba's reference counting is switched off: it woul
 the filters do. No fast-math: results must be the same on both engines.
 """
 
+import contextlib
 import functools
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,12 +54,19 @@ def kernel(function: Callable[..., Any], *arguments: Any, returns: bool = False)
     result = numba.types.float64 if returns else numba.types.void
     signature = tuple(map(type_of, arguments)), result
     callback = _with_cache(numba.core.ccallback.CFunc(function, signature, {}, _OPTIONS), function)
-    try:
+    with explaining(function):
         callback.compile()
-    except (numba.core.errors.NumbaError, KeyError) as error:
+    return callback
+
+
+@contextlib.contextmanager
+def explaining(function: Callable[..., Any]) -> Iterator[None]:
+    """Turn a failure to compile into one line, for the author of a new kind."""
+    try:
+        yield
+    except (_numba().core.errors.NumbaError, KeyError) as error:
         message = f"its record has no field {error}" if isinstance(error, KeyError) else str(error)
         raise UserCodeError(_explain(getattr(function, "wraps", function), message)) from None
-    return callback
 
 
 def standing_for(function: Callable[..., Any]) -> Callable[[Function], Function]:

@@ -17,7 +17,7 @@ from nodes.output.scores import Scorer, scored_span
 from nodes.output.stats import GroupStats
 from nodes.output.tracking import Tracker
 from nodes.plan import NEVER, NodePlan, NodeRole, Scenario
-from nodes.protection.relay import Relays, compile_elements
+from nodes.protection.relay import Relays
 from nodes.protocol.round import WAITING, advance
 from nodes.records import DROP_REASONS, MALFORMED, ROW, TRAFFIC
 from nodes.rules.load import load_rule
@@ -70,7 +70,7 @@ class Group:
         self._advance = bind(advance, self.arrays, 2)
         self._sampler = Sampler(scenario, plans, self.arrays.voltages, clean)
         self._scorer = Scorer(scenario, len(plans))
-        self._relays = Relays(scenario, plans)
+        self._relays = Relays(scenario, plans, self.arrays.rows, self._sampler)
         self._tracker = Tracker(scenario, plans)
         self._sink = sink
         self._flushed = self._horizon = 0
@@ -166,7 +166,7 @@ class Group:
             self._notes += self._tracker.add(
                 arrays.rows, arrays.voltages, sampler.first, begin, end
             )
-            self._notes += self._relays.add(arrays.rows, sampler, span)
+            self._notes += self._relays.add(span)
             self._note_counters()
             self._flushed = k
         self._note_drops()
@@ -265,7 +265,6 @@ class Group:
 def preload(scenario: Scenario) -> None:
     """Compile, or load from the cache, all that a group will run: step one of no nodes."""
     scenario = {**scenario, "samples": 1}
-    compile_elements(scenario)
     # A user's module is for each node to import. With no nodes, no class is called.
     group = Group(scenario, [], Memory(scenario, []), classes={"estimator": None, "rule": None})
     while group.k < 1:

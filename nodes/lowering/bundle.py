@@ -17,7 +17,7 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_builtin, models, register_model, unbox
 
-from nodes.compiler import compiled
+from nodes.compiler import compiled, explaining
 from nodes.lowering.pointers import array_at
 
 _WORD = ir.IntType(64)
@@ -55,7 +55,8 @@ def bind(function: Callable[..., Any], arrays: Any, integers: int) -> Callable[.
 
 @functools.cache
 def _entry_point(function: Callable[..., Any], layout: Any, integers: int) -> Any:
-    return compiled(function).compile((_Bundle(layout), *[types.int64] * integers))
+    with explaining(function):
+        return compiled(function).compile((_Bundle(layout), *[types.int64] * integers))
 
 
 @register_model(_Bundle)

@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -34,14 +35,25 @@ def evaluate(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def as_array(typing_context: Any, pointer: Any, length: Any) -> Any:
-    """View what a pointer leads to, as an array. Numba's `carray` needs reference counting."""
-    kind = types.Array(pointer.dtype, 1, "C")
+def as_array(typing_context: Any, first: Any, length: Any) -> Any:
+    """View a record and those after it, as an array. Numba's `carray` needs reference counting."""
+    kind = types.Array(first, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return array_at(context, builder, kind, values[0], [values[1]])
 
-    return kind(pointer, types.int64), generate
+    return kind(first, types.int64), generate
+
+
+@intrinsic
+def scratch(typing_context: Any, dtype: Any) -> Any:
+    """Make a record for a function's own use. Fields that are never read then cost nothing."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), dtype.dtype.size // 8))
+        return builder.bitcast(words, context.get_value_type(dtype.dtype))
+
+    return dtype.dtype(dtype), generate
 
 
 @intrinsic

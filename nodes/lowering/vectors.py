@@ -12,6 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import (
     AbstractTemplate,
     AttributeTemplate,
@@ -179,9 +180,10 @@ def _in_the_only_lane(condition: Any) -> Any:
 
 @define(simd.where, types.Type, types.Type, types.Type)
 def _where(condition: Any, *kinds: Any) -> Any:
-    if not (kind := _common(condition, *kinds)):
-        kind = types.complex128 if types.complex128 in kinds else types.float64
+    if not _common(condition, *kinds):
+        kind = cpu_target.typing_context.unify_types(*kinds)
         return kind, [types.boolean, kind, kind], _B.select
+    kind = _common(*kinds) or _common(REALS, *kinds)
 
     def generate(builder: Any, flags: Any, *values: Any) -> Any:
         select = lambda builder, x, y: builder.select(flags, x, y)  # noqa: E731

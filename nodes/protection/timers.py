@@ -11,6 +11,7 @@ import numpy as np
 
 from nodes.compiler import inlined
 from nodes.records import record
+from nodes.simd import LANES, by_field, in_any_lane, where
 
 _ROUNDING = 1 + 1e-9  # a true value that sits exactly on a limit is not past it
 _LOG_OF_NOISE = -0.635  # the mean of log|x| for Gaussian x of unit variance
@@ -22,10 +23,11 @@ AS_SET, EASED, RAISED, FAR_EASED, TRUE_EASED, TRUE_RAISED = range(6)
 WIDEST = max(TRIALS)
 
 STAGE = record("delay drop_out sign times_sides_apart", "threshold")
-# In samples, by trial. `elapsed` is negative on a low side that is timed apart. `beyond_at` is when
-# the reading was last past the limit. No trip is 0.
-_BY_TRIAL = "i8", len(TRIALS)
-TIMER = record(elapsed=_BY_TRIAL, beyond_at=_BY_TRIAL, trip=_BY_TRIAL)
+# In samples, by trial. `elapsed` is negative on a low side that is timed apart. No trip is 0.
+TIMER = record(elapsed=("i8", len(TRIALS)), trip=("i8", len(TRIALS)))
+# While it runs, each trial is a lane of a vector. `beyond_at` is when it was last past its limit.
+RUNNING = np.dtype([(name, "f8", LANES) for name in ("elapsed", "trip", "beyond_at")])
+_BY_LANE = np.resize([*enumerate(TRIALS)], (LANES, 2)).T.copy()  # spare lanes repeat the first
 NOISE = record("seen", "drift logs size")  # `drift` is the slow part of the error
 
 
@@ -45,24 +47,17 @@ def measure_noise(noise: Any, error: float, may_be_biased: bool) -> None:
 def time_stage(stage: Any, timer: Any, k: int, step: int, seen: Any) -> bool:
     """Move a stage's timers on by `step` samples. Returns whether any is running."""
     own, true, noise, is_measured = seen
-    running = False
-    for trial in range(len(TRIALS)):
-        high, low = own if trial < TRUE_EASED else true
-        limit = stage.threshold * _ROUNDING + TRIALS[trial] * noise
-        if trial == EASED:  # near zero, everything would be beyond it
-            limit = max(limit, stage.threshold / 2)
-        side = 0
-        if stage.sign >= 0 and high > limit:
-            side = 1
-        elif stage.sign <= 0 and low < -limit:
-            side = -1 if stage.times_sides_apart else 1
-        if side:
-            timer.beyond_at[trial] = k
-        elif is_measured and trial < TRUE_EASED and k - timer.beyond_at[trial] <= stage.drop_out:
-            side = np.sign(timer.elapsed[trial])
-        elapsed = max(side * timer.elapsed[trial], 0) + step
-        timer.elapsed[trial] = side * elapsed
-        if timer.beyond_at[trial] == k and elapsed > stage.delay and not timer.trip[trial]:
-            timer.trip[trial] = k
-        running |= side != 0
-    return running
+    timer, trial, shift = by_field(timer), by_field(_BY_LANE)[0], by_field(_BY_LANE)[1]
+    is_own, half = trial < TRUE_EASED, stage.threshold / 2
+    limit = stage.threshold * _ROUNDING + shift * noise
+    limit = where((trial == EASED) & (limit < half), half, limit)  # near zero, all would be beyond
+    is_above = (stage.sign >= 0) & (where(is_own, own[0], true[0]) > limit)
+    is_beyond = is_above | (stage.sign <= 0) & (where(is_own, own[1], true[1]) < -limit)
+    timer.beyond_at = where(is_beyond, k, timer.beyond_at)
+    runs_on = is_own & is_measured & (k - timer.beyond_at <= stage.drop_out) & (timer.elapsed != 0)
+    is_low = where(is_beyond, ~is_above & (stage.times_sides_apart != 0), timer.elapsed < 0)
+    side = where(is_beyond | runs_on, where(is_low, -1.0, 1.0), 0.0)
+    elapsed = where(side * timer.elapsed > 0, side * timer.elapsed, 0.0) + step
+    timer.elapsed = side * elapsed
+    timer.trip = where(is_beyond & (elapsed > stage.delay) & (timer.trip == 0), k, timer.trip)
+    return in_any_lane(side != 0)

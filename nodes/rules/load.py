@@ -47,7 +47,7 @@ def load_rule(scenario: Scenario, plans: list[NodePlan], classes: Classes) -> Lo
     )
     initial_state = kind.start(setup)
     state, link_state = state_type(initial_state), kind.link_state
-    combine = kernel(_on_pointers(kind.combine), GROUP, NODE, (LINK,), state, (link_state,), int)
+    combine = kernel(_on_pointers(kind.combine), GROUP, NODE, LINK, state, link_state, int)
     addresses = {"combine": combine.address}
     if kind.offer:
         offer = kernel(kind.offer, GROUP, NODE, LINK, ESTIMATE, state, link_state, returns=True)
