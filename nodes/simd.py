@@ -32,13 +32,16 @@ def across(first: Any, stride: int, count: int) -> Any:
     raise NotImplementedError("only for compiled code")
 
 
-def by_field(block: Any) -> Any:
-    """View a record or row that has LANES floats in place of each, as one of vectors."""
+def by_field(block: Any, first: int = 0) -> Any:
+    """View a record whose fields are rows of floats as one of vectors, from float `first` of each.
+
+    A plain row is taken as fields of LANES floats, and gives a row of vectors.
+    """
     raise NotImplementedError("only for compiled code")
 
 
-def one_lane(block: Any) -> Any:
-    """View every LANES-th float of a row, as a row of plain floats."""
+def one_lane(block: Any, first: int = 0) -> Any:
+    """View the first lane of what `by_field` would give, as plain floats."""
     raise NotImplementedError("only for compiled code")
 
 

@@ -41,20 +41,22 @@ def _type_across(context: Any) -> Any:
 
 @type_callable(simd.by_field)
 def _type_by_field(context: Any) -> Any:
-    return lambda block: View(block, "by_field")
+    return lambda block, first=0: View(block, "by_field")
 
 
 @type_callable(simd.one_lane)
 def _type_one_lane(context: Any) -> Any:
-    return lambda block: View(block, "one_lane")
+    return lambda block, first=0: View(block, "one_lane")
 
 
-@lower_builtin(simd.across, types.Type, types.Integer, types.Integer)
-@lower_builtin(simd.by_field, types.Type)
-@lower_builtin(simd.one_lane, types.Type)
+@lower_builtin(simd.across, types.VarArg(types.Any))
+@lower_builtin(simd.by_field, types.VarArg(types.Any))
+@lower_builtin(simd.one_lane, types.VarArg(types.Any))
 def _make(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     start = pointer_to(context, builder, signature.args[0], values[0])
     builder.function.attributes.alignstack = 8 * LANES  # for the vectors that are put aside there
+    if len(values) == 2:
+        start = builder.gep(builder.bitcast(start, _DOUBLE.as_pointer()), values[1:])
     view = _VIEW(None)
     for n, part in enumerate([builder.bitcast(start, cgutils.voidptr_t), *values[1:]]):
         view = builder.insert_value(view, part, n)

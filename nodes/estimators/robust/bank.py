@@ -25,10 +25,11 @@ from typing import Any
 import numpy as np
 
 from nodes.compiler import inlined
-from nodes.estimators.robust.hypothesis import HYPOTHESIS, NEGLIGIBLE, correct, jump, merge, predict
+from nodes.estimators.robust.hypothesis import HYPOTHESIS, NEGLIGIBLE, copy, correct, merge, predict
 from nodes.estimators.robust.phasor import BLOCKS
 from nodes.estimators.robust.swing import SWING, fit, forget_swing, rocof_slope
 from nodes.records import record
+from nodes.simd import LANES, by_field, one_lane, where
 
 HERTZ = 2 * math.pi
 PROBATION, QUIET_PROBATION = 12, 9  # readings
@@ -70,12 +71,16 @@ def _moves() -> np.ndarray:
 
 MOVES = _moves()
 
+# The hypotheses are laid out by field, and filled up to whole vectors.
+_NUMBERS = np.arange(COUNT + -COUNT % LANES, dtype=float)
+_BY_FIELD = np.dtype([(name, "f8", len(_NUMBERS)) for name in HYPOTHESIS.names or ()])
+
 BANK = record(
     "",
     "omega rocof rocof_slope variance"  # the last answer, and its omega's variance
     " jumping",  # the probability of JUMP
     swing=SWING,
-    now=(HYPOTHESIS, COUNT),
+    now=_BY_FIELD,
     before=(HYPOTHESIS, len(SOURCES)),
 )
 
@@ -83,12 +88,12 @@ BANK = record(
 @inlined
 def begin(bank: Any, variance: float) -> None:
     """Start from the bank's answer, at a first reading whose angle has this variance."""
-    for i in range(COUNT):
-        h = bank.now[i]
+    for first in range(0, COUNT, LANES):
+        h = by_field(bank.now, first)
         h.weight = h.angle = h.aw = h.ar = h.wr = 0.0
         h.omega, h.rocof = bank.omega, bank.rocof
         h.aa, h.ww, h.rr = variance, FIRST_OMEGA**2, FIRST_ROCOF**2
-    bank.now[JUMP_END].weight, bank.now[STEP_SEEN - 1].weight = 1 - FIRST_STEP, FIRST_STEP
+    bank.now.weight[JUMP_END], bank.now.weight[STEP_SEEN - 1] = 1 - FIRST_STEP, FIRST_STEP
     forget_swing(bank.swing, bank.omega)
 
 
@@ -96,36 +101,32 @@ def begin(bank: Any, variance: float) -> None:
 def weigh(bank: Any, turn: float, dt: float, noise: Any) -> None:
     """Take a reading: v⁺ has turned by `turn` in `dt` seconds."""
     for i in range(len(SOURCES)):
-        bank.before[i] = bank.now[SOURCES[i]]
-    for i in range(COUNT - 1, -1, -1):
-        if i <= JUMP or i in (STEP, RAMP):
-            bank.now[i].weight = 0.0
-        else:  # each event is a reading older
-            bank.now[i] = bank.now[i - 1]
+        copy(bank.before[i], one_lane(bank.now, SOURCES[i]))
+    for first in range(COUNT - LANES, 0, -LANES):  # each event is a reading older
+        copy(by_field(bank.now, first), by_field(bank.now, first - 1))
+    for i in range(JUMP + 1):
+        bank.now.weight[i] = 0.0
+    bank.now.weight[STEP] = bank.now.weight[RAMP] = 0.0
     for i in range(len(MOVES)):
         move = MOVES[i]
-        merge(bank.now[move.target], bank.before[move.source], move.probability)
-    _curve(bank.now[AGILE], bank.swing, dt)
-    total, variance = 0.0, noise.variance
-    calm_jerk = min(STEADY_JERK, variance * dt * CALM_BANDWIDTH**6)
-    for i in range(COUNT):
-        h = bank.now[i]
-        if h.weight < NEGLIGIBLE:
-            h.weight = 0.0
-            continue
+        merge(one_lane(bank.now, move.target), bank.before[move.source], move.probability)
+    _curve(one_lane(bank.now, AGILE), bank.swing, dt)
+    calm_jerk = min(STEADY_JERK, noise.variance * dt * CALM_BANDWIDTH**6)
+    for first in range(0, COUNT, LANES):
+        h, i = by_field(bank.now, first), by_field(_NUMBERS, first)[0]
         error = turn - (h.angle + (h.omega + h.rocof * dt / 2) * dt)
-        if STEP <= i <= STEP_SEEN:  # widened by the error, so that no step is too large to find
-            h.ww += STEP_SIZE**2 + (error / dt) ** 2
-        elif RAMP <= i < RAMP + BLOCKS:
-            h.rr += RAMP_SIZE**2 if i == RAMP else RAMP_SHOWING**2
-        jerk = AGILE_JERK if i == AGILE else calm_jerk if i == CALM else STEADY_JERK
+        # A step is widened by the error, so that none is too large to find.
+        h.ww += where((i >= STEP) & (i <= STEP_SEEN), STEP_SIZE**2 + error / dt * (error / dt), 0.0)
+        h.rr += where((i > RAMP) & (i < RAMP + BLOCKS), RAMP_SHOWING**2, 0.0)
+        h.rr += where(i == RAMP, RAMP_SIZE**2, 0.0)
+        jerk = where(i == AGILE, AGILE_JERK, where(i == CALM, calm_jerk, STEADY_JERK))
         predict(h, dt, jerk, noise.wander)
-        h.weight *= jump(h, error, variance) if JUMP <= i < STEP else correct(h, error, variance)
-        total += h.weight
+        likelihood = correct(h, error, noise.variance, (i >= JUMP) & (i < STEP))
+        h.weight = where(h.weight < NEGLIGIBLE, 0.0, h.weight * likelihood)
     last_rocof = bank.rocof
-    _answer(bank, total, dt, QUIET_PROBATION if noise.quiet else PROBATION)
+    _answer(bank, dt, QUIET_PROBATION if noise.quiet else PROBATION)
     fit(bank.swing, bank.omega, bank.rocof, last_rocof, dt)
-    bank.rocof_slope = bank.now[AGILE].weight * rocof_slope(bank.swing, bank.omega)
+    bank.rocof_slope = bank.now.weight[AGILE] * rocof_slope(bank.swing, bank.omega)
 
 
 @inlined
@@ -138,13 +139,14 @@ def _curve(h: Any, swing: Any, dt: float) -> None:
 
 
 @inlined
-def _answer(bank: Any, total: float, dt: float, probation: int) -> None:
+def _answer(bank: Any, dt: float, probation: int) -> None:
     held_omega, held_rocof = bank.omega + bank.rocof * dt, bank.rocof
-    bank.omega = bank.rocof = bank.variance = bank.jumping = 0.0
-    scale = 1 / total
+    total = mean_omega = mean_rocof = jumping = variance = 0.0
     for i in range(COUNT):
-        h = bank.now[i]
-        h.weight *= scale
+        total += bank.now.weight[i]
+    for i in range(COUNT):
+        h = one_lane(bank.now, i)
+        h.weight *= 1 / total
         omega, rocof = h.omega, h.rocof
         if i >= RAMP:
             omega = min(max(omega, held_omega - FREE_ROCOF * dt), held_omega + FREE_ROCOF * dt)
@@ -152,9 +154,10 @@ def _answer(bank: Any, total: float, dt: float, probation: int) -> None:
         elif STEP <= i < STEP + probation:
             omega, rocof = held_omega, held_rocof
         elif JUMP <= i < STEP:
-            bank.jumping += h.weight
-        bank.omega += h.weight * omega
-        bank.rocof += h.weight * rocof
+            jumping += h.weight
+        mean_omega += h.weight * omega
+        mean_rocof += h.weight * rocof
     for i in range(COUNT):  # a node that suspects a step says so here, and others count it less
-        h = bank.now[i]
-        bank.variance += h.weight * (h.ww + (h.omega - bank.omega) ** 2)
+        h = one_lane(bank.now, i)
+        variance += h.weight * (h.ww + (h.omega - mean_omega) ** 2)
+    bank.omega, bank.rocof, bank.variance, bank.jumping = mean_omega, mean_rocof, variance, jumping

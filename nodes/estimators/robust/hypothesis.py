@@ -1,7 +1,8 @@
 """Follow one of the robust estimator's hypotheses: a Kalman filter of angle, omega and ROCOF.
 
 Omega is the angular frequency, and ROCOF its rate of change. The three are in rad, rad/s and
-rad/s². `bank.py` runs many, each with a probability as its `weight`.
+rad/s². `bank.py` runs many, each with a probability as its `weight`. It predicts and corrects them
+as vectors (see `simd.py`).
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import Any
 
 from nodes.compiler import inlined
 from nodes.records import record
+from nodes.simd import where
 
 # A jump is as likely in any decade of size, down to the least, in rad per reading.
 JUMP_SPREAD, LEAST_JUMP = 1.5, 1e-3
@@ -16,6 +18,12 @@ NEGLIGIBLE = 1e-150  # a probability that counts as none
 
 # `angle` counts from the last reading. aa … rr is the covariance of angle, omega and ROCOF.
 HYPOTHESIS = record("", "weight angle omega rocof aa aw ar ww wr rr")
+
+
+@inlined
+def copy(to: Any, h: Any) -> None:
+    to.weight, to.angle, to.omega, to.rocof = h.weight, h.angle, h.omega, h.rocof
+    to.aa, to.aw, to.ar, to.ww, to.wr, to.rr = h.aa, h.aw, h.ar, h.ww, h.wr, h.rr
 
 
 @inlined
@@ -55,9 +63,13 @@ def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
 
 
 @inlined
-def correct(h: Any, error: float, variance: float) -> float:
-    """Make the Kalman update. Return the likelihood of `error`, times √(2π)."""
-    inverse = 1 / (h.aa + variance)
+def correct(h: Any, error: float, variance: float, is_jump: bool) -> float:
+    """Make the Kalman update. Return the likelihood of `error`, times √(2π).
+
+    After a jump the angle starts afresh, and so teaches nothing.
+    """
+    of_jump = 1 / (JUMP_SPREAD * math.sqrt(error * error + h.aa + variance + LEAST_JUMP**2))
+    inverse = where(is_jump, 0.0, 1 / (h.aa + variance))
     to_omega, to_rocof, kept = h.aw * inverse, h.ar * inverse, variance * inverse
     h.angle = -kept * error
     h.omega += to_omega * error
@@ -65,13 +77,17 @@ def correct(h: Any, error: float, variance: float) -> float:
     h.ww -= to_omega * h.aw
     h.wr -= to_omega * h.ar
     h.rr -= to_rocof * h.ar
-    h.aa, h.aw, h.ar = kept * h.aa, kept * h.aw, kept * h.ar
-    return math.sqrt(inverse) * math.exp(-min(error * error * inverse / 2, 200.0))
+    h.aa, h.aw, h.ar = where(is_jump, variance, kept * h.aa), kept * h.aw, kept * h.ar
+    return where(is_jump, of_jump, math.sqrt(inverse) * _decay(error * error * inverse / 2))
 
 
 @inlined
-def jump(h: Any, error: float, variance: float) -> float:
-    """Update as `correct` does, but start the angle afresh, so that it teaches nothing."""
-    size = math.sqrt(error * error + h.aa + variance + LEAST_JUMP**2)
-    h.angle, h.aa, h.aw, h.ar = 0.0, variance, 0.0, 0.0
-    return 1 / (JUMP_SPREAD * size)
+def _decay(x: float) -> float:
+    """Return exp(−x) to 13 digits, for x up to 200, as the 1024th power of a short series."""
+    x = where(x < 200, x, 200.0) * (-1 / 1024)
+    y = 1 + x * (1 / 11)
+    for n in range(10, 0, -1):
+        y = 1 + y * (x * (1 / n))
+    for _ in range(10):
+        y *= y
+    return y

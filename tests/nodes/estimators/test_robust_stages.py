@@ -96,7 +96,7 @@ def test_a_hypothesis_is_a_kalman_filter(seed):
     error, S = turn - x[0], P[0, 0] + r
     x, P = x + P[0] / S * error - [turn, 0, 0], P - np.outer(P[0], P[0]) / S
     hypothesis.predict(h, DT, jerk, wander)
-    likelihood = hypothesis.correct(h, error, r)
+    likelihood = hypothesis.correct(h, error, r, False)
     assert h.tolist() == pytest.approx(hypothesis_of(1, x, P).tolist())
     assert likelihood == pytest.approx(np.exp(-(error**2) / (2 * S)) / np.sqrt(S))
 
