@@ -12,6 +12,7 @@ from nodes.estimators.load import load_estimator
 from nodes.events import WARNINGS, Event
 from nodes.lowering.bundle import bind
 from nodes.output.changes import Changes, Note
+from nodes.output.csv_lines import lines
 from nodes.output.logs import Memory
 from nodes.output.scores import Scorer, scored_span
 from nodes.output.stats import GroupStats
@@ -270,6 +271,7 @@ def preload(scenario: Scenario) -> None:
     while group.k < 1:
         group.advance(1)
     group.flush()
+    lines(np.zeros((0, 1)), np.zeros(1, bool))
 
 
 def _schedule(start: int, lists: Iterable[list[Any]]) -> deque[tuple[int, Any]]:

@@ -58,6 +58,9 @@ class Logs(Tabulator):
         super().__init__(scenario)
         self._write, self._ids = write, [plan["id"] for plan in plans]
         self._header = ",".join(columns(scenario)).encode() + b"\n"
+        self.dtype = np.dtype([(name, "f8") for name in columns(scenario)])
+        # `mains` is a whole number too, though it can be missing.
+        self._is_whole = np.array([name in (*INTEGERS, "mains") for name in columns(scenario)])
 
     def create(self) -> None:
         """Make each node's folder and its two logs."""
@@ -68,23 +71,18 @@ class Logs(Tabulator):
         self.write_table(self.table(first, voltages, f_true, rows))
 
     def write_table(self, table: np.ndarray) -> None:
+        from nodes.output.csv_lines import lines  # which a reader of logs does without
+
         if table.size:
-            own = zip(self._ids, table, strict=True)
-            self._write([(name, SAMPLES, _csv(records)) for name, records in own])
+            floats = table.astype(self.dtype, copy=False).view(float).reshape(*table.shape, -1)
+            own = zip(self._ids, floats, strict=True)
+            self._write([(name, SAMPLES, lines(cells, self._is_whole)) for name, cells in own])
 
     def events(self, events: list[tuple[int, dict[str, Any]]]) -> None:
         lines = defaultdict(list)
         for i, event in events:
             lines[i].append(orjson.dumps({"t": event["k"] / self.rate, **event}) + b"\n")
         self._write([(self._ids[i], EVENTS, b"".join(own)) for i, own in lines.items()])
-
-
-def _csv(records: np.ndarray) -> bytes:
-    # orjson prints the shortest text that reads back exactly, ten times faster than repr.
-    text = orjson.dumps(records.tolist())[2:-2]
-    text = text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
-    # `mains` comes last. It is a whole number, kept as a float so that it can be missing.
-    return text.replace(b".0\n", b"\n") if "mains" in (records.dtype.names or ()) else text
 
 
 def describe_failure(error: Exception) -> str:
