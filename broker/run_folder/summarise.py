@@ -45,12 +45,13 @@ def summarise(
     groups: Iterable[tuple[list[NodePlan], GroupStats | None]],
     islands: list[Island],
     has_relays: bool = True,
+    judge: RelayJudge | None = None,
 ) -> Summary:
     """Summarise a run, given each group's plans and its last stats, if it reported any."""
     nodes: dict[str, NodeSummary] = {}
     links: list[LinkSummary] = []
     changes: dict[str, Changes] = defaultdict(list)
-    judge = RelayJudge(topology, islands)
+    judge = judge or RelayJudge(topology, islands)
     for plans, stats in groups:
         stats = stats or no_stats(plans)
         pairs = judge.of_group(plans, stats) if has_relays else itertools.repeat((None, None))

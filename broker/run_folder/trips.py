@@ -53,7 +53,7 @@ class Due(NamedTuple):
 
 
 class RelayJudge:
-    """This judges the relays of a run. Most nodes' timers are alike, and are judged once."""
+    """This judges the relays of a topology's runs. Most nodes' timers are alike, and are judged once."""
 
     def __init__(self, topology: Resolved, islands: list[Island]) -> None:
         self._topology, self._stages = topology, relays.stages(topology.settings)
@@ -78,6 +78,8 @@ class RelayJudge:
             has_truth = topology.has_true_frequency(name) and bool(count or own[..., 1:].any())
             if islanded_s is None and name not in self._knows_islands:
                 has_truth &= not any(stage.is_due_at_island for stage in stages)
+            if islanded_s is None and not own[..., 1 + AS_SET].any():
+                own[..., 1:] = own[..., 1:] > 0  # nothing tripped or was due, so no time matters
             key = own.tobytes(), "relay" in plan and name, has_truth, islanded_s, end_s
             if key not in self._judged:
                 rows = own.tolist() if own.size else [[_UNREPORTED] * len(stages)] * 3

@@ -9,6 +9,7 @@ import numpy as np
 from broker.engines.inline import step_to_end
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
+from broker.run_folder.trips import RelayJudge
 from nodes.group import Sink
 from nodes.output.logs import Memory
 from nodes.sources.sampler import CleanChunks
@@ -38,9 +39,10 @@ def summaries(
     """Make a run for each seed and its sink. `observe` sees the group before each stretch."""
     scenario, plans = planner.scenario(topology), planner.plans(topology)  # plans hold no seed
     islands = find_islands(topology)
+    judge = RelayJudge(topology, islands)
     clean: CleanChunks | None = {} if runs[1:] else None  # noise-free voltages are made once
     for seed, sink in runs:
         own = scenario.copy()
         own["seed"] = seed
         stats = step_to_end(own, plans, sink, topology.classes, observe, clean)
-        yield summarise(topology, [(plans, stats)], islands)
+        yield summarise(topology, [(plans, stats)], islands, judge=judge)
