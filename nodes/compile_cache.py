@@ -35,8 +35,9 @@ class _Cache(FunctionCache):
     _impl_class = _Naming
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it needs to compile, which is a third of a warm start.
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged file, which unpickling may answer with any error
             with contextlib.suppress(OSError):
                 self.flush()

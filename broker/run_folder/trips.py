@@ -53,7 +53,7 @@ class Due(NamedTuple):
 
 
 class RelayJudge:
-    """This judges the relays of a topology's runs. Most nodes' timers are alike, and are judged once."""
+    """This judges the relays in a topology's runs. Most timers are alike, and are judged once."""
 
     def __init__(self, topology: Resolved, islands: list[Island]) -> None:
         self._topology, self._stages = topology, relays.stages(topology.settings)
