@@ -65,10 +65,10 @@ def _run(
     groups = placement.groups if placement else [list(range(len(topology.graph)))]
     if not placement:  # loads Numba, which the process engine's launcher does without
         from broker.engines.inline import run_inline
-        from nodes.group import preload
+        from broker.first_run import load_compiled_code
 
         try:
-            preload(planner.scenario(topology))
+            load_compiled_code(planner.scenario(topology))
         except UserCodeError as error:
             raise RunError(str(error)) from None
     with Interrupts() as interrupts:

@@ -26,9 +26,21 @@ def cache_for(function: Callable[..., Any]) -> Any:
         return NullCache()
 
 
+def is_worth_compiling(function: Callable[..., Any]) -> bool:
+    """Say whether the cache has nothing yet from a function's folder, and could keep it."""
+    cache = cache_for(function)
+    return isinstance(cache, _Cache) and not any(Path(cache.cache_path).glob(_PREFIX + "*"))
+
+
 class _Naming(CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         return _PREFIX + super().get_filename_base(fullname, abiflags)
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        _, _, (machine_code, _) = payload[0]
+        if b"NRT_" in machine_code:  # it calls Numba's runtime, which `load_overload` has left out
+            target_context.refresh()
+        return super().rebuild(target_context, payload)
 
 
 class _Cache(FunctionCache):

@@ -12,8 +12,6 @@ from nodes.estimators.load import load_estimator
 from nodes.events import WARNINGS, Event
 from nodes.lowering.bundle import bind
 from nodes.output.changes import Changes, Note
-from nodes.output.csv_lines import lines
-from nodes.output.logs import Memory
 from nodes.output.scores import Scorer, scored_span
 from nodes.output.stats import GroupStats
 from nodes.output.tracking import Tracker
@@ -261,17 +259,6 @@ class Group:
         for reason, count in zip(DROP_REASONS, new, strict=True):
             if count:
                 self.note(0, Event.MESSAGES_DROPPED, reason=reason, count=count)
-
-
-def preload(scenario: Scenario) -> None:
-    """Compile, or load from the cache, all that a group will run: step one of no nodes."""
-    scenario = {**scenario, "samples": 1}
-    # A user's module is for each node to import. With no nodes, no class is called.
-    group = Group(scenario, [], Memory(scenario, []), classes={"estimator": None, "rule": None})
-    while group.k < 1:
-        group.advance(1)
-    group.flush()
-    lines(np.zeros((0, 1)), np.zeros(1, bool))
 
 
 def _schedule(start: int, lists: Iterable[list[Any]]) -> deque[tuple[int, Any]]:

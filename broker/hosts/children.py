@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from broker.first_run import load_compiled_code
 from broker.hosts import classes
 from nodes.process.system import uses_linux
 from nodes.user_code import UserCodeError
@@ -26,16 +27,19 @@ _MOST_HANDLES = 60  # Windows waits on no more than 63 before Python 3.13
 _PR_SET_PDEATHSIG = 1
 
 
+def import_node_code() -> None:
+    gc.disable()
+    import nodes.preload
+    import nodes.process.worker  # noqa: F401
+
+
 def load(scenario: Any) -> None:
     """Put all that a node needs into memory, and into the cache of compiled code."""
-    gc.disable()
-    # Numba loads SciPy's BLAS if it can. No kernel uses it, and it would be a fifth of our start.
+    import_node_code()
+    # To compile, Numba loads SciPy's BLAS if it can. No kernel uses it.
     sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-    from nodes import group
-    from nodes.process import worker  # noqa: F401
-
     with contextlib.suppress(UserCodeError):  # each node meets it again, and can report it
-        group.preload(scenario)
+        load_compiled_code(scenario)
     del sys.modules["scipy.linalg"]
     gc.freeze()  # or the collector would touch, and so copy, every shared page in every child
     gc.enable()

@@ -13,19 +13,19 @@ import threading
 import time
 from typing import Any
 
-import msgpack
-
-from broker.hosts.children import Children, load
+from broker.hosts.children import Children, import_node_code, load
 from broker.hosts.heartbeat import Heartbeat
 from broker.hosts.watchdog import POLL_S, Watchdog
+from broker.interpreter import read_job, take_standard_input
 from nodes.process import wire
 
 UNREACHED = 4  # the exit status if the broker never answered
 
 
 def main() -> None:
-    launcher, pipe = os.getppid(), _take_standard_input()
-    job = _read_job(pipe)
+    launcher, pipe = os.getppid(), take_standard_input()
+    import_node_code()  # while the launcher may still be planning
+    job = read_job(pipe)
     starting, stopping = threading.Event(), threading.Event()
     threading.Thread(target=_await_stop, args=(pipe, starting, stopping), daemon=True).start()
     load(job["scenario"])  # after the thread, because compiling can take a while
@@ -41,27 +41,6 @@ def main() -> None:
         _serve(job, children, lambda: stopping.is_set() or os.getppid() != launcher)
     finally:
         children.end()
-
-
-def _take_standard_input() -> int:
-    """Move the pipe to a descriptor that nobody else knows, and leave an empty input behind.
-
-    While a thread waits on standard input, Windows blocks all else that touches it. That includes
-    a Python that is starting, and a library that is being loaded (CPython issue 78961).
-    """
-    pipe, empty = os.dup(0), os.open(os.devnull, os.O_RDONLY)
-    os.dup2(empty, 0)
-    os.close(empty)
-    return pipe
-
-
-def _read_job(pipe: int) -> Any:
-    unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=0)
-    while data := os.read(pipe, 1 << 20):
-        unpacker.feed(data)
-        for job in unpacker:
-            return job
-    sys.exit()
 
 
 def _await_stop(pipe: int, starting: threading.Event, stopping: threading.Event) -> None:

@@ -82,7 +82,10 @@ def step(state: Any, sample: Any, estimate: Any) -> None:
         _second_stage(state, is_staged, sample, x, pos, neg)
     x, pos, neg = read(state, 0, 1)
     estimate.re, estimate.im = x.real, x.imag
-    estimate.v_pos, estimate.v_neg = math.sqrt(power(pos) / 1.5), math.sqrt(power(neg) / 1.5)
+    estimate.v_pos, estimate.v_neg = (
+        math.sqrt(power(pos) * (2 / 3)),
+        math.sqrt(power(neg) * (2 / 3)),
+    )
     if in_any_lane(state[WHOLE] != 0):
         for i in range(6):
             estimate.state[i] = state[i]

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from nodes.compiler import compiled
-from nodes.lowering.integers import CELL, copy_cell
+from nodes.lowering.instructions import CELL, copy_cell
 
 _COMMA, _NEWLINE, _NULL = b",\nn"
 _PADDING = np.zeros(CELL // 4 + 1)  # "0.0," each, so that no cell is read past the text's end

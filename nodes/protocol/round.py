@@ -14,6 +14,7 @@ and is called again with more messages. Messages within the group are delivered 
 
 from nodes.arrays import OWN, Arrays
 from nodes.compiler import inlined
+from nodes.lowering.instructions import keep_loops_rolled
 from nodes.lowering.pointers import call, floats
 from nodes.protocol.links import accept, clear_outbox, collect, is_heard, is_valid, mark_due, send
 from nodes.protocol.measure import measure, separate_filters
@@ -31,6 +32,7 @@ def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
 
     Returns k or WAITING, and whether the outbox has anything to send.
     """
+    keep_loops_rolled()
     for row in range(received):
         reason = accept(arrays, arrays.inbox[row])
         if reason >= 0:

@@ -19,4 +19,5 @@ def freshness(group: Any, node: Any, link: Any) -> float:
     overdue = group.k - link.heard_at - (link.every - 1) - link.jitter
     if overdue <= 0:
         return 1.0
-    return max(0.0, 1 - (overdue / max(FADE_S * group.sample_rate, 2 * link.every)) ** 2)
+    faded = overdue / max(FADE_S * group.sample_rate, 2 * link.every)
+    return max(0.0, 1 - faded * faded)

@@ -13,7 +13,7 @@ import numpy as np
 from numba.np.random._constants import fi_double, ki_double, wi_double, ziggurat_nor_r
 
 from nodes.compiler import compiled, inlined
-from nodes.lowering.integers import high_product
+from nodes.lowering.instructions import high_product
 
 _U = np.uint64
 _HIGH, _LOW = map(_U, divmod(0x2360ED051FC65DA44385DF649FCCF645, 2**64))  # PCG's multiplier

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from broker.interpreter import starting_early
 from hertzmesh.cli import options
 
 EXIT_STATUS = {"complete": 0, "degraded": 3, "interrupted": 130}
@@ -28,13 +29,15 @@ def command(
     changes: options.Changes = None,
 ) -> None:
     """Run a topology, and write each node's logs."""
-    from broker.launch import Options, Progress, launch
-    from hertzmesh.cli.outcome import print_outcome
-    from hertzmesh.cli.progress import showing_progress, suggest_inline
-    from hertzmesh.results.folder import StoredRun
-    from hertzmesh.results.reading import results_of
+    has_host = engine == "process" and cluster is None
+    host = starting_early("broker.hosts.host") if has_host else contextlib.nullcontext()
+    with host, _collector_paused() as resume:
+        from broker.launch import Options, Progress, launch
+        from hertzmesh.cli.outcome import print_outcome
+        from hertzmesh.cli.progress import showing_progress, suggest_inline
+        from hertzmesh.results.folder import StoredRun
+        from hertzmesh.results.reading import results_of
 
-    with _collector_paused() as resume:
         topology = options.load(file, changes, sag)
         if engine == "process" and not (realtime or processes or cluster):
             suggest_inline(topology)

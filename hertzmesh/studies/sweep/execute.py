@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from broker.errors import RunError
+from broker.interpreter import cores
 from broker.interrupts import Interrupts
-from hertzmesh.studies.sweep.pool import Pool, Workers, cores
+from hertzmesh.studies.sweep.pool import Pool, Workers
 from topologies.errors import InputError
 
 if TYPE_CHECKING:

@@ -7,7 +7,6 @@ with two pipes and a thread of its own.
 """
 
 import contextlib
-import os
 import pickle
 import subprocess
 import threading
@@ -21,12 +20,6 @@ from broker.interpreter import start_python
 from hertzmesh.studies.sweep import worker
 
 ATTEMPTS = 2  # a worker may be killed through no fault of its task
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Workers(NamedTuple):

@@ -1,4 +1,4 @@
-"""Supply two instructions on whole numbers that Python has no way to spell."""
+"""Supply what the processor or LLVM can be told, and Python has no way to spell."""
 
 from typing import Any
 
@@ -39,3 +39,14 @@ def copy_cell(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -
         return builder.zext(builder.cttz(commas, ir.IntType(1)(0)), word)
 
     return types.int64(source, types.int64, target, types.int64), generate
+
+
+@intrinsic
+def keep_loops_rolled(typing_context: Any) -> Any:
+    """Have the calling function compiled for size. Very short loops then run faster."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), generate
