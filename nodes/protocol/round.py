@@ -67,10 +67,14 @@ def _measure_all(arrays: Arrays) -> None:
 def _combine_all(arrays: Arrays, bridges: bool) -> None:
     for first in range(0, len(arrays.nodes), LANES):
         end = min(first + LANES, len(arrays.nodes))
+        # Two loops, so that the processor need not wait for one result before it begins the next.
         for i in range(first, end):
             prefetch(arrays, i, False)
             if arrays.nodes[i].bridge == bridges:
                 _combine(arrays, i)
+        for i in range(first, end):
+            if arrays.nodes[i].bridge == bridges:
+                _take_result(arrays, i)
                 if bridges:
                     _send(arrays, i)
         if not bridges:
@@ -105,7 +109,6 @@ def _all_heard(arrays: Arrays, bridges: bool) -> bool:
 def _combine(arrays: Arrays, i: int) -> None:
     """Fill in the node's result."""
     group, node = arrays.group[0], arrays.nodes[i]
-    node.peers = node.has_peers = 0
     if not (node.up and group.cooperates):
         return
     first, end = node.first_link, node.end_link
@@ -115,9 +118,18 @@ def _combine(arrays: Arrays, i: int) -> None:
     copy_estimate(group, node.result, node.own)
     links, link_states = arrays.links[first], arrays.link_states[first]  # and those that follow
     call(group.combine, (group, node, links, arrays.rule_states[i], link_states, end - first))
+
+
+@inlined
+def _take_result(arrays: Arrays, i: int) -> None:
+    """Check the node's result, count what went into it, and feed it back."""
+    group, node = arrays.group[0], arrays.nodes[i]
+    node.peers = node.has_peers = 0
+    if not (node.up and group.cooperates):
+        return
     if not is_valid(group, node.result):
         _restart_rule(arrays, i)
-    for n in range(first, end):
+    for n in range(node.first_link, node.end_link):
         if arrays.links[n].counted:
             node.has_peers = 1
             node.peers += arrays.links[n].heard_at == group.k

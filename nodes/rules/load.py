@@ -11,7 +11,6 @@ import numpy as np
 from nodes.callbacks import Callbacks
 from nodes.compiler import kernel, standing_for
 from nodes.kinds import as_floats, state_type
-from nodes.lowering.instructions import keep_loops_rolled
 from nodes.lowering.pointers import as_array
 from nodes.plan import NodePlan, Scenario
 from nodes.records import ESTIMATE, GROUP, LINK, NODE
@@ -68,7 +67,6 @@ def _on_pointers(combine: Callable[..., None]) -> Callable[..., None]:
 
     @standing_for(combine)
     def wrapper(group: Any, node: Any, links: Any, state: Any, link_states: Any, n: int) -> None:
-        keep_loops_rolled()
         combine(group, node, as_array(links, n), state, as_array(link_states, n))
 
     return wrapper
