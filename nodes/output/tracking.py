@@ -45,14 +45,15 @@ def _add(tracks: Any, cycle: float, rows: Any, voltages: Any, begin: int, change
     for j in range(len(changes)):
         for i in range(len(tracks)):
             track, row, v = tracks[i], rows[begin + j, i], voltages[i, begin + j]
-            fitted = row.v_pos**2 + row.v_neg**2  # NaN if the estimator gives no magnitudes
+            fitted = row.v_pos * row.v_pos + row.v_neg * row.v_neg  # NaN if it gives no magnitudes
             lost = False
             if row.valid and fitted > 0:
-                measured = (2 * v[0] - v[1] - v[2]) ** 2 / 9 + (v[1] - v[2]) ** 2 / 3
+                alpha, beta = 2 * v[0] - v[1] - v[2], v[1] - v[2]
+                measured = alpha * alpha * (1 / 9) + beta * beta * (1 / 3)
                 track.measured += share * (measured - track.measured)
                 track.fitted += share * (fitted - track.fitted)
                 level = REGAINED_ABOVE if track.lost else LOST_BELOW
-                short = track.fitted < level**2 * (track.measured - 2 * track.noise_power)
+                short = track.fitted < level * level * (track.measured - 2 * track.noise_power)
                 track.short_for = track.short_for + 1 if short else 0
                 lost = track.short_for > LOST_AFTER_CYCLES * cycle
             else:
