@@ -4,7 +4,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from nodes.lowering.pointers import pointer_to
 
 CELL = 32  # bytes: more than any number takes as text
 
@@ -29,7 +32,7 @@ def copy_cell(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -
         cell, word = ir.VectorType(ir.IntType(8), CELL), ir.IntType(64)
 
         def place(n: int) -> Any:
-            data = context.make_array(signature.args[n])(context, builder, values[n]).data
+            data = pointer_to(context, builder, signature.args[n], values[n])
             return builder.bitcast(builder.gep(data, [values[n + 1]]), cell.as_pointer())
 
         builder.store(text := builder.load(place(0), align=1), place(2), align=1)
@@ -50,3 +53,19 @@ def keep_loops_rolled(typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), generate
+
+
+@intrinsic
+def prefetch_line(typing_context: Any, array: Any, offset: Any) -> Any:
+    """Ask for the cache line that lies so many bytes into an array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, byte = ir.IntType(32), cgutils.voidptr_t
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        start = builder.bitcast(pointer_to(context, builder, array, values[0]), byte)
+        # To write, to keep, and of data.
+        builder.call(function, [builder.gep(start, values[1:]), word(1), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate

@@ -6,50 +6,36 @@ memory longer than it computes. This changes no result.
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
 from nodes.arrays import Arrays
 from nodes.compiler import inlined
+from nodes.lowering.instructions import prefetch_line
+from nodes.records import LINK, NODE_BYTES
 
-AHEAD = 4  # nodes
+_LINK_BYTES = LINK.itemsize
+AHEAD = 12  # nodes
 _FITS = 2000  # nodes; fewer stay in the cache, and asking would only cost time
 _LINE = 64  # bytes
 
 
-@intrinsic
-def _line(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
-        builder.call(function, [pointer, word(1), word(3), word(1)])  # to write, to keep, data
-        return context.get_dummy_value()
-
-    return types.none(address), generate
+@inlined
+def _fetch(array: Any, start: int, end: int) -> None:
+    """Fetch an array's bytes from `start` to `end`."""
+    for offset in range(start, end, _LINE):
+        prefetch_line(array, offset)
 
 
 @inlined
-def _rows(array: Any, first: int, end: int) -> None:
-    start = types.int64(array.ctypes.data)
-    for offset in range(first * array.strides[0], end * array.strides[0], _LINE):
-        _line(start + offset)
-
-
-@inlined
-def prefetch(arrays: Arrays, i: int, filters: bool) -> None:
-    """Call at node i's turn. `filters` says whether this pass steps them."""
-    if len(arrays.nodes) < _FITS or i + AHEAD >= len(arrays.nodes):
+def prefetch(arrays: Arrays, i: int, is_measuring: bool) -> None:
+    """Call at node i's turn, in a pass that measures or in one that combines."""
+    if len(arrays.nodes) < _FITS or i + 2 * AHEAD >= len(arrays.nodes):
         return
     i += AHEAD
-    node = arrays.nodes[i]
-    _rows(arrays.nodes, i + AHEAD, i + AHEAD + 1)
-    _rows(arrays.rule_states, i, i + 1)
-    _rows(arrays.links, node.first_link, node.end_link)
-    earlier = arrays.nodes[i - AHEAD // 2]
-    for n in range(earlier.first_link, earlier.end_link):
-        link = arrays.links[n]
-        _rows(arrays.arrivals, link.first_slot, link.first_slot + min(link.slots, 3))
+    group, node = arrays.group[0], arrays.nodes[i]
+    _fetch(arrays.nodes, (i + AHEAD) * NODE_BYTES, (i + AHEAD + 1) * NODE_BYTES)
+    _fetch(arrays.links, node.first_link * _LINK_BYTES, node.end_link * _LINK_BYTES)
+    if is_measuring:
+        share = arrays.filters.strides[0] // group.lanes
+        _fetch(arrays.filters, i * share, (i + 1) * share)
+        prefetch_line(arrays.voltages[i, group.k - group.first], 16)
+    else:
+        _fetch(arrays.rule_states[i], 0, arrays.rule_states.strides[0])
