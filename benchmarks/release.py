@@ -1,104 +1,120 @@
-"""This checkout against a released commit: the same logs, at what speed?
+"""This checkout against a released commit: the same results, at what speed?
 
 python -m benchmarks.release [COMMIT]
 """
 
-import itertools
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
-from benchmarks.speed import feeder
+import numpy as np
 
-ROOT = Path(__file__).parents[1]
+from benchmarks.timed import ROOT, feeder, timed
+
 LAST_RELEASE = "6ed1f4e"
 PACKAGES = ("hertzmesh", "broker", "topologies", "nodes")
-ROUNDS = 5
-INLINE = ("--engine", "inline")
-LONG_UNLOGGED = ("--set", "duration=200", "--set", "log.every=0")
+ROUNDS = 7
+INLINE, UNLOGGED = ("--engine", "inline"), ("--set", "log.every=0")
 
-# Prints a digest of the logs of every bundled topology, estimator and strategy.
-DIGESTS = """
-import hashlib, itertools, json, sys, tempfile, warnings, hertzmesh
+# Saves the samples of every bundled topology, estimator and strategy.
+SAMPLES = """
+import itertools, json, pathlib, sys, tempfile, warnings, hertzmesh, numpy
 warnings.simplefilter("ignore")
-for name, estimator, kind in itertools.product(*json.loads(sys.argv[1])):
+found = {}
+for file, estimator, kind in itertools.product(*json.loads(sys.argv[1])):
     diffusion = {"kind": kind, "share": "state" if estimator == "wlss" else "increment"}
     try:
-        topology = hertzmesh.load(name, changes={"estimator": estimator, "diffusion": diffusion})
+        topology = hertzmesh.load(file, changes={"estimator": estimator, "diffusion": diffusion})
     except hertzmesh.InputError:
         continue
     with tempfile.TemporaryDirectory() as out:
-        logs = sorted(hertzmesh.run(topology, out=out, engine="inline").path.rglob("samples.csv"))
-        digest = hashlib.sha256(b"".join(log.read_bytes() for log in logs))
-        print(name, estimator, kind, digest.hexdigest())
+        log = hertzmesh.run(topology, out=out, engine="inline").samples()
+    columns = [log[name] for name in ("va", "vb", "vc", "f_alone", "f")]
+    found[f"{estimator} {pathlib.Path(file).stem} {kind}"] = numpy.nan_to_num(columns, nan=-1)
+numpy.savez(sys.argv[2], **found)
 """
 
 
-def python(tree: Path, *arguments: str) -> str:
-    env = os.environ | {"PYTHONPATH": str(tree)}
-    return subprocess.check_output([sys.executable, *arguments], cwd=tree, env=env, text=True)
+def seconds(tree: Path, *arguments: str) -> float:
+    began, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(tree)}
+    subprocess.run(
+        [sys.executable, *arguments], cwd=tree, env=environment, check=True, capture_output=True
+    )
+    return time.perf_counter() - began
 
 
-def seconds(tree: Path, *arguments: str) -> tuple[float, float]:
-    """Of the whole command, and of its stepping."""
+def command(tree: Path, *arguments: str) -> float:
     with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        python(tree, "-m", "hertzmesh", "run", *arguments, "--out", out)
-        whole = time.perf_counter() - began
-        return whole, json.loads(Path(out, "run.json").read_text())["timing"]["stepping_s"]
-
-
-def sweep_seconds(tree: Path) -> float:
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        python(tree, "-m", "hertzmesh", "sweep", "paper7", "--seeds", "2000", "--out", out)
-        return time.perf_counter() - began
+        return seconds(tree, "-m", "hertzmesh", *arguments, "--out", out)
 
 
 def first_run(tree: Path) -> float:
     for file in tree.rglob("*.nb[ic]"):
         file.unlink()
-    return seconds(tree, "paper7")[0]
+    return command(tree, "run", "paper7")
+
+
+def inline(duration: int, *flags: str) -> Callable[[Path], float]:
+    flags = *INLINE, "--set", f"duration={duration}", *flags
+    return lambda tree: timed("feeder33", *flags, tree=tree).stepping_s
+
+
+LARGE = feeder(10_000, 0.5, 100)
+COSTS: dict[str, Callable[[Path], float]] = {
+    "The first run, the whole command": first_run,
+    "A warm start": lambda tree: timed("paper7", "--set", "duration=1", tree=tree).start_s,
+    "Inline, `feeder33`, no sample logs": inline(300, *UNLOGGED),
+    "The same with full logs": inline(60),
+    "The same with `robust`, no logs": inline(100, *UNLOGGED, "--set", "estimator=robust"),
+    "A sweep of `paper7`, 1,500 seeds": lambda tree: command(
+        tree, "sweep", "paper7", "--seeds", "1500"
+    ),
+    "Lock-step, `paper7`": lambda tree: timed("paper7", tree=tree).stepping_s,
+    "Inline, 10,000 nodes": lambda tree: timed(LARGE, *INLINE, tree=tree).stepping_s,
+    "Its peak memory": lambda tree: timed(LARGE, *INLINE, tree=tree, weigh=True).memory_mb,
+}
+
+
+def compare_costs(old: Path, new: Path) -> None:
+    print("| Then over now | Median | Least | Most | Now |\n|---|--:|--:|--:|--:|")
+    for label, cost in COSTS.items():
+        pairs = [(cost(old), cost(new)) for _ in range(ROUNDS)]
+        ratios, now = [a / b for a, b in pairs], median(b for _, b in pairs)
+        figures = f"{median(ratios):.2f} | {min(ratios):.2f} | {max(ratios):.2f} | {now:.3g}"
+        print(f"| {label} | {figures} |", flush=True)
+
+
+def compare_results(old: Path, new: Path) -> None:
+    files = sorted(map(str, (old / "topologies").glob("*.yaml")))
+    estimators = ["nss", "lss", "wlss", "robust", "pclass", "dsogi"]
+    cases = json.dumps([files, estimators, ["bridge", "conventional", "none"]])
+    for tree in (old, new):
+        seconds(tree, "-c", SAMPLES, cases, "samples.npz")
+    before, after = (np.load(tree / "samples.npz") for tree in (old, new))
+    print("\n| Estimator | Runs | Voltages differ by, pu | Estimates by, Hz |\n|---|--:|--:|--:|")
+    for estimator in estimators:
+        names = [name for name in before if name.split()[0] == estimator]
+        worst = np.max([abs(before[name] - after[name]).max(axis=1) for name in names], axis=0)
+        print(f"| {estimator} | {len(names)} | {worst[:3].max():.1g} | {worst[3:].max():.1g} |")
 
 
 def main(commit: str = LAST_RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        old, new, large = (Path(folder, name) for name in ("old", "new", "large.yaml"))
-        archive = Path(folder, "old.tar")
+        old, new, archive = (Path(folder, name) for name in ("old", "new", "old.tar"))
         subprocess.run(["git", "archive", "--output", archive, commit], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, old)
         for package in PACKAGES:
             shutil.copytree(ROOT / package, new / package)
-        large.write_text(json.dumps(feeder(10_000, duration=0.5, every=0)))
-        runs = {
-            "Lock-step": ("paper7",),
-            "Inline": ("paper7", *INLINE, "--set", "duration=60"),
-            "Inline, no logs": ("paper7", *INLINE, *LONG_UNLOGGED),
-            "Inline, robust": ("paper7", *INLINE, "--set", "estimator=robust", *LONG_UNLOGGED),
-            "Inline, 10,000 nodes": (str(large), *INLINE),
-        }
-        ratios = {"First run": [first_run(old) / first_run(new) for _ in range(2)]}
-        for _, (label, arguments) in itertools.product(range(ROUNDS), runs.items()):
-            ratio = seconds(old, *arguments)[1] / seconds(new, *arguments)[1]
-            ratios.setdefault(label, []).append(ratio)
-        ratios["Sweep"] = [sweep_seconds(old) / sweep_seconds(new) for _ in range(ROUNDS)]
-        print(f"Speed against {commit}: median, least, most")
-        for label, own in ratios.items():
-            print(f"{label:22} {statistics.median(own):.2f} {min(own):.2f} {max(own):.2f}")
-        names = sorted(file.stem for file in (old / "topologies").glob("*.yaml"))
-        files = [f"{old}/topologies/{name}.yaml" for name in names]
-        estimators = ["nss", "lss", "wlss", "robust", "pclass", "dsogi"]
-        cases = json.dumps([files, estimators, ["bridge", "conventional", "none"]])
-        before, after = (python(tree, "-c", DIGESTS, cases).splitlines() for tree in (old, new))
-        print(f"{len({*before} & {*after})} of {len(before)} runs give the same samples.csv.")
-        for line in sorted({*before} - {*after}):
-            print("Differs:", *line.removeprefix(f"{old}/topologies/").split()[:3])
+        shutil.copy(ROOT / "launch.py", new)
+        compare_costs(old, new)
+        compare_results(old, new)
 
 
 if __name__ == "__main__":

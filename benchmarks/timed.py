@@ -13,7 +13,8 @@ from typing import Any
 
 import psutil
 
-LAUNCH = Path(__file__).parents[1] / "launch.py"
+ROOT = Path(__file__).parents[1]
+LAUNCH = ROOT / "launch.py"
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,15 @@ def feeder(count: int, duration: float, every: int) -> dict[str, Any]:
     return {"links": links, "duration": duration, "log": {"every": every}}
 
 
-def timed(topology: str | dict[str, Any], *flags: str, weigh: bool = False) -> Timed:
+def timed(
+    topology: str | dict[str, Any], *flags: str, weigh: bool = False, tree: Path = ROOT
+) -> Timed:
     """Weighing takes time from the run, so it is done only when asked for."""
     with tempfile.TemporaryDirectory() as folder:
         out, file = Path(folder, "run"), Path(folder, "topology.yaml")
         file.write_text(json.dumps(topology))
         source = topology if isinstance(topology, str) else file
-        command = [sys.executable, LAUNCH, source, "--out", out, *flags]
+        command = [sys.executable, tree / LAUNCH.name, source, "--out", out, *flags]
         began, peak = time.monotonic(), 0.0
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
             while launcher.poll() is None and not (out / "run.json").exists():

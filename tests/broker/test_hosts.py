@@ -66,7 +66,7 @@ def test_a_host_that_hangs_as_it_starts_fails_the_run(tmp_path, monkeypatch):
 
 def test_the_host_leaves_no_pipe_on_its_standard_input():
     code = (
-        "import os, broker.hosts.host as host; pipe = host._take_standard_input();"
+        "import os, broker.interpreter as started; pipe = started.take_standard_input();"
         "print(os.path.samestat(os.fstat(0), os.stat(os.devnull)), os.read(pipe, 9))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], input=b"job") == b"True b'job'\n"

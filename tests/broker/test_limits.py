@@ -36,7 +36,7 @@ def test_the_foreseen_buffers_are_those_that_a_group_makes(groups, more):
 
 @pytest.mark.parametrize("options", [{}, {"engine": "inline"}, {"out": False}])
 def test_delay_buffers_count(tmp_path, monkeypatch, options):
-    with_free(monkeypatch, 2e9)
+    with_free(monkeypatch, 1e9)
     with pytest.raises(hertzmesh.InputError, match=r"needs about .* GB .* shorten the delays"):
         hertzmesh.run(LONG_DELAYS, **{"out": tmp_path / "run"} | options)
     assert not (tmp_path / "run").exists()
@@ -49,7 +49,7 @@ def test_a_limit_on_address_space_counts(tmp_path, command, status):
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 
-    changes = "--set", "sample_rate=1000000", "--set", "network.delay=1.5"
+    changes = "--set", "sample_rate=1000000", "--set", "network.delay=3"
     with Launched(
         tmp_path / "run", *command.split(), "paper7", *changes, preexec_fn=limit
     ) as launched:

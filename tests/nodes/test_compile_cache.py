@@ -35,8 +35,11 @@ print(made.ctypes(), made.cache_hits)
 def package(tmp_path):
     folder = tmp_path / "nodes"
     folder.mkdir()
-    for name in ("__init__", "compiler", "compile_cache", "digest", "user_code", "plan"):
+    for name in ("__init__", "compiler", "compile_cache", "digest", "user_code", "plan", "simd"):
         shutil.copy(ROOT / "nodes" / f"{name}.py", folder)
+    shutil.copytree(
+        ROOT / "nodes/lowering", folder / "lowering", ignore=shutil.ignore_patterns("__pycache__")
+    )
     (folder / "outer.py").write_text(OUTER)
     (folder / "inner.py").write_text(INNER.format(1.0))
     return folder
