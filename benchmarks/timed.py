@@ -64,7 +64,7 @@ def timed(
         timing = json.loads((out / "run.json").read_text())["timing"]
         summary = json.loads((out / "summary.json").read_text())
     (samples,) = {node["samples"] for node in summary["nodes"].values()}
-    assert summary["network"]["gain_db"] > 4, "the nodes did not cooperate"
+    assert summary["network"]["steady_gain_db"] > 4, "the nodes did not cooperate"
     return Timed(start_s, timing["stepping_s"], samples, len(summary["nodes"]), peak, timing)
 
 

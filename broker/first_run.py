@@ -1,6 +1,7 @@
 """Load the compiled code. If it must first be compiled, have a second core take a share.
 
-The helper only fills the cache, so nothing waits for it: what it has not done in time is done here.
+The helper takes the steps from the other end. It only fills the cache, so nothing waits for it:
+what it has not done in time is done here.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ from nodes.plan import Scenario
 
 
 def load_compiled_code(scenario: Scenario) -> None:
-    from nodes.preload import is_first_run, preload
+    from nodes.preload import is_first_run, steps
 
     with contextlib.ExitStack() as ending:
         if is_first_run() and cores() > 1:
@@ -25,16 +26,18 @@ def load_compiled_code(scenario: Scenario) -> None:
                 assert helper.stdin
                 job = msgpack.packb({**scenario, "frequencies": [], "unsteady": []})
                 os.write(helper.stdin.fileno(), job)
-        preload(scenario)
+        for step in steps(scenario):
+            step()
 
 
 def main() -> None:
     gc.disable()
     scenario = read_job(pipe := take_standard_input())
     threading.Thread(target=_follow_parent, args=(pipe,), daemon=True).start()
-    from nodes.preload import preload_around_the_round
+    from nodes.preload import steps
 
-    preload_around_the_round(scenario)
+    for step in steps(scenario)[:0:-1]:
+        step()
 
 
 def _follow_parent(pipe: int) -> None:

@@ -1,9 +1,13 @@
-"""Compile, or load from the cache, all that a group will run: step one that has no nodes."""
+"""Compile, or load from the cache, all that a group will run. Each part is given no nodes."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from nodes.arrays import build
 from nodes.compile_cache import is_worth_compiling
-from nodes.group import Group
+from nodes.estimators.load import LoadedEstimator, load_estimator
+from nodes.lowering.bundle import bind
 from nodes.output.csv_lines import lines
 from nodes.output.scores import Scorer, scored_span
 from nodes.output.tracking import Tracker
@@ -11,22 +15,26 @@ from nodes.plan import Scenario
 from nodes.protection.relay import Relays
 from nodes.protocol.round import advance
 from nodes.records import ROW
+from nodes.rules.load import LoadedRule, load_rule
 from nodes.sources.sampler import Sampler
 
 
-def preload(scenario: Scenario) -> None:
+def steps(scenario: Scenario) -> list[Callable[[], object]]:
+    """List the steps, which may be taken in any order. The first is nearly half of the work."""
+    scenario, rows = {**scenario, "samples": 1}, np.zeros((1, 0), ROW)
+    f_true, voltages = np.zeros((0, 1)), np.zeros((0, 1, 3))
+    no_parts = LoadedEstimator(np.zeros((1, 1)), {}), LoadedRule(np.zeros(0), {})
     # A user's module is for each node to import. With no nodes, no class is called.
-    Group({**scenario, "samples": 1}, [], None, classes={"estimator": None, "rule": None})
-    preload_around_the_round(scenario)
-
-
-def preload_around_the_round(scenario: Scenario) -> None:
-    """Do the part that `preload` comes to last: noise, relays, scores and logs."""
-    rows, sampler = np.zeros((1, 0), ROW), Sampler(scenario, [], np.zeros((0, 1, 3)))
-    Relays(scenario, [], rows, sampler)
-    Scorer(scenario, 0).add(rows, sampler.f_true, scored_span(scenario, 0, 0, 1))
-    Tracker(scenario, []).add(rows, sampler.voltages, 0, 0, 1)
-    lines(np.zeros((0, 1)), np.zeros(1, bool))
+    classes = {"estimator": None, "rule": None}
+    return [
+        lambda: bind(advance, build(scenario, [], *no_parts, {}), 2),
+        lambda: lines(np.zeros((0, 1)), np.zeros(1, bool)),
+        lambda: Tracker(scenario, []).add(rows, voltages, 0, 0, 1),
+        lambda: Scorer(scenario, 0).add(rows, f_true, scored_span(scenario, 0, 0, 1)),
+        lambda: load_rule(scenario, [], classes),
+        lambda: Relays(scenario, [], rows, Sampler(scenario, [], voltages)),
+        lambda: load_estimator(scenario, [], classes),
+    ]
 
 
 def is_first_run() -> bool:

@@ -8,6 +8,7 @@ Every lane is rounded as a plain float would be, so a result depends neither on 
 processor, which takes as many lanes at a time as it can. `lowering/` teaches this to Numba.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,6 @@ def one_lane(block: Any, first: int = 0) -> Any:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Make floats that begin at a cache line, so that no vector lies across two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     floats = np.zeros(size + _CACHE_LINE // 8)
     return floats[-floats.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(shape)

@@ -62,7 +62,7 @@ def test_the_helper_fills_the_cache_and_never_outlives_the_launcher(tmp_path, en
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     with Launched(tmp_path / "run", "paper7", "--engine", engine, env=environment) as launched:
         launched.family = [until(helper)]
-        until(lambda: [*cache.rglob("*gaussian*.nbc")])
+        until(lambda: [*cache.rglob("*nss.step*.nbc")])
         assert not [*cache.rglob("*advance*")]  # which the launcher would have come to first
         launched.process.kill()
         launched.finish()
