@@ -48,7 +48,8 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
     def with_file(model: Any, key: str) -> Any:
         if not (keys := getattr(model, key)):
             return model
-        return model.model_copy(update={key: keys.model_copy(update={"file": absolute(keys.file)})})
+        files = {name: absolute(path) for name, path in keys if name.endswith("file") and path}
+        return model.model_copy(update={key: keys.model_copy(update=files)})
 
     for part in PARTS:
         if is_users((plan := part.plan(settings))["kind"]):

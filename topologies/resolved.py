@@ -78,7 +78,7 @@ class Resolved:
         """List the recordings, phasor tables and traces that it names."""
         named: list[Any] = [change.trace for change in self.settings.frequency]
         named += [node.recording or node.phasors for node in self.settings.nodes.values()]
-        return [Path(keys.file) for keys in named if keys]
+        return [Path(v) for keys in named if keys for k, v in keys if k.endswith("file") and v]
 
     def changed(self, **keys: Any) -> "Resolved":
         """Copy it with other values for top-level keys that no check rests on, such as `seed`."""

@@ -70,6 +70,12 @@ def _channel(value: Any) -> Any:
     return int(value) if numbered else value
 
 
+def _cell(value: Any) -> str:
+    if not isinstance(value, str | numbers.Real):
+        raise ValueError("must be a word or a number, as the table has it.")
+    return str(value)
+
+
 def _start(value: Any) -> float | str:
     text = str(value).strip()
     if CLOCK.fullmatch(text):
@@ -241,12 +247,31 @@ class Relay(Model):
 RelayOrPreset = Annotated[Relay, _short("relay", Relay | Preset)]
 
 
-class Phasors(Model):
-    """A table of magnitude and angle against time, from a PMU or a stability program."""
+Cell = Annotated[str, BeforeValidator(_cell, json_schema_input_type=str | float | bool)]
+
+
+class Table(Model):
+    """These keys say how a trace or a table of phasors is read."""
 
     file: File = _key(..., "Its path, from the folder of this file.")
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "days"] | None = _key(
+        None, "Of a time column that holds plain numbers, if its name does not say."
+    )
+    sample_rate: Positive | None = _key(None, "Rows a second, if the times are rounded.")
+    daylight_saving: bool | None = _key(
+        None, "Whether a jump of one hour is the clock being changed, and no gap."
+    )
+    where: dict[Cell, Annotated[list[Cell], Field(min_length=1), _or_one(Cell)]] | None = _key(
+        None, "Use only the rows with these values, by column: {station: north}."
+    )
+
+
+class Phasors(Table):
+    """A table of magnitude and angle against time, from a PMU or a stability program."""
+
     magnitude: Columns = _key(..., "The positive sequence's column, or those of a, b and c.")
     angle: Columns = _key(..., "The positive sequence's column, or those of a, b and c.")
+    angle_file: File | None = _key(None, "A second table, if the angles are not in the first.")
     angle_unit: Annotated[Literal["deg", "rad"], _cased(lambda unit: unit.lower()[:3])] | None = (
         _key(None, "Degrees, unless this or the column's name says rad.")
     )
@@ -330,14 +355,16 @@ class Node(Model):
         return [name for name in _SOURCE_KEYS if getattr(self, name) is not None]
 
 
-class Trace(Model):
+class Trace(Table):
     """A table of a measured frequency against time."""
 
-    file: File = _key(..., "Its path, from the folder of this file.")
     column: Channel | None = _key(None, "By name, or by number from 1.")
-    unit: Annotated[Literal["Hz", "mHz"], _cased(lambda u: u.lower().replace("h", "H"))] | None = (
-        _key(None, "If the column does not say. Values near zero are a deviation from nominal.")
-    )
+    unit: (
+        Annotated[
+            Literal["Hz", "mHz", "pu", "rad/s"], _cased(lambda unit: unit.lower().replace("h", "H"))
+        ]
+        | None
+    ) = _key(None, "If the column does not say. Values near zero are a deviation from nominal.")
     start: Start = _key(0.0, "Seconds into the table, or a time such as 12:32:00.")
 
 

@@ -1,8 +1,8 @@
 """Read all of a topology's traces and phasor tables, align them, and cut them to the run."""
 
-import functools
 import math
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,9 +13,10 @@ import numpy as np
 from topologies.dynamics.trace import Measured
 from topologies.errors import KeyPath, Problem
 from topologies.recordings.files import read_series
-from topologies.schema import Settings
+from topologies.schema import Settings, Table
 from topologies.tables import lookup
 from topologies.tables.record import Record, RecordingError
+from topologies.tables.series import Keys
 from topologies.timing import sample_count
 from topologies.truth import frequency
 
@@ -32,8 +33,10 @@ class Loader:
         self.settings, self.tables = settings, frequency.Tables()
         self.errors: list[Problem] = []
         self.warnings: list[Problem] = []
-        self._read: Callable[[Path], Record] = functools.cache(read_series)
-        self._told: set[Path] = set()
+        self._records: dict[
+            tuple[str, str], Record
+        ] = {}  # by file, and the keys that it is read by
+        self._told: set[str] = set()
         self._ends: dict[KeyPath, tuple[float, float, str]] = {}  # run's time, row step, file
         traces = self._traces(frequency.followed_until(settings, names))
         voltages = self._voltages()
@@ -61,12 +64,18 @@ class Loader:
             if all(str(error) != known.message for known in self.errors):  # one file, many nodes
                 self.errors.append(Problem((*path, error.key), str(error)))
 
-    def _record(self, file: str, path: KeyPath) -> Record:
-        record = self._read(Path(file))
-        if record.path not in self._told:
-            self._told.add(record.path)
-            self.warnings += [Problem(path, f"{record.path.name}: {w}") for w in record.warnings]
-        return record
+    def _record(self, file: str, table: Table, path: KeyPath) -> Record:
+        keys = Keys(table.time_unit, table.sample_rate, table.daylight_saving, table.where or {})
+        if (known := (file, repr(keys))) not in self._records:
+            record = self._records[known] = read_series(Path(file), keys)
+            self._tell(path, (f"{record.path.name}: {text}." for text in record.warnings))
+        return self._records[known]
+
+    def _tell(self, path: KeyPath, texts: Iterable[str]) -> None:
+        """Give each warning once, however many nodes read the table."""
+        new = [text for text in texts if text not in self._told]
+        self._told.update(new)
+        self.warnings += [Problem(path, text) for text in new]
 
     def _traces(self, until: dict[int, float]) -> dict[int, tuple[Measured, float]]:
         traces = {}
@@ -75,7 +84,7 @@ class Loader:
                 continue
             given = "nominal_frequency" in self.settings.model_fields_set
             with self._at("frequency", n, "trace") as path:
-                record = self._record(change.trace.file, path)
+                record = self._record(change.trace.file, change.trace, path)
                 trace = Measured(
                     record, change.trace, self.settings.nominal_frequency if given else None
                 )
@@ -95,10 +104,15 @@ class Loader:
                 from topologies.dynamics.phasors import Voltage  # SciPy is slow to load
 
                 with self._at("nodes", name, "phasors") as path:
-                    voltages[name] = Voltage(self._record(node.phasors.file, path), node.phasors)
+                    keys = node.phasors
+                    sizes = self._record(keys.file, keys, path)
+                    angles = self._record(keys.angle_file or keys.file, keys, path)
+                    zeros = _clocks({"sizes": sizes, "angles": angles})
+                    voltages[name] = Voltage(sizes, angles, zeros["sizes"] - zeros["angles"], keys)
         if not voltages:
             return {}
         self._check_nominal(*next(iter(voltages.items())))
+        self._check_angles(voltages)
         zeros = _clocks({name: voltage.record for name, voltage in voltages.items()})
         last = max(voltages, key=lambda name: zeros[name] + voltages[name].start)
         starts = {name: voltages[last].start + (zeros[last] - zeros[name]) for name in voltages}
@@ -112,10 +126,23 @@ class Loader:
                 self.errors.append(Problem(path, f"{message} Tables are aligned by their times."))
         return {name: (voltage, starts[name]) for name, voltage in voltages.items()}
 
+    def _check_angles(self, voltages: "dict[str, Voltage]") -> None:
+        from topologies.dynamics import angles
+
+        by_table: dict[int, list[str]] = defaultdict(list)
+        for name, voltage in voltages.items():
+            by_table[id(voltage.record)].append(name)
+        for names in by_table.values():
+            record, used = voltages[names[0]].record, [voltages[name].angles for name in names]
+            doubts = angles.doubts(record, used, self.settings.nominal_frequency)
+            self._tell(("nodes", names[0], "phasors"), doubts)
+
     def _check_nominal(self, name: str, voltage: "Voltage") -> None:
         """Check against a PMU's frequency column, since angles do not tell 50 Hz from 60."""
+        from topologies.dynamics.angles import FREQUENCY
+
         record, nominal = voltage.record, self.settings.nominal_frequency
-        for column in [c for c in record.channels if lookup.says(c, r"f|hz|freq\w*")][:1]:
+        for column in [c for c in record.channels if lookup.says(c, FREQUENCY)][:1]:
             for other in {50, 60} - {nominal}:
                 if np.mean(abs(record.values(column) - other) < 1) > 0.5:
                     self.warnings.append(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from nodes.sources.phasors import piece_type
+from topologies.dynamics import angles
 from topologies.dynamics.switchings import Intervals, stretches, wrapped
 from topologies.errors import count
 from topologies.schema import Phasors
@@ -24,13 +25,15 @@ _FORWARD = np.exp(2j * np.pi * np.arange(3) / 3)  # turns a, b and c onto a
 class Voltage:
     """Hold the rows of a table that hold all of a node's columns."""
 
-    def __init__(self, record: Record, keys: Phasors) -> None:
+    def __init__(self, of_sizes: Record, record: Record, later: float, keys: Phasors) -> None:
+        """Read magnitudes and angles, each from its table. The first begins `later` seconds on."""
         self.record, self.warnings = record, list[str]()
-        magnitudes = [lookup.find_column(record, name, "magnitude") for name in keys.magnitude]
-        angles = [lookup.find_column(record, name, "angle") for name in keys.angle]
-        self._title = f'{record.path.name}: "{lookup.label(angles[0])}"'
-        sizes = np.column_stack([record.values(c) for c in magnitudes])
-        turns = np.column_stack([self._turns(c, keys.angle_unit) for c in angles])
+        magnitudes = [lookup.find_column(of_sizes, name, "magnitude") for name in keys.magnitude]
+        columns = [lookup.find_column(record, name, "angle") for name in keys.angle]
+        self._title = f'{record.path.name}: "{lookup.label(columns[0])}"'
+        sizes = np.column_stack([_at(record, of_sizes, c, later) for c in magnitudes])
+        self.angles = angles.read(record, columns, keys.angle_unit)
+        turns = self.angles.turns
         known = np.isfinite(sizes + turns).all(axis=1)
         self.times, sizes, turns = record.times[known], sizes[known], turns[known]
         self.step = lookup.usual_step(self.times)
@@ -38,28 +41,14 @@ class Voltage:
             raise RecordingError(f"{self._title} has fewer than two rows with a phasor.", "angle")
         if np.mean(sizes < 0) > 0.01:
             name = lookup.label(magnitudes[int((sizes < 0).sum(axis=0).argmax())])
-            message = f'{record.path.name}: "{name}" goes below zero, so it is no magnitude.'
+            message = f'{of_sizes.path.name}: "{name}" goes below zero, so it is no magnitude.'
             raise RecordingError(message, "magnitude")
         self.times = _unrounded(self.times, self.step)
         self.start = max(lookup.start_of(record, keys.start), float(self.times[0]))
         self.sizes = sizes / (keys.base or self._base(sizes, magnitudes[0]))
         self.turns = turns
-        if len(angles) == 3 and self._sequence(_FORWARD.conj()) > self._sequence(_FORWARD):
+        if len(columns) == 3 and self._sequence(_FORWARD.conj()) > self._sequence(_FORWARD):
             self.sizes, self.turns = self.sizes[:, [0, 2, 1]], turns[:, [0, 2, 1]]  # A-C-B
-
-    def _turns(self, column: Channel, unit: str | None) -> np.ndarray:
-        values = self.record.values(column)
-        if unit == "rad" or (not unit and lookup.says(column, "rad|radians?")):
-            return values / math.tau
-        if not (unit or lookup.says(column, "deg|degrees?|°")):
-            steps = abs(np.diff(values))
-            if np.nanmax(abs(values), initial=0) < 6.3 and (abs(steps - math.tau) < 0.8).any():
-                raise RecordingError(
-                    f'{self.record.path.name}: "{lookup.label(column)}" wraps as radians do. Add '
-                    "angle_unit: rad, or else angle_unit: deg.",
-                    "angle_unit",
-                )
-        return values / 360
 
     def _base(self, sizes: np.ndarray, column: Channel) -> float:
         """Return 1 if the column is per unit, and else the voltage as the table begins."""
@@ -107,6 +96,22 @@ class Voltage:
                 "Hz: check that, and angle_unit.",
                 "angle",
             )
+
+
+def _at(record: Record, other: Record, column: Channel, later: float) -> np.ndarray:
+    """Give a column of another table at the record's rows, or NaN where that has none near."""
+    times, values = other.times + later, other.values(column)
+    if len(times) == len(record.times) and np.allclose(times, record.times, 0, _ROUNDED_S):
+        return values
+    if times[0] >= record.times[-1] or times[-1] <= 0:
+        raise RecordingError(
+            f"{other.path.name} and {record.path.name} cover different times, and magnitudes and "
+            "angles are matched by those.",
+            "angle_file",
+        )
+    nearest = np.interp(record.times, times, np.arange(len(times))).round().astype(int)
+    is_near = abs(times[nearest] - record.times) <= lookup.usual_step(times)
+    return np.where(is_near, np.interp(record.times, times, values), np.nan)
 
 
 def _pieces(

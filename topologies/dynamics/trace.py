@@ -1,5 +1,7 @@
 """Read a measured frequency, as grid operators publish it. Between rows it is a straight line."""
 
+import math
+
 import numpy as np
 
 from topologies.errors import count, listing
@@ -9,6 +11,14 @@ from topologies.tables.record import Channel, Record, RecordingError
 
 _FREQUENCY = r"f|df|m?hz|\w*(fr[eé][qkc][uv]|freq|taajuus|частот|频率)\w*"
 _DEVIATION = r"df|\w*(dev|delta|Δ|abweich)\w*"
+_SPEED = r"w|ω|\w*(omega|speed)\w*"  # of a machine, in a stability program
+_UNITS = {
+    "mHz": "mhz",
+    "rad/s": r"rad(ians?)?[ _]?(/|per)?[ _]?s(ec)?",
+    "pu": r"p\.?u|per.unit",
+    "Hz": "hz",
+}
+_STRAYS_HZ = 0.5  # no grid is this far from nominal for long
 
 
 class Measured:
@@ -24,9 +34,16 @@ class Measured:
         self.times, self.hertz = record.times, record.values(self.column)
         self._keep(np.isfinite(self.hertz))
         middle = float(np.median(self.hertz[self.hertz != 0])) if self.hertz.any() else 0.0
-        scale = self._scale(keys, middle)
+        unit = keys.unit or self._named_unit() or self._inferred_unit(middle, nominal)
+        of_its_name = nominal or (60.0 if lookup.says(self.column, "f60") else 50.0)
+        scale = {"Hz": 1.0, "mHz": 1e-3, "rad/s": 1 / math.tau, "pu": of_its_name}[unit]
+        if unit == "pu" and not nominal:
+            self.warnings.append(
+                f"{self._title} is per unit, which cannot tell 50 Hz from 60: we take "
+                f"{of_its_name:g}. Add nominal_frequency."
+            )
         if abs(middle) * scale < min(5, (nominal or 50) / 2):
-            self.nominal = nominal or (60.0 if lookup.says(self.column, "f60") else 50.0)
+            self.nominal = of_its_name
             self.hertz = self.nominal + self.hertz * scale
         else:
             self.nominal = nominal or (60.0 if 55 < middle * scale < 65 else 50.0)
@@ -41,24 +58,40 @@ class Measured:
         if not rows.all():
             self.times, self.hertz = self.times[rows], self.hertz[rows]
 
-    def _scale(self, keys: Trace, middle: float) -> float:
-        """Return the hertz in one of the column's units."""
-        if keys.unit:
-            return 1e-3 if keys.unit.lower() == "mhz" else 1.0
-        if lookup.says(self.column, "mhz"):
-            return 1e-3
+    def _named_unit(self) -> str | None:
+        return next((unit for unit in _UNITS if lookup.says(self.column, _UNITS[unit])), None)
+
+    def _inferred_unit(self, middle: float, nominal: float | None) -> str:
+        """Infer the unit from the values, and say so wherever they could mean something else."""
         low, high = self.hertz.min(), self.hertz.max()
         is_deviation = lookup.says(self.column, _DEVIATION) or (low < 0 < high and abs(middle) < 40)
-        if lookup.says(self.column, "hz") or not (is_deviation or high < 0 or abs(middle) < 5):
-            return 1.0
-        if not (is_deviation or lookup.says(self.column, _FREQUENCY)):
+        is_frequency = lookup.says(self.column, f"{_FREQUENCY}|{_SPEED}")
+        values = self.hertz[self.hertz != 0]
+        for hertz in () if is_deviation else [nominal] if nominal else (50, 60):
+            if abs(middle / hertz - 1) < 0.1:
+                if np.mean(abs(values - hertz) > _STRAYS_HZ * hertz / 50) > 0.25:
+                    self._say(
+                        "Hz", f"Hz, though it could be a deviation of about {middle:.3g} mHz", "mHz"
+                    )
+                return "Hz"
+            for unit, size in (("pu", 1), ("rad/s", math.tau * hertz), ("mHz", 1000 * hertz)):
+                if is_frequency and abs(middle / size - 1) < 0.08:
+                    other = "Hz" if unit == "pu" else "mHz"
+                    reading = f"{unit}, and no deviation in {other}" if unit != other else unit
+                    return self._say(unit, reading, other)
+        if not (is_deviation or high < 0 or abs(middle) < 5):
+            return "Hz"
+        if not (is_deviation or is_frequency):
             raise self._no_power_frequency(f"is about {middle:g}")
         unit = "mHz" if max(-low, high) > 2 else "Hz"
+        return self._say(unit, f"a deviation in {unit}", "Hz", "mHz", "pu")
+
+    def _say(self, unit: str, reading: str, *others: str) -> str:
+        choices = " or ".join(f"unit: {own}" for own in dict.fromkeys((unit, *others)))
         self.warnings.append(
-            f"{self._title} has no unit: we take it as a deviation in {unit}. Add unit: Hz or "
-            "unit: mHz to say which."
+            f"{self._title} has no unit: we take it as {reading}. Add {choices} to say which."
         )
-        return 1e-3 if unit == "mHz" else 1.0
+        return unit
 
     def _no_power_frequency(self, found: str) -> RecordingError:
         return RecordingError(
@@ -105,7 +138,8 @@ class Measured:
 
 def _only_frequency(record: Record) -> Channel:
     channels = record.channels
-    named = [c for c in channels if lookup.says(c, _FREQUENCY)] or channels
+    named = [c for c in channels if lookup.says(c, _FREQUENCY)]
+    named = named or [c for c in channels if lookup.says(c, _SPEED)] or channels
     if len(named) != 1:
         choices = listing(map(lookup.label, named)) or "none"
         raise RecordingError(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from topologies.errors import suggest
 from topologies.recordings import formats
-from topologies.recordings.formats import archive, unsupported
+from topologies.recordings.formats import archive, csv, unsupported
 from topologies.recordings.formats.interface import Options
 from topologies.tables import memory, series
 from topologies.tables.file import File
@@ -20,12 +20,17 @@ def read_record(path: Path, sample_rate: float | None = None, stream: str | None
         return formats.read(_find(path), Options(sample_rate, stream))
 
 
-def read_series(path: Path) -> Record:
-    """Read a CSV table of slow quantities, such as phasors, against time as written."""
+def read_series(path: Path, keys: series.Keys | None = None) -> Record:
+    """Read a CSV table of slow quantities, such as phasors, against time. It may be zipped."""
     with memory.refusing(path.name):
-        if unsupported.matches(file := _find(path)):
+        kind = formats.format_of(file := _find(path))
+        if ".zip" in kind.suffixes:
+            kind = formats.format_of(file := archive.recording_in(file, {".csv"}))
+        if kind is unsupported.FORMAT:
             unsupported.read(file, Options())
-        return series.read(file)
+        if kind is not csv.FORMAT and b"\0" in file.head:
+            raise RecordingError(f"{file.name}: this is {kind.name}, and a table must be CSV.")
+        return series.read(file, keys or series.Keys())
 
 
 def _find(path: Path) -> File:

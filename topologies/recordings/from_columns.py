@@ -1,12 +1,10 @@
 """Make a waveform's record from columns of numbers, in whatever format they came."""
 
-import math
-
 import numpy as np
 
 from topologies.recordings import naming
 from topologies.recordings.waveform import spectral_peak
-from topologies.tables.clock import clock_warnings, unround
+from topologies.tables.clock import clock_warnings, resolution_of, unround
 from topologies.tables.columns import SECONDS, Columns, seconds, time_column, without_markers
 from topologies.tables.record import Channel, Record, RecordingError
 
@@ -51,7 +49,7 @@ def _timing(
         rows, column = _without_copies(rows, column, [values[c] for c in channels])
         unit = 1.0 if time.number in columns.clocks else seconds(time.unit)
         try:
-            times = unround(name, column, resolution := _resolution(column))
+            times = unround(name, column, resolution := resolution_of(column))
         except RecordingError:
             if not rate:
                 raise
@@ -93,20 +91,6 @@ def _without_copies(
     if not len(copies) or len(copies) < 0.9 * len(repeats):
         return rows, times
     return np.delete(rows, copies), np.delete(times, copies)
-
-
-def _resolution(times: np.ndarray) -> float:
-    """Find the last decimal place written in the largest times: six digits may be all there are."""
-    largest = float(np.abs(times).max())
-    decade = math.floor(math.log10(largest))
-    top = times[np.abs(times) >= 0.5 * largest][-2000:]
-    floor = 4 * float(np.spacing(largest))
-    for exponent in range(decade, decade - 14, -1):
-        place = 10.0**exponent
-        if np.abs(top - np.round(top / place) * place).max() <= floor:
-            break
-    single = np.abs(top.astype(np.float32) - top).max() < 1e-9 * largest < 1e-5 * np.ptp(top)
-    return max(place, floor, float(np.spacing(np.float32(largest))) if single else 0.0)
 
 
 def _infer_unit(

@@ -1,5 +1,7 @@
 """Mend sample times as a file writes them: rounded, and now and then repeated, lost or wrong."""
 
+import math
+
 import numpy as np
 
 from topologies.errors import count
@@ -18,6 +20,20 @@ def describe_rates(times: np.ndarray) -> str:
     families = np.split(rates, np.flatnonzero(rates[:-1] > 1.1 * rates[1:]) + 1)
     words = [dict.fromkeys([f"{family[-1]:.6g}", f"{family[0]:.6g}"]) for family in families]
     return " and ".join(" to ".join(ends) for ends in words[:6]) + " Hz"
+
+
+def resolution_of(times: np.ndarray) -> float:
+    """Find the last decimal place written in the largest times: six digits may be all there are."""
+    largest = float(np.abs(times).max())
+    decade = math.floor(math.log10(largest))
+    top = times[np.abs(times) >= 0.5 * largest][-2000:]
+    floor = 4 * float(np.spacing(largest))
+    for exponent in range(decade, decade - 14, -1):
+        place = 10.0**exponent
+        if np.abs(top - np.round(top / place) * place).max() <= floor:
+            break
+    single = np.abs(top.astype(np.float32) - top).max() < 1e-9 * largest < 1e-5 * np.ptp(top)
+    return max(place, floor, float(np.spacing(np.float32(largest))) if single else 0.0)
 
 
 def unround(name: str, times: np.ndarray, resolution: float) -> np.ndarray:
@@ -87,17 +103,17 @@ def _even_out(times: np.ndarray, resolution: float) -> bool:
     """Even out times. A few repeated ones are repeated samples, and a regular many are rounding."""
     fresh = np.append(True, np.diff(times) != 0)
     repeats = len(times) - np.count_nonzero(fresh)
-    if repeats not in (1, 2) and _straighten(times, resolution):
+    if repeats not in (1, 2) and straighten(times, resolution):
         return True
     if not 0 < repeats <= 0.05 * len(times):
         return False
     distinct = times[fresh]
-    if done := _straighten(distinct, resolution):
+    if done := straighten(distinct, resolution):
         times[:] = distinct[np.cumsum(fresh) - 1]
-    return done or _straighten(times, resolution)
+    return done or straighten(times, resolution)
 
 
-def _straighten(times: np.ndarray, resolution: float) -> bool:
+def straighten(times: np.ndarray, resolution: float) -> bool:
     """Replace `times` by their straight line, if they are within rounding of it."""
     if len(times) < 4:
         return False

@@ -6,6 +6,30 @@ from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 
+# Hours from UTC. CST, BST and IST have other meanings too, which would shift a whole table alike.
+_BY_HOURS = {
+    0: "Z UTC UT GMT WET",
+    1: "CET MET MEZ WEST BST IST WAT",
+    2: "CEST MEST MESZ EET SAST CAT",
+    3: "EEST MSK EAT",
+    8: "AWST HKT SGT",
+    9: "JST KST",
+    9.5: "ACST",
+    10: "AEST",
+    10.5: "ACDT",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
+    -3: "ADT BRT ART",
+    -4: "AST EDT",
+    -5: "EST CDT",
+    -6: "CST MDT",
+    -7: "MST PDT",
+    -8: "PST AKDT",
+    -9: "AKST",
+    -10: "HST",
+}
+ZONES = {name: hours for hours, names in _BY_HOURS.items() for name in names.split()}
 DATE = re.compile(
     r"\d{1,4}[./-]\d\d?[./-]\d{1,4}|\d\d?[ -][a-z]{3,9}\.?[ -]\d{2,4}|[a-z]{3,9}\.? \d\d?,? \d{4}",
     re.IGNORECASE,
@@ -13,10 +37,12 @@ DATE = re.compile(
 CLOCK = re.compile(
     rf"(?:(?P<date>[\d./-]{{6,10}}|{DATE.pattern})[\sT,_]+)?"
     r"(?:(?P<hour>\d{1,9}):)?(?P<minute>\d\d?):(?P<second>\d\d(?:[.,]\d+)?)\s?(?P<half>[AP]M)?"
-    r"\s?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
+    r"\s?(?:(?:(?:UTC|GMT)(?=[+-])|(?=[+-]\d\d))(?P<offset>[+-]\d\d?)(?::?(?P<minutes>\d\d))?)?"
+    rf"(?:\s?\(?(?P<zone>{'|'.join(ZONES)})\)?|\[\w+/[\w/-]+\])?",
     re.IGNORECASE,
 )
 DAY = 86400
+_MOST_SHAPES = 20  # ways of writing a time, among the rows of one block
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SLOT = 2.0**20  # seconds set aside for each date, until the order of day and month is known
 
@@ -31,12 +57,11 @@ def time_of_day(clock: re.Match[str]) -> float:
     return hour * 3600 + minute * 60 + second
 
 
-def _zone(clock: re.Match[str]) -> int | None:
-    if not (zone := clock["zone"]):
-        return None
-    if zone.isalpha():
-        return 0
-    return int(f"{zone[0]}1") * (int(zone[1:3]) * 3600 + int(zone[3:].strip(":") or 0) * 60)
+def zone_of(clock: re.Match[str]) -> int | None:
+    """Return the seconds by which a time is ahead of UTC, if it says."""
+    if offset := clock["offset"]:
+        return int(f"{offset[0]}1") * (int(offset[1:]) * 3600 + int(clock["minutes"] or 0) * 60)
+    return round(3600 * ZONES[clock["zone"].upper()]) if clock["zone"] else None
 
 
 class Calendar:
@@ -49,6 +74,7 @@ class Calendar:
     def __init__(self) -> None:
         self.places: dict[str, int] = {}
         self.zone: int | None = None  # the first row's
+        self.zones: dict[int, str] = {}  # all that were met, each with its name if it went by one
 
     def day(self, cell: str) -> float:
         if not (cell := cell.strip()):
@@ -58,11 +84,37 @@ class Calendar:
     def clock(self, cell: str) -> float:
         if not (found := CLOCK.fullmatch(cell.strip())):
             return math.nan
-        seconds = time_of_day(found)
-        if (zone := _zone(found)) is not None:
-            self.zone = zone if self.zone is None else self.zone
-            seconds -= zone - self.zone
-        return seconds + self.day(found["date"]) if found["date"] else seconds
+        return time_of_day(found) - self._ahead(found) + self._day_of(found)
+
+    def clocks(self, cells: np.ndarray) -> np.ndarray:
+        """Do what `clock` does, to an array of bytes. Only a row that begins an hour is parsed."""
+        text = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+        text = text[:, : np.flatnonzero(text.any(axis=0)).max(initial=0) + 1].copy()
+        minutes, seconds = _take_minutes_and_seconds(text)
+        begins = np.append(True, (text[1:] != text[:-1]).any(axis=1))
+        parts = []
+        for row in np.flatnonzero(begins).tolist():
+            if found := CLOCK.fullmatch(cells[row].decode("latin-1").strip()):
+                hour = time_of_day(found) - (minutes[row] * 60 + seconds[row])
+                is_whole = minutes[row] or seconds[row]
+                parts.append(
+                    (round(hour) if is_whole else hour, self._ahead(found), self._day_of(found))
+                )
+            else:
+                parts.append((math.nan, 0, 0))
+        hours, ahead, days = np.array(parts, float)[np.cumsum(begins) - 1].T
+        return hours + minutes * 60 + seconds - ahead + days
+
+    def _ahead(self, found: re.Match[str]) -> int:
+        """Return the seconds by which this time's zone is ahead of the first row's."""
+        if (zone := zone_of(found)) is None:
+            return 0
+        self.zone = zone if self.zone is None else self.zone
+        self.zones.setdefault(zone, "" if found["offset"] else found["zone"].upper())
+        return zone - self.zone
+
+    def _day_of(self, found: re.Match[str]) -> float:
+        return self.day(found["date"]) if found["date"] else 0.0
 
     def resolve(self, column: np.ndarray) -> tuple[np.ndarray, datetime | None]:
         """Give seconds from the first date's midnight, and that midnight unless it is ambiguous."""
@@ -86,6 +138,29 @@ class Calendar:
         zoned = self.zone is not None and abs(self.zone) < DAY
         zone = timezone(timedelta(seconds=self.zone or 0)) if zoned else None
         return column, datetime.fromordinal(firsts[0]).replace(tzinfo=zone)
+
+
+def _take_minutes_and_seconds(text: np.ndarray) -> np.ndarray:
+    """Read these two from rows of characters, and blank them. A row that is unusual stays whole."""
+    is_digit = (text >= ord("0")) & (text <= ord("9"))
+    shapes, taken = np.where(is_digit, ord("0"), text), np.zeros((2, len(text)))
+    left = np.ones(len(text), bool)
+    for _ in range(_MOST_SHAPES):
+        if not left.any():
+            break
+        rows = np.flatnonzero(is_alike := (shapes == shapes[left.argmax()]).all(axis=1))
+        left &= ~is_alike
+        cell = text[rows[0]].tobytes().rstrip(b"\0").decode("latin-1")
+        found, indent = CLOCK.fullmatch(cell.strip()), len(cell) - len(cell.lstrip())
+        if not (found and found["hour"] and len(found["second"]) < 16):
+            continue
+        for numbers, field in zip(taken, ("minute", "second"), strict=True):
+            places = [indent + n for n in range(*found.span(field)) if cell[indent + n].isdigit()]
+            digits = text[rows][:, places] - float(ord("0"))
+            decimals = max(len(places) - 2, 0)
+            numbers[rows] = digits @ 10.0 ** np.arange(len(places))[::-1] / 10.0**decimals
+            text[rows[:, None], places] = 1
+    return taken
 
 
 def _ordinal(text: str, order: str) -> float:

@@ -1,9 +1,8 @@
-"""Read the numbers in delimited text, whatever its separator and whatever is around it."""
+"""Find the table in delimited text, whatever its separator and whatever is around it."""
 
-import csv
-import math
+import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from topologies.tables import cells, text
+from topologies.tables.body import Body, Reader, split
 from topologies.tables.dates import CLOCK, DATE, Calendar
-from topologies.tables.record import MAX_CHANNELS, MAX_ROWS, RecordingError
+from topologies.tables.record import MAX_CHANNELS, RecordingError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_LINES = 400
@@ -31,6 +31,17 @@ class Sheet:
     values: np.ndarray  # (rows, columns)
     clocks: dict[int, datetime | None]  # columns of times, in seconds from this midnight
     separator: str
+    zones: dict[int, dict[int, str]]  # of those columns, as a `Calendar` has them
+    head: Rows  # the first few hundred rows, as written
+    # Given any column and a way to read its cells, this gives a number for each row of `values`.
+    read_again: Callable[[int, Reader], np.ndarray]
+
+    def words(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Read a column as text: each row's place among the distinct cells, and those cells."""
+        places: dict[str, int] = defaultdict(itertools.count().__next__)
+        rows = np.nan_to_num(self.read_again(column, places.__getitem__), nan=places[""])
+        distinct, merged = np.unique([cell.strip() for cell in places], return_inverse=True)
+        return merged[rows.astype(int)], distinct.tolist()
 
     @property
     def description(self) -> str:
@@ -43,8 +54,8 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
     encoding = text.encoding_of(b"\n".join(raw))
     lines = [line.decode(encoding, "replace") for line in raw]
     tail = [line for line in lines if re.search(r"\d", line)][-40:]
-    separator = max(_SEPARATORS, key=lambda s: sum(cells.count(_split(line, s)) for line in tail))
-    rows, last = ([_split(line, separator) for line in part] for part in (lines, tail))
+    separator = max(_SEPARATORS, key=lambda s: sum(cells.count(split(line, s)) for line in tail))
+    rows, last = ([split(line, separator) for line in part] for part in (lines, tail))
     columns = _numeric_columns(last, 2) or _numeric_columns(last, 1)
     columns, beside = _settings_beside(rows, last, columns)
     start = _first_row(rows, columns) if 1 <= len(columns) <= MAX_CHANNELS else None
@@ -53,7 +64,7 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
             f"{name}: no table of numbers in its first {_HEAD_LINES} lines. A CSV file has one "
             f"row a sample and up to {MAX_CHANNELS:,} columns; COMTRADE is opened by its .cfg."
         )
-    above = [_split(line.lstrip("#%/ "), separator) for line in lines[:start]]
+    above = [split(line.lstrip("#%/ "), separator) for line in lines[:start]]
     above = [row for row in above if any(row)]
     if separator == "," and above and 3 <= len(above[-1]) <= (len(columns) + 1) // 2:
         raise RecordingError(
@@ -65,7 +76,7 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
         warnings.append(f"line {start} is not all numbers, so the table starts after it")
     body = [row for row in rows[start:] if len(row) > columns[-1]]
     calendars = {c: Calendar() for c in columns if CLOCK.fullmatch(first[c])}
-    readers: dict[int, Callable[[str], float]] = {c: k.clock for c, k in calendars.items()}
+    readers: dict[int, Reader] = {c: k.clock for c, k in calendars.items()}
     for c in columns:
         if mark := cells.group_mark([row[c] for row in body]):
             readers[c] = partial(cells.number, group_mark=mark)
@@ -76,14 +87,20 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
         if separator == " " and above and len(above[-1]) == len(first) - 1:
             above[-1].insert(dates[0], "")  # one name over a date and its time
     offset = sum(len(line) + 1 for line in raw[:start])
-    values = _numbers(name, data, offset, encoding, separator, columns + dates, readers, warnings)
+    table = Body(name, data, offset, encoding, separator, columns + dates, readers, calendars)
+    values = table.numbers(warnings)
     clocks = {}
     for c, calendar in calendars.items():
         column = values[:, columns.index(c)]
         column[:], clocks[c] = calendar.resolve(
             column + (values[:, -1] if dates and c == clock else 0)
         )
-    return Sheet(above, beside, first, columns, values[:, : len(columns)], clocks, separator)
+    zones, values = {c: k.zones for c, k in calendars.items()}, values[:, : len(columns)]
+
+    def again(column: int, read: Reader) -> np.ndarray:
+        return table.numbers([], (column, read))[:, -1]
+
+    return Sheet(above, beside, first, columns, values, clocks, separator, zones, body, again)
 
 
 def _head(name: str, data: bytes) -> list[bytes]:
@@ -95,16 +112,6 @@ def _head(name: str, data: bytes) -> list[bytes]:
     lines = data[: 1 << 22].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     widths = np.cumsum([max(line.count(s.encode()) for s in _SEPARATORS) for line in lines])
     return lines[: np.searchsorted(widths, _HEAD_CELLS)] or [b""]
-
-
-def _split(line: str, separator: str) -> list[str]:
-    line = line.strip("\r\x1a\x00").replace("\r", " ")
-    if separator == " ":
-        # Units belong to the name before them: "Time (ms)  Va [kV]".
-        return [c.strip('"') for c in re.findall(r'"[^"]*"|\S+(?: [(\[]\S+)?', line)]
-    if '"' not in line or len(line) > csv.field_size_limit():
-        return [cell.strip() for cell in line.split(separator)]
-    return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
 def _numeric_columns(rows: Rows, least: int) -> list[int]:
@@ -158,67 +165,3 @@ def _is_damaged_row(row: list[str], first: list[str], columns: list[int]) -> boo
     steps = np.diff(numbers[np.isfinite(numbers)])
     regular = len(steps) and np.isin(steps, (0, 1)).all()
     return np.isnan(numbers).sum() == 1 < len(columns) and not regular
-
-
-def _numbers(
-    name: str,
-    data: bytes,
-    offset: int,
-    encoding: str,
-    separator: str,
-    columns: list[int],
-    readers: dict[int, Callable[[str], float]],
-    warnings: list[str],
-) -> np.ndarray:
-    """Parse rows. `readers` are for the columns that hold something other than ordinary numbers."""
-    parts, skipped, line = [], [], data.count(b"\n", 0, offset) + 1
-    if data.count(b"\n", offset) > MAX_ROWS:
-        raise RecordingError(f"{name}: over the limit of {MAX_ROWS:,} rows. Export fewer.")
-    every, last = [(c, readers.get(c, cells.number)) for c in columns], max(columns)
-    for block in text.blocks(data, offset):
-        content = block.decode(encoding, "replace")
-        part = _plain_numbers(content, separator, columns, readers)
-        if part is None:
-            rows = []
-            for n, written in enumerate(content.split("\n"), line):
-                row = _split(written, separator)
-                if len(row) < 2 and not any(row):
-                    continue
-                if len(row) > last and any(cells.readable(row[c]) for c in columns):
-                    rows.append([read(row[c]) for c, read in every])
-                else:
-                    skipped.append(n)
-                    if cells.count(row[:1]):  # a cut row still stands for a sample
-                        rows.append([math.nan] * len(columns))
-            part = np.array(rows).reshape(-1, len(columns))
-        parts.append(part)
-        line += content.count("\n")
-    if skipped:
-        warnings.append(
-            f"{len(skipped)} cut or unreadable rows are left out, the first on line {skipped[0]}"
-        )
-    values = np.concatenate(parts)
-    values[~(np.abs(values) < 1e30)] = np.nan  # oscilloscopes write 9.9E37 for "out of range"
-    return values[: np.flatnonzero(np.isfinite(values).any(axis=1)).max(initial=-1) + 1]
-
-
-def _plain_numbers(
-    content: str, separator: str, columns: list[int], readers: dict[int, Callable[[str], float]]
-) -> np.ndarray | None:
-    """Parse in the fast way a block in which every row is whole."""
-    grouped = any(isinstance(read, partial) for read in readers.values())
-    if grouped or not content.strip():
-        return None
-    try:
-        return np.loadtxt(
-            (content if separator == "," else content.replace(",", ".")).split("\n"),
-            delimiter=separator.strip(" ") or None,
-            usecols=columns,
-            converters=dict(readers.items()) or None,
-            ndmin=2,
-            comments=None,
-            quotechar='"',
-            encoding=None,
-        )
-    except ValueError:
-        return None

@@ -10,7 +10,7 @@ from topologies.tables.delimited import Sheet
 from topologies.tables.record import Channel
 
 _UNIT = re.compile(r"[km]?[va]|к?[ва]|volts?|amps?|amperes?|p\.?u\.?|sequence", re.I)
-_PHASOR_UNIT = re.compile(r"m?hz|deg(rees?)?|°|rad(ians?)?", re.I)
+_PHASOR_UNIT = re.compile(r"m?hz|deg(rees?)?|°|rad(ians?)?(/s(ec)?)?", re.I)
 _RATE = re.compile(r"sampl\w*[ _]?(rate|freq)|abtastrate|^\W*(fs|rate)\b", re.I)
 _INTERVAL = re.compile(
     r"sampl\w*[ _]?(interval|period)|increment|hresolution|delta[ _]?[tx]|^\W*([tx]inc|dt)\b", re.I
@@ -19,12 +19,12 @@ _START = re.compile(r"^\W*[tx]0(?= *(=|$))|^start$", re.I)
 _QUANTITY = re.compile(r"(-?)(\d+(?:[.,]\d+)*(?:[eE][+-]?\d+)?)\s*([^\W\d]*)")
 
 
-def channels(sheet: Sheet) -> list[Channel]:
-    """Make a channel for each column of numbers, with its name as written."""
+def _rows(sheet: Sheet) -> tuple[list[str], list[str], int]:
+    """Find the columns' names and their units, and the place of the names among the rows above."""
     width = sheet.columns[-1] + 1
     names = units = [""] * width
-    best = -1
-    for row in sheet.above:
+    best = place = -1
+    for n, row in enumerate(sheet.above):
         whole = row is sheet.above[-1] and len(row) >= width  # an index column may have no name
         row = row + [""] * width
         filled = [row[c] for c in sheet.columns if row[c]]
@@ -35,7 +35,11 @@ def channels(sheet: Sheet) -> list[Channel]:
         timed = any(TIME.search(cell) for cell in bare if cell not in known)
         if best > 0 and not timed:
             known += filter(_PHASOR_UNIT.fullmatch, bare)  # under names; alone, they are names
-        letters = timed and best < 1 and len(set(bare)) == len(bare)  # names such as t, v, a
+        # Names such as t, v, a: alone, or under a row of stations that each span several.
+        is_alone = best < 1 and len(set(bare)) == len(bare) > len(known)
+        over = [bool(cell) for cell in (sheet.above[n - 1] + [""] * width)[:width]] if n else [True]
+        is_spanned = not (over[0] or over[-1]) and sum(over) > 1 and len(known) < len(bare)
+        letters = is_alone or is_spanned
         if len(known) > len(filled) / 2 and not letters:
             # A row of seconds is about each trace's time axis, not about the columns below.
             if sum(bool(seconds(cell)) for cell in filled) <= len(filled) / 2:
@@ -45,7 +49,32 @@ def channels(sheet: Sheet) -> list[Channel]:
         words = {cell for cell in filled if math.isnan(cells.number(cell))}
         score = (len(words) > len(filled) / 2) + any(map(TIME.search, filled))
         if score >= best:
-            names, best = row, score
+            names, best, place = row, score, n
+    return names, units, place
+
+
+def names(sheet: Sheet) -> list[str]:
+    """Name every column, of text too."""
+    return [" ".join(name.split()) for name in _rows(sheet)[0] + [""] * len(sheet.first)]
+
+
+def second_names(sheet: Sheet, time: int) -> dict[int, str]:
+    """Read a second row of names, such as stations above quantities. One may span several."""
+    _, units, place = _rows(sheet)
+    for row in sheet.above[place + 1 : place + 2] + sheet.above[max(place - 1, 0) : max(place, 0)]:
+        words = [cell for c, cell in enumerate(row) if cell and c != time]
+        is_units = [cell.strip("()[] ") for cell in row] == units[: len(row)]
+        if words and not is_units and not cells.count(words) and not any(row[len(sheet.first) :]):
+            found, last = {}, ""
+            for c, cell in enumerate(row + [""] * (len(sheet.first) - len(row))):
+                found[c] = last = "" if c == time else " ".join(cell.split()) or last
+            return found
+    return {}
+
+
+def channels(sheet: Sheet) -> list[Channel]:
+    """Make a channel for each column of numbers, with its name as written."""
+    names, units, _ = _rows(sheet)
     found = {
         c: Channel(c + 1, " ".join(names[c].split()), cells.unit(sheet.first[c]) or units[c])
         for c in sheet.columns

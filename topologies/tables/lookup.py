@@ -1,5 +1,6 @@
 """Look up what traces and phasor tables share: columns, a `start`, and what a frequency may be."""
 
+import itertools
 import re
 from datetime import timedelta
 
@@ -23,6 +24,7 @@ def find_column(record: Record, wanted: str | int, key: str) -> Channel:
             for c in channels
             if text.casefold() in (name := c.name.casefold(), _UNIT.sub("", name))
         ],
+        [c for c in channels if c.second_name and _plain(text) in _both_names(c)],
         [c for c in channels if c.number == wanted],
     ):
         if len(found) == 1:
@@ -30,19 +32,31 @@ def find_column(record: Record, wanted: str | int, key: str) -> Channel:
         if found:
             numbers = " and ".join(str(c.number) for c in found)
             message = f'columns {numbers} are all "{text}". Give the number of one.'
+            if len({*map(label, found)}) == len(found):
+                message = f'{message[:-1]}, or both its names, as in "{label(found[0])}".'
             raise RecordingError(f"{record.path.name}: {message}", key)
     hint = suggest(text, map(label, channels), "Besides the time it has")
     raise RecordingError(f'{record.path.name} has no column "{text}". {hint}', key)
 
 
 def label(channel: Channel) -> str:
-    return channel.name or str(channel.number)
+    return f"{channel.second_name} {channel.name}".strip() or str(channel.number)
+
+
+def _plain(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def _both_names(channel: Channel) -> set[str]:
+    """Spell a column's two names in either order, with or without their units."""
+    each = ({name, _UNIT.sub("", name)} for name in (channel.name, channel.second_name))
+    return {_plain(text) for a, b in itertools.product(*each) for text in (f"{a} {b}", f"{b} {a}")}
 
 
 def says(channel: Channel, pattern: str) -> bool:
     """Say whether its name or its unit holds such a word."""
     words = rf"(?<![a-z])({pattern})(?![a-z])"
-    return bool(re.search(words, f"{channel.name} {channel.unit}", re.IGNORECASE))
+    return bool(re.search(words, f"{label(channel)} {channel.unit}", re.IGNORECASE))
 
 
 def start_of(record: Record, start: float | str) -> float:
@@ -62,7 +76,8 @@ def _clock(record: Record, text: str) -> float:
     if midnight and record.start:
         if calendar.zone is not None and record.utc_offset is not None:
             seconds += record.utc_offset.total_seconds() - calendar.zone
-        return float(seconds + (midnight.replace(tzinfo=None) - record.start).total_seconds())
+        seconds += (midnight.replace(tzinfo=None) - record.start).total_seconds()
+        return float(seconds) if calendar.zone is not None else _elapsed(record, float(seconds))
     if calendar.places:
         message = (
             "its date, or the table's, is unclear. Write 2025-04-28 12:32:00, or give seconds."
@@ -70,16 +85,26 @@ def _clock(record: Record, text: str) -> float:
         raise RecordingError(message, "start")
     if (clock := CLOCK.fullmatch(text)) and not clock["hour"] and clock["second"].isdigit():
         seconds *= 60  # 12:32 is hours and minutes
-    return float(seconds - (record.origin or 0)) % DAY
+    if calendar.zone is not None and record.utc_offset is not None:
+        seconds += record.utc_offset.total_seconds() - calendar.zone
+        return float(seconds - (record.origin or 0)) % DAY
+    return _elapsed(record, float(seconds - (record.origin or 0)) % DAY)
+
+
+def _elapsed(record: Record, seconds: float) -> float:
+    """Turn seconds by the table's clock into true ones. Of an hour shown twice, take the first."""
+    for at, shift in record.clock_changes:
+        if seconds >= at + max(shift, 0):
+            seconds -= shift
+    return seconds
 
 
 def moment(record: Record, seconds: float) -> str:
     """Write a time in the table, as its user would look for it."""
     if not record.start:
         return f"{seconds:.10g} s"
-    return (
-        f"{record.start + timedelta(seconds=float(seconds)):%Y-%m-%d %H:%M:%S} ({seconds:g} s in)"
-    )
+    shown = float(seconds) + sum(shift for at, shift in record.clock_changes if seconds >= at)
+    return f"{record.start + timedelta(seconds=shown):%Y-%m-%d %H:%M:%S} ({seconds:g} s in)"
 
 
 def usual_step(times: np.ndarray) -> float:

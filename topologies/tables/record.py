@@ -36,6 +36,7 @@ class Channel:
     full_scale: float | None = None  # of a converter of up to 16 bits, in `unit`
     rated_peak: float | None = None  # the phase peak that the transformer's rating implies
     to_primary: float = 1.0
+    second_name: str = ""  # from another row of a table's heading, such as its station
 
 
 @dataclass
@@ -54,6 +55,8 @@ class Record:
     utc_offset: timedelta | None = None
     origin: float | None = None  # seconds that a time column reads at the first sample
     warnings: list[str] = field(default_factory=list)
+    # From each of these times on, the table's own clock is so many seconds further ahead.
+    clock_changes: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def trigger_time(self) -> float | None:

@@ -1,57 +1,170 @@
-"""Read a table of slow quantities, such as a frequency or phasors, against time as written."""
+"""Read a table of slow quantities, such as a frequency or phasors, against time.
 
-from datetime import UTC, datetime, timedelta
+Whatever is inferred on the way becomes a warning, which names the key that would settle it.
+"""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import numpy as np
 
-from topologies.tables import csv
-from topologies.tables.columns import TIME, Columns, seconds, time_column, without_markers
-from topologies.tables.dates import Calendar
+from topologies.errors import count
+from topologies.tables import csv, daylight_saving, headings, rounding, stations, status, time_axis
+from topologies.tables.columns import Columns, without_markers
 from topologies.tables.delimited import Sheet
 from topologies.tables.file import File
-from topologies.tables.record import Channel, Record, RecordingError
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DAY_0 = datetime(1899, 12, 30)
+from topologies.tables.record import Record, RecordingError
+from topologies.tables.time_axis import TimeAxis
 
 
-def read(file: File) -> Record:
+@dataclass(frozen=True)
+class Keys:
+    """These are the keys of a topology that say how a table is read."""
+
+    time_unit: str | None = None
+    sample_rate: float | None = None
+    daylight_saving: bool | None = None
+    where: stations.Where = field(default_factory=dict)
+
+
+def read(file: File, keys: Keys) -> Record:
     """Read a table. Times never fall, but may repeat or skip. Names stay as written."""
     sheet, columns = csv.read_columns(file)
-    written = {channel.number: channel for channel in columns.values}
+    written, notes = {channel.number: channel for channel in columns.values}, columns.warnings
     columns.values = {csv.without_unit(c, sheet): column for c, column in columns.values.items()}
     values = {channel.number: column for channel, column in columns.values.items()}
     _check_commas(file.name, sheet)
-    time = _time(columns)
-    rows = np.flatnonzero(np.isfinite(values[time.number]))
-    if untimed := len(sheet.values) - len(rows):
-        columns.warnings.append(f"{untimed:,} rows with no readable time are left out")
-    if values[time.number][rows[0]] > values[time.number][rows[-1]]:  # newest first
-        rows = rows[::-1]
-    column, unit, zero = _scale(sheet, time, values[time.number][rows])
-    times, origin = (column - column[0]) * unit, float(column[0]) * unit
-    if (back := np.flatnonzero(~(np.diff(times) >= 0))).size:
-        raise RecordingError(
-            f"{file.name}: time runs backwards, by {times[back[0]] - times[back[0] + 1]:g} s, at "
-            f"row {rows[back[0] + 1] + 1:,} of the table. Sort the rows or, if the clocks changed "
-            "there, export it in UTC."
-        )
-    try:
-        start = zero + timedelta(seconds=origin) if zero else None
-    except OverflowError:
-        start = None
-    return Record(
+    axis = time_axis.find(sheet, columns, keys.time_unit)
+    time, timing = axis.channels[0], {c.number for c in axis.channels} | columns.clocks
+    second = headings.second_names(sheet, time.number - 1)
+    channels = [replace(c, second_name=second.get(n - 1, "")) for n, c in written.items()]
+    channels = [channel for channel in channels if channel.number not in timing]
+    names = headings.names(sheet)[: len(sheet.first)]
+    names = [f"{second.get(c, '')} {name}".strip() for c, name in enumerate(names)]
+    statuses = {c: names[c] for c in status.columns(names) if c + 1 not in timing}
+    where = {stations.column_named(file.name, names, key): own for key, own in keys.where.items()}
+    kept = {c: stations.rows_with(file.name, sheet, names, c, own) for c, own in where.items()}
+
+    # A row with a bad status still has its place in time.
+    rows = _rows(file.name, axis, [kept[c] for c in kept.keys() - statuses.keys()], notes)
+    counts, ahead = _through_clock_changes(sheet, columns, axis, rows, keys)
+    times = (counts - counts[0]) * axis.unit
+    skip = {*statuses, *(number - 1 for number in timing)}
+    stations.refuse_several(file.name, sheet, names, rows, times, skip)
+    _check_rising(file.name, times, rows)
+    printed = (counts, axis.unit) if axis.written is None else (axis.written[rows], 86400.0)
+    measured = [values[c.number][rows[:10_000]] for c in channels[:50] if c.number - 1 not in skip]
+    times = _evened(columns, times, rounding.resolutions(*printed), measured, keys.sample_rate)
+
+    others = [channel for channel in channels if channel.number - 1 not in skip]
+    for own, is_bad in status.bad_rows(sheet, statuses, kept, rows, others, notes):
+        for channel in own:
+            values[channel.number][rows[is_bad]] = np.nan
+
+    record = Record(
         file.path,
         columns.format,
-        [c for n, c in written.items() if n != time.number and n not in columns.clocks],
+        channels,
         times,
         lambda channel: without_markers(values[channel.number][rows]),
         f"column {time.number} {time.name}".strip(),
-        start=start.replace(tzinfo=None) if start else None,
-        utc_offset=start.utcoffset() if start else None,
-        origin=origin,
-        warnings=columns.warnings,
+        origin=float(counts[0]) * axis.unit,
+        warnings=notes,
     )
+    _date(record, axis, ahead)
+    return record
+
+
+def _rows(name: str, axis: TimeAxis, chosen: list[np.ndarray], notes: list[str]) -> np.ndarray:
+    """List the rows that have a time, the earliest first."""
+    kept = np.all([np.ones(len(axis.counts), bool), *chosen], axis=0)
+    rows = np.flatnonzero(kept & np.isfinite(axis.counts))
+    if untimed := int(kept.sum()) - len(rows):
+        notes.append(f"{untimed:,} rows with no readable time are left out")
+    if len(rows) < 2:
+        raise RecordingError(
+            f"{name}: fewer than two rows have a time{' and fit' * bool(chosen)}.",
+            "where" if chosen else "file",
+        )
+    return rows[::-1] if np.sign(np.diff(axis.counts[rows])).sum() < 0 else rows
+
+
+def _through_clock_changes(
+    sheet: Sheet, columns: Columns, axis: TimeAxis, rows: np.ndarray, keys: Keys
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Give the rows' counts by a clock that is never changed, and how far their own is ahead."""
+    counts, time, notes = axis.counts[rows], axis.channels[0].number, columns.warnings
+    if sheet.zones.get(time - 1):
+        zones = daylight_saving.by_zones(sheet, time - 1, notes)
+        return counts, None if zones is None else zones[rows] - next(iter(sheet.zones[time - 1]))
+    is_local = time in columns.clocks or (axis.zero and not axis.zero.tzinfo)
+    if not is_local or keys.daylight_saving is False:
+        return counts, None
+    midnight = axis.zero and axis.zero + timedelta(counts[0] * axis.unit // 86400)
+    clock = (counts - counts[0]) * axis.unit + counts[0] * axis.unit % 86400
+    ahead = daylight_saving.by_jumps(clock, midnight, bool(keys.daylight_saving), notes)
+    return counts - ahead / axis.unit, ahead
+
+
+def _check_rising(name: str, times: np.ndarray, rows: np.ndarray) -> None:
+    if (back := np.flatnonzero(~(np.diff(times) >= 0))).size:
+        raise RecordingError(
+            f"{name}: time runs backwards, by {times[back[0]] - times[back[0] + 1]:g} s, at row "
+            f"{rows[back[0] + 1] + 1:,} of the table. Sort the rows or, if the clocks changed "
+            "there, add daylight_saving: true."
+        )
+
+
+def _evened(
+    columns: Columns,
+    times: np.ndarray,
+    resolution: np.ndarray,
+    measured: list[np.ndarray],
+    rate: float | None,
+) -> np.ndarray:
+    """Undo rounding. Rows that still share a time are a step if they are few, and else an error."""
+    name, steps, digit = columns.path.name, np.diff(times), f"{resolution.max():.3g} s"
+    repeats = np.flatnonzero(steps == 0)
+    if rate:
+        if (even := rounding.at_rate(times, resolution, rate)) is None:
+            message = f"{name}: it has more rows than {rate:g} a second would give."
+            raise RecordingError(message, "sample_rate")
+        return even
+    even = rounding.even_times(times, resolution)
+    if even is not None and not stations.look_interleaved(times[:10_000], measured):
+        columns.warnings.append(
+            f"times are rounded to {digit}: we take an even {1 / np.median(np.diff(even)):.6g} "
+            "rows a second. Add sample_rate to say so, or to give another"
+        )
+        return even
+    if len(repeats) > max(2, 0.2 * len(times)) or even is not None:
+        raise RecordingError(
+            f"{name}: {len(repeats):,} of its {len(times):,} rows share their time with the row "
+            "before. If they are several stations, pick one by a column's value, as in where: "
+            f"{{station: north}}. If the times are only rounded to {digit}, add sample_rate.",
+            "where",
+        )
+    if len(repeats):
+        columns.warnings.append(
+            f"time stands still in {count(len(repeats), 'place')}, the first at "
+            f"{times[repeats[0]]:g} s: we take the two rows as before and after a step. If the "
+            f"times are only rounded to {digit}, add sample_rate"
+        )
+    return times
+
+
+def _date(record: Record, axis: TimeAxis, ahead: np.ndarray | None) -> None:
+    """Give the record its start, as the table's clock shows that, and that clock's changes."""
+    ahead = np.zeros(1) if ahead is None else np.nan_to_num(ahead)
+    changes = np.flatnonzero(np.diff(ahead)) + 1
+    record.clock_changes = [(record.times[n], ahead[n] - ahead[n - 1]) for n in changes]
+    record.origin = (record.origin or 0) + float(ahead[0])
+    with contextlib.suppress(OverflowError):
+        if start := axis.zero and axis.zero + timedelta(seconds=record.origin):
+            offset = start.utcoffset()
+            record.start = start.replace(tzinfo=None)
+            record.utc_offset = None if offset is None else offset + timedelta(seconds=ahead[0])
 
 
 def _check_commas(name: str, sheet: Sheet) -> None:
@@ -62,57 +175,3 @@ def _check_commas(name: str, sheet: Sheet) -> None:
             f"{name}: its rows have more numbers than names: the comma seems to be both "
             "separator and decimal mark. Save the file with semicolons."
         )
-
-
-def _time(columns: Columns) -> Channel:
-    """Find time. Unlike a waveform's it may count whole seconds, and a quantity may rise too."""
-    named = time_column(columns)
-    if named and (named.number in columns.clocks or seconds(named.unit) or TIME.search(named.name)):
-        return named
-    rising = []
-    for channel, column in columns.values.items():
-        column = column[np.isfinite(column)]
-        if len(column) > 1 and np.mean(np.diff(column) >= 0) > 0.98 and column[-1] > column[0]:
-            if _since_1970(column[0]) or _compact_date(column[0]):
-                return channel
-            rising.append(channel)
-    if named or (rising and rising[0] == next(iter(columns.values))):
-        time = named or rising[0]
-        columns.warnings.append(f"no column is named as time: we take column {time.number}, in s")
-        return time
-    raise RecordingError(
-        f'{columns.path.name}: no column holds the time. Name one "time", with seconds or dates '
-        "such as 2025-04-28 12:33:00."
-    )
-
-
-def _scale(
-    sheet: Sheet, time: Channel, column: np.ndarray
-) -> tuple[np.ndarray, float, datetime | None]:
-    """Return the column, the seconds in its unit, and the date at which it would read zero."""
-    if time.number - 1 in sheet.clocks:
-        return column, 1.0, sheet.clocks[time.number - 1]
-    if _compact_date(column[0]) and _compact_date(column[-1]):
-        calendar, stamps = Calendar(), (f"{stamp:014.0f}" for stamp in column)
-        clocks = (f"{s[:8]} {s[8:10]}:{s[10:12]}:{s[12:]}" for s in stamps)
-        column, midnight = calendar.resolve(np.fromiter(map(calendar.clock, clocks), float))
-        return column, 1.0, midnight
-    if not seconds(time.unit) and 3e4 < column[0] < 7e4 and np.median(np.diff(column)) < 7e-4:
-        # A spreadsheet's dates, which count days. As seconds, the rows would be too close.
-        return (
-            np.round((column - column[0] // 1) * 86400, 3),
-            1.0,
-            _DAY_0 + timedelta(column[0] // 1),
-        )
-    unit = seconds(time.unit) or _since_1970(column[0]) or 1.0
-    return column, unit, _EPOCH if unit == _since_1970(column[0]) else None
-
-
-def _since_1970(value: float) -> float | None:
-    """Return the unit, if any, in which this is a date from 1980 to 2100."""
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 3.2e8 < value * unit < 4.1e9), None)
-
-
-def _compact_date(value: float) -> bool:
-    """Read a date such as 20190809155230."""
-    return 1.98e13 < value < 2.1e13

@@ -33,8 +33,12 @@ FORMATS = (
 )
 
 
+def format_of(file: File) -> Format:
+    return next(kind for kind in FORMATS if kind.matches(file))
+
+
 def read(file: File, options: Options) -> Record:
-    kind = next(kind for kind in FORMATS if kind.matches(file))
+    kind = format_of(file)
     if options.stream is not None and not kind.has_streams:
         raise RecordingError(f"{file.name}: {kind.name} has no streams. Leave it out.", "stream")
     return kind.read(file, options)
