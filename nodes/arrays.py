@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.estimators import ESTIMATORS
 from nodes.estimators.load import LoadedEstimator
 from nodes.plan import LONG_GAP_S, NEVER, WARM_UP_S, NodePlan, Scenario
 from nodes.protection.mains_alarm import TICK_S
@@ -107,7 +108,9 @@ def _group(scenario: Scenario, estimator: LoadedEstimator, rule: LoadedRule) -> 
     group["nominal_angle"] = angle = math.tau * scenario["nominal_frequency"] / rate
     group["nominal_re"], group["nominal_im"] = math.cos(angle), math.sin(angle)
     group["cooperates"] = scenario["share"] is not None
-    group["warm_up"], group["long_gap"] = round(WARM_UP_S * rate), round(LONG_GAP_S * rate)
+    kind = ESTIMATORS.get(scenario["estimator"]["kind"])
+    warm_up = max(WARM_UP_S, (kind.window_cycles if kind else 0) / scenario["nominal_frequency"])
+    group["warm_up"], group["long_gap"] = round(warm_up * rate), round(LONG_GAP_S * rate)
     state_width = estimator.state_width or rule.extra_width
     fields = ["age", *estimator.fields]
     if scenario["forgetting_time"]:  # a branch's weight stands for its variance

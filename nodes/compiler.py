@@ -102,6 +102,11 @@ def _with_cache(uncompiled: Any, function: Callable[..., Any]) -> Any:
 def _numba() -> Any:
     import numba.core.ccallback
 
+    if numba.config.DISABLE_JIT:
+        raise UserCodeError(
+            "NUMBA_DISABLE_JIT is set, and the nodes' code only runs compiled. Unset it. A class "
+            "of your own is plain Python, and can be debugged without it."
+        )
     from nodes.lowering import inlining, views  # noqa: F401
 
     with _registering:  # a cluster's worker does several of a sweep's runs at once, on threads

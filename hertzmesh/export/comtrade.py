@@ -18,6 +18,7 @@ from hertzmesh.export import signals
 from hertzmesh.results.events import EventLog
 from hertzmesh.results.folder import StoredRun, node_folder
 from hertzmesh.results.logs import Samples
+from hertzmesh.results.settling import Settling
 from hertzmesh.results.topology import read_settings
 from topologies.errors import InputError
 
@@ -30,6 +31,7 @@ _ESTIMATES = {"f": "Hz", "f_alone": "Hz", "f_true": "Hz", "rocof": "Hz/s"}
 _ESTIMATES |= {"v_pos": "pu", "v_neg": "pu"}
 # Each status channel is 1 where this column has this value.
 _STATUSES = {"valid": ("valid", 1), "mains": ("mains", 1), "islanded": ("mains", 0)}
+_SETTLED = "settled"
 
 Columns = dict[str, np.ndarray]
 
@@ -81,7 +83,7 @@ def export(run: StoredRun, node: str, cfg: Path, kv: float | None) -> Export:
         for status in event.statuses:
             latched.setdefault(signals.ascii_name(status)[:64], event.t)
     statuses = [name for name, (column, _) in _STATUSES.items() if column in ranges]
-    statuses += sorted(latched, key=latched.__getitem__)
+    statuses += [*sorted(latched, key=latched.__getitem__), _SETTLED]
     plan = Export(folder.name, kv, rate, rows, _channels(ranges, kv), statuses, latched)
     trigger = next((e.t for e in events if e.kind.triggers and e.t <= (rows - 1) / rate), 0.0)
     header = _header(plan, settings.nominal_frequency, signals.start_time(run), trigger)
@@ -103,10 +105,13 @@ def _blocks(folder: Path) -> Iterator[Columns]:
     samples = Samples(folder)
     if not samples.header:
         raise InputError(f"{samples.path}: is missing or empty.")
-    optional = {*_ESTIMATES, *(column for column, _ in _STATUSES.values())}
-    names = ["t", *_VOLTAGES, *(name for name in samples.names if name in optional)]
+    optional = {*_ESTIMATES, "mains"} - {"f"}
+    names = ["t", *_VOLTAGES, "f", "valid", *(name for name in samples.names if name in optional)]
+    settling = Settling()
     for block in samples.blocks(0, math.inf):
-        yield dict(zip(names, samples.parse(block, names), strict=True))
+        columns = dict(zip(names, samples.parse(block, names), strict=True))
+        is_settled = settling.mark(*(columns[name] for name in ("t", "va", "f", "valid")))
+        yield columns | {_SETTLED: is_settled.astype(float)}
 
 
 def _survey(folder: Path, rate: float) -> tuple[int, dict[str, tuple[float, float]]]:
@@ -164,7 +169,8 @@ def _records(plan: Export, block: Columns, first: int) -> np.ndarray:
         if name in plan.latched:  # an event at the very end shows in the last row
             is_set = block["t"] >= min(plan.latched[name], (plan.rows - 1.5) / plan.rate)
         else:
-            is_set = block[_STATUSES[name][0]] == _STATUSES[name][1]
+            column, value = _STATUSES.get(name, (name, 1))
+            is_set = block[column] == value
         records["status"][is_set, bit // 16] |= 1 << bit % 16
     return records
 

@@ -35,7 +35,9 @@ class Playback:
         self._looked, self._complete_at = -math.inf, math.inf
         self._began = signals.start_time(run).timestamp()
         self._began += run.info.get("timing", {}).get("startup_s") or 0
+        self._is_waiting = False  # for the run's logs
         self.ended = False
+        self.missed = 0  # the slots that went by because this process was too slow
 
     def start(self, now: float) -> None:
         """Start the clock, at the first call only: then the run goes by, whoever listens."""
@@ -57,11 +59,15 @@ class Playback:
             self._look(now, LEAST_SKIP_S)
         late = now - self._slot / self._rate
         if late > MOST_LATE_S or late < -LAG_S - 2 / self._rate:  # or the clock was set back
+            self.missed += 0 if self._is_waiting else max(math.ceil(late * self._rate), 0)
             self._slot = math.ceil(now * self._rate)
         while self._slot / self._rate <= now:
             t = self._instant / self._rate
             short = self._meter.load(t)
-            if now < self._complete_at and any(log.name not in self._lost for log in short):
+            self._is_waiting = now < self._complete_at and any(
+                log.name not in self._lost for log in short
+            )
+            if self._is_waiting:
                 return
             if now >= self._complete_at and self._meter.is_past_the_end(t):
                 self.ended = True

@@ -1,6 +1,7 @@
 """Serve the stream over TCP, with one thread and no call that waits for a client."""
 
 import contextlib
+import math
 import selectors
 import socket
 import time
@@ -18,6 +19,7 @@ MAX_BACKLOG = 4_000_000
 _SEND_BUFFER = 1 << 16  # the system's default would hide a stalled client for minutes
 _READ_BYTES = 512  # a turn, so that a flood of commands cannot hold up the frames
 _LONGEST_PAUSE_S = 0.25
+_BEHIND_EVERY_S = 10.0
 _ANSWERS: dict[int, FrameType] = {
     Code.HEADER: FrameType.HEADER,
     Code.CFG_1: FrameType.CFG_1,
@@ -65,6 +67,7 @@ class Server:
         self._listener, self._playback, self._tell = listener, playback, tell
         self._header, self._configuration = header, configuration
         self._clients: list[_Client] = []
+        self._missed, self._told_at = 0, -math.inf
         self._selector = selectors.DefaultSelector()
         listener.setblocking(False)
         self._selector.register(listener, selectors.EVENT_READ)
@@ -96,6 +99,18 @@ class Server:
                 self._send(client)
         for client in list(self._clients):
             self._send(client)
+        self._tell_if_behind()
+
+    def _tell_if_behind(self) -> None:
+        missed, now = self._playback.missed, time.monotonic()
+        if missed > self._missed and (
+            now - self._told_at > _BEHIND_EVERY_S or self._playback.ended
+        ):
+            self._missed, self._told_at = missed, now
+            self._tell(
+                f"The stream cannot keep up: {missed:,} time stamps have had no frame so far. "
+                "Choose fewer PMUs with --node, a lower --rate, or a run with a higher log.every."
+            )
 
     def _accept(self) -> None:
         try:

@@ -2,10 +2,10 @@
 
 import math
 import re
-import unicodedata
 from datetime import datetime
 
 import numpy as np
+from anyascii import anyascii
 
 from hertzmesh.results.folder import StoredRun
 from hertzmesh.results.logs import Samples
@@ -59,6 +59,5 @@ def start_time(run: StoredRun) -> datetime:
 
 
 def ascii_name(name: str) -> str:
-    """Spell a name in ASCII, with no accent and no comma, which would end a field of COMTRADE."""
-    letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.sub(r"[^ -~]|,", "_", "".join(letters))
+    """Transliterate a name to ASCII, with no comma, which would end a field of COMTRADE."""
+    return re.sub(r"[^ -~]|,", "_", anyascii(name))

@@ -14,6 +14,7 @@ import numpy as np
 
 from hertzmesh.export import c37118, signals
 from hertzmesh.results.logs import Samples
+from hertzmesh.results.settling import MEMORY_S, Settling
 
 ROCOF_SPAN_S = 0.1
 WIDEST_DEVIATION = 0.2  # of the nominal; an estimate beyond is a transient, and no basis for a fit
@@ -30,7 +31,8 @@ class NodeLog:
     def __init__(self, folder: Path, rate: float, first_read: int) -> None:
         self.name, self._samples, self._rate = folder.name, Samples(folder), rate
         self._first, self._size = 0, first_read
-        self._rows = np.empty((0, len(_COLUMNS)))
+        self._rows = np.empty((0, len(_COLUMNS)))  # in which `valid` is 1 only once settled
+        self._settling = Settling()
 
     @property
     def end(self) -> int:
@@ -48,17 +50,18 @@ class NodeLog:
     def load(self, start: int, stop: int) -> bool:
         """Forget the rows before `start` and read on to `stop`. Returns whether they exist."""
         samples = self._samples
-        if start > self.end:
-            if self.latest() < (t := (start - 0.5) / self._rate):
+        if (earlier := start - math.ceil(MEMORY_S * self._rate)) > self.end:
+            if self.latest() < (t := (earlier - 0.5) / self._rate):
                 return False
-            samples.offset = samples.find(t)
-            self._first, self._rows = start, self._rows[:0]
+            samples.offset, self._settling = samples.find(t), Settling(t)
+            self._first, self._rows = earlier, self._rows[:0]
         while self.end < stop and samples.header and (block := samples.read(self._size)):
             table = samples.parse(block, ["t", *_COLUMNS[: _ROCOF + self.has_rocof]])
             signals.check_times(samples, table[0], self.end, self._rate)
             rows = np.full((table.shape[1], len(_COLUMNS)), np.nan)
             rows[:, : len(table) - 1] = table[1:].T
-            old = max(0, start - self._first)
+            rows[:, _VALID] = self._settling.mark(table[0], *rows.T[[0, _F, _VALID]])
+            old = min(max(0, start - self._first), len(self._rows) + len(rows))
             self._rows = np.concatenate([self._rows, rows])[old:]
             self._first, self._size = self._first + old, _READ_BYTES
         return self.end >= stop
@@ -84,7 +87,7 @@ class Meter:
     def load(self, t: float) -> list[NodeLog]:
         """Read what a measurement at `t` needs. Returns the logs that do not go that far."""
         start, stop = self._window(t)
-        return [log for log in self.logs if not log.load(start, stop)]
+        return [log for log in self.logs if log.end < stop and not log.load(start, stop)]
 
     def is_past_the_end(self, t: float) -> bool:
         return all(log.end <= round(t * self._rate) for log in self.logs)

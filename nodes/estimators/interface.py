@@ -43,6 +43,7 @@ class Estimator:
     state_width: int = 0
     state_angle: Callable[[Any], float] | None = None
     is_vectorised: bool = False
+    window_cycles: float = 0  # no estimate counts until its window has filled again
 
     @property
     def shares(self) -> tuple[str, ...]:

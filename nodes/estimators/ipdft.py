@@ -150,4 +150,4 @@ def step(state: Any, sample: Any, estimate: Any) -> None:
 
 
 # A window has no frequency to correct, so the network averages only its answers.
-KIND = Estimator("i-IpDFT", start, step)
+KIND = Estimator("i-IpDFT", start, step, window_cycles=CYCLES)

@@ -66,3 +66,11 @@ def test_the_helper_fills_the_cache_and_never_outlives_the_launcher(tmp_path, en
         assert not [*cache.rglob("*advance*")]  # which the launcher would have come to first
         launched.process.kill()
         launched.finish()
+
+
+@pytest.mark.parametrize("command", ["run", "run --engine inline", "sweep --seeds 1"])
+def test_with_the_compiler_switched_off_it_says_so(tmp_path, command):
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    with Launched(tmp_path / "run", *command.split(), "paper7", env=environment) as launched:
+        assert launched.finish() == 1
+    assert "NUMBA_DISABLE_JIT is set" in launched.output

@@ -26,6 +26,7 @@ class Angles(NamedTuple):
     columns: list[Channel]
     turns: np.ndarray  # by row and phase
     is_guess: bool  # whether they are taken as degrees, and could be radians
+    is_ever_dead: bool = False  # the bus, whose angle may then be written as a constant
 
 
 def read(record: Record, columns: list[Channel], unit: str | None) -> Angles:
@@ -118,5 +119,6 @@ def _reference(record: Record, used: list[Angles]) -> str:
     for column in (c for c in record.channels if c in columns or (c.name and kind(c) in kinds)):
         if (known := (values := record.values(column))[np.isfinite(values)]).size:
             moves[lookup.label(column)] = bool(np.ptp(known))
-    still = [name for name in moves if not moves[name]]
+    dead = {lookup.label(column) for own in used if own.is_ever_dead for column in own.columns}
+    still = [name for name in moves if not (moves[name] or name in dead)]
     return f'"{still[0]}" never moves' if still and any(moves.values()) else ""

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from nodes.sources.phasors import piece_type
 from topologies.dynamics import angles
-from topologies.dynamics.switchings import Intervals, stretches, wrapped
+from topologies.dynamics.switchings import DEAD_BELOW, Intervals, stretches, wrapped
 from topologies.errors import count
 from topologies.schema import Phasors
 from topologies.tables import lookup
@@ -47,6 +47,7 @@ class Voltage:
         self.start = max(lookup.start_of(record, keys.start), float(self.times[0]))
         self.sizes = sizes / (keys.base or self._base(sizes, magnitudes[0]))
         self.turns = turns
+        self.angles = self.angles._replace(is_ever_dead=bool(self.sizes.min() < DEAD_BELOW))
         if len(columns) == 3 and self._sequence(_FORWARD.conj()) > self._sequence(_FORWARD):
             self.sizes, self.turns = self.sizes[:, [0, 2, 1]], turns[:, [0, 2, 1]]  # A-C-B
 

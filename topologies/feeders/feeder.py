@@ -84,7 +84,7 @@ EXTRAS = {  # as in pyproject.toml, since later versions may not work
     "opendss": ("OpenDSSDirect.py", ">=0.9,<0.10"),
     "andes": ("andes", ">=2,<2.1"),
     "matpower": ("matpowercaseframes", ">=2.1,<3"),
-    "pandapower": ("pandapower", ">=3"),
+    "pandapower": ("pandapower", ">=3.5.4"),
 }
 
 

@@ -59,15 +59,21 @@ def _created(path: Path) -> Iterator[TextIO]:
     except FileExistsError:
         raise _exists(path) from None
     except OSError as error:
-        raise InputError(
-            f"{path}: can't write it: {error.strerror}. Choose another --out."
-        ) from None
+        raise _unwritable(path, error) from None
     try:
         with file:
             yield file
-    except BaseException:
+    except BaseException as error:
         path.unlink()
+        if isinstance(error, OSError):
+            raise _unwritable(path, error) from None
         raise
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: can't write it: {error.strerror}. Nothing was kept. Choose another --out."
+    )
 
 
 def _exists(path: Path) -> InputError:

@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -11,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError, suggest
-from topologies.feeders.feeder import MAX_FILE_BYTES, Feeder, import_extra
+from topologies.feeders.feeder import EXTRAS, MAX_FILE_BYTES, Feeder, import_extra
 from topologies.files import decode, read_bytes
+
+_FIRST_SAFE = [3, 5, 4]
 
 
 def read_json(path: Path) -> Feeder:
@@ -27,6 +30,11 @@ def read_json(path: Path) -> Feeder:
         raise InputError(f"{path}: not a pandapower network. Save one with pandapower.to_json.")
     with _quiet():
         pandapower = _import("pandapower", f"{path}: this is a pandapower network")
+        if [*map(int, re.findall(r"\d+", pandapower.__version__)[:3])] < _FIRST_SAFE:
+            raise InputError(
+                f"{path}: pandapower {pandapower.__version__} would call any function that this "
+                f'file names. Upgrade it first: pip install "{"".join(EXTRAS["pandapower"])}"'
+            )
         try:
             net = pandapower.from_json_string(text, convert=True)
             return _feeder(net, path.stem, f"the pandapower network {path.name}")

@@ -79,6 +79,7 @@ def _is_time(array: Array) -> bool:
 def _by_time(tables: list[Array]) -> list[list[Array]]:
     """Group arrays of one length, unless their structures have different times."""
     own = {(a.within, len(a.values)): a for a in reversed(tables) if _is_time(a)}
+    own = {key: a for key, a in own.items() if len(a.values) <= MAX_ROWS}
     clocks = {key: hash(a.values.astype(float).tobytes()) for key, a in own.items()}
     usual = {rows: clock for (_, rows), clock in clocks.items()}
     groups = defaultdict(list)

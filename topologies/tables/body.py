@@ -28,6 +28,10 @@ def split(line: str, separator: str) -> list[str]:
     return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
+def too_many_rows(name: str) -> RecordingError:
+    return RecordingError(f"{name}: over the limit of {MAX_ROWS:,} rows. Export fewer.")
+
+
 @dataclass(frozen=True)
 class Body:
     name: str
@@ -43,7 +47,7 @@ class Body:
         """Return the columns' numbers by row, and after them those of any extra column."""
         parts, skipped, line = [], list[int](), self.data.count(b"\n", 0, self.offset) + 1
         if self.data.count(b"\n", self.offset) > MAX_ROWS:
-            raise RecordingError(f"{self.name}: over the limit of {MAX_ROWS:,} rows. Export fewer.")
+            raise too_many_rows(self.name)
         for block in text.blocks(self.data, self.offset):
             content = block.decode(self.encoding, "replace")
             part = self._whole_rows(content, extra)

@@ -1,13 +1,15 @@
 """Read a CSV file as named columns of numbers."""
 
+import itertools
 import re
 from dataclasses import replace
 
 from topologies.tables import cells, headings, memory
+from topologies.tables.body import too_many_rows
 from topologies.tables.columns import TIME, Columns, seconds
 from topologies.tables.delimited import Sheet, read_sheet
 from topologies.tables.file import File
-from topologies.tables.record import Channel, RecordingError
+from topologies.tables.record import MAX_ROWS, Channel, RecordingError
 
 _SUFFIX = re.compile(r"(.+?)(?:\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|(?:\s+in\s+|\s*[_/, ]\s*)(\w+))")
 
@@ -16,6 +18,7 @@ def read_columns(file: File) -> tuple[Sheet, Columns]:
     warnings: list[str] = []
     # As far as its head tells, it has a number for each of these marks, held twice at one time.
     density = max(map(file.head.count, b"\n,;\t|.")) / (len(file.head) or 1)
+    _check_rows(file)
     memory.require(file.name, file.size * (1 + 16 * density))
     sheet = read_sheet(file.name, file.read(), warnings)
     if len(sheet.values) < 2:
@@ -24,6 +27,16 @@ def read_columns(file: File) -> tuple[Sheet, Columns]:
     clocks = {c + 1 for c in sheet.clocks}
     stated = headings.stated_rate(sheet), headings.stated_start(sheet)
     return sheet, Columns(file.path, sheet.description, values, clocks, *stated, warnings)
+
+
+def _check_rows(file: File) -> None:
+    """Count the lines of a file that seems to have too many, without holding it in memory."""
+    if file.head.count(b"\n") * file.size > MAX_ROWS * len(file.head) / 2:
+        file.check_size()
+        with file.open() as stream:
+            counts = (block.count(b"\n") for block in iter(lambda: stream.read(1 << 20), b""))
+            if any(lines > MAX_ROWS + 1000 for lines in itertools.accumulate(counts)):
+                raise too_many_rows(file.name)
 
 
 def without_unit(channel: Channel, sheet: Sheet) -> Channel:

@@ -1,12 +1,13 @@
 """Refuse a recording that will not fit in memory, before it is read if we can tell."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
 
-from topologies.tables.record import RecordingError
+from topologies.tables.record import MAX_ROWS, RecordingError
 
 ROW_BYTES = 100  # the least that times, three phases and their resampling take, for each sample
 _ADVICE = "Export a shorter stretch, or fewer channels."
@@ -25,6 +26,11 @@ def require(name: str, size: float) -> None:
             f"{name}: reading it takes at least {size / 1e6:,.0f} MB of memory, and "
             f"{free / 1e6:,.0f} MB are free. {_ADVICE}"
         )
+
+
+def unread(shape: Sequence[int]) -> np.ndarray | None:
+    """Stand in for an array that is over the limit, so that it can be refused without unpacking."""
+    return np.broadcast_to(0.0, tuple(shape)) if max(shape, default=0) > MAX_ROWS else None
 
 
 @contextmanager

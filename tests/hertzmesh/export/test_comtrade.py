@@ -127,7 +127,9 @@ def test_an_island_shows_in_the_status_channels(tmp_path):
     export(run, "2", cfg := tmp_path / "a.cfg", None)
     record, mains = theirs(cfg), run.samples(2)["mains"]
     statuses = dict(zip(record.status_channel_ids, record.status, strict=True))
-    assert [*statuses] == ["valid", "mains", "islanded", "trip alone", "trip", "trip deviation 0.5"]
+    trips = "trip alone", "trip", "trip deviation 0.5"
+    assert [*statuses] == ["valid", "mains", "islanded", *trips, "settled"]
+    np.testing.assert_array_equal(statuses["settled"], np.arange(2000) >= 250)
     np.testing.assert_array_equal(record.status[1:3], [mains == 1, mains == 0])
     for estimate, name in (("f", "trip"), ("f_alone", "trip alone")):
         trip_s = run.summary["nodes"]["2"][estimate]["relay"]["trip_s"]

@@ -1,14 +1,18 @@
 """What the frames hold, and when they go, on a clock that the tests turn."""
 
 import datetime
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import hertzmesh
-from hertzmesh.export import c37118
+from hertzmesh.export import c37118, server
 from hertzmesh.export.playback import LAG_S, MOST_LATE_S
 from hertzmesh.export.stream import open_stream
+from hertzmesh.export.synchrophasors import Meter
+from nodes.estimators import ESTIMATORS
 from tests.hertzmesh.export.helpers import finished
 from tests.support.run_folders import Folder
 
@@ -49,7 +53,7 @@ def test_steady_phasors_are_within_one_percent(tmp_path, nominal, f, rate, keys)
     )
     error = np.abs(phasors(frames) / true - 1)[rate // 4 :]
     assert error.max() < 0.01 and error[:-2].max() < 0.002  # the run's end cuts the last windows
-    assert not frames["stat"].any()
+    assert ((frames["stat"] == 0) == (t[..., 0] >= 0.25)).all()
 
 
 def test_an_unbalanced_sag_is_on_time_and_at_the_nodes_own_kv(tmp_path):
@@ -71,14 +75,48 @@ def test_rocof_on_a_ramp(tmp_path, estimator):
         np.testing.assert_allclose(frames["dfreq"][:, 0], run.samples(1)["rocof"][::20], rtol=1e-6)
 
 
-def test_stat_marks_no_voltage_and_an_outage(tmp_path):
-    dead = {"at": 0.2, "duration": 0.2, "magnitudes": [0, 0, 0]}
-    outage = {"at": 0.6, "duration": 0.2, "node": 1}
-    _, frames = replay(finished(tmp_path, nodes={1: {"sags": [dead]}}, outages=[outage]))
-    assert frames["stat"][[5, 15, 25, 35, 45], 0].tolist() == [0, 0xC000, 0, 0x8000, 0]
-    assert np.isnan(frames[35, 0]["phasors"]).all() and np.isnan(frames[35, 0]["freq"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_stat_marks_no_voltage_and_an_outage_until_the_estimate_has_settled(tmp_path, estimator):
+    run = finished(
+        tmp_path,
+        duration=2,
+        estimator=estimator,
+        diffusion="none" if estimator == "wlss" else "bridge",
+        frequency=[{"at": 0, "step_to": 48.5}],
+        nodes={1: {"sags": [{"at": 0.4, "duration": 0.2, "magnitudes": [0, 0, 0]}]}},
+        outages=[{"at": 1.2, "duration": 0.2, "node": 1}],
+    )
+    _, frames = replay(run)
+    stat, t = frames["stat"][:, 0], np.arange(100) / 50
+    assert stat[[5, 15, 25, 35, 45]].tolist() == [0xC000, 0, 0xC000, 0xC000, 0]
+    assert stat[[65, 75, 85]].tolist() == [0x8000, 0xC000, 0]
+    assert np.isnan(frames[65, 0]["phasors"]).all() and np.isnan(frames[65, 0]["freq"])
     assert np.isfinite(frames["dfreq"][frames["stat"] == 0]).all()
-    assert not frames["stat"][:, 1].any()
+    assert not frames["stat"][13:, 1].any()
+    is_clean = (t < 0.4) | (t > 0.8)
+    assert abs(frames["freq"][(frames["stat"] == 0) & is_clean[:, None]] - 48.5).max() < 0.05
+
+
+def test_a_meter_that_skips_ahead_knows_of_a_restart_that_it_passed(tmp_path):
+    run = finished(tmp_path, duration=9, outages=[{"at": 5, "duration": 0.2, "node": 1}])
+    for t, stat in ((5.4, 0xC000), (5.5, 0)):
+        meter = Meter([run.path / "nodes/1"], [11], 1000, 50)
+        meter.load(t)
+        assert meter.measure(t)["stat"] == stat
+
+
+def test_a_stream_that_cannot_keep_up_says_so(tmp_path, monkeypatch):
+    stream, news, now = open_stream(finished(tmp_path)), [], EPOCH
+    monkeypatch.setattr(server, "time", SimpleNamespace(time=lambda: now, monotonic=lambda: now))
+    with server.listen("127.0.0.1", 0) as listener:
+        own = server.Server(listener, stream.playback, b"", b"", news.append)
+        stream.playback.start(now)
+        for step in (0.02, 0.1, 0.52, 0.5):
+            now += step
+            own.turn()
+        own.close()
+    (said,) = news
+    assert re.search(r"cannot keep up: 2[56] time stamps .* --node", said)
 
 
 class Live:
@@ -157,7 +195,7 @@ def test_station_names_are_ascii_short_and_distinct(tmp_path):
     names = ["Süd", "Sud", "变电站", "变电所", "substation-north-1", "substation-north-2", "a"]
     stream = open_stream(finished(tmp_path, duration=0.1, links=[], nodes=names))
     stations = {pmu.station for pmu in stream.pmus}
-    assert len(stations) == 7 and "a" in stations
+    assert len(stations) == 7 and {"a", "BianDianZhan", "BianDianSuo", "Sud~1"} <= stations
     assert all(station.isascii() and len(station) <= 16 for station in stations)
     assert b"substation-north-2 11" in stream.header
 

@@ -66,7 +66,9 @@ def test_tshark_decodes_a_replay_and_finds_the_logs_frequencies(tmp_path):
     np.testing.assert_allclose(
         np.array(f, float), logged, rtol=0, atol=5.2e-5
     )  # it prints 6 digits
-    assert [int(word, 0) for word in stat] == (2 * np.isnan(logged)).tolist()
+    expected = np.zeros((50, 3), int)
+    expected[:13], expected[30:35, 2], expected[35:48, 2] = 3, 2, 3  # starting, absent, restarting
+    assert [int(word, 0) for word in stat] == expected.ravel().tolist()
     assert len(phasors) == 50 * 3 * 4
 
 

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import hertzmesh
 from hertzmesh.cli.commands.import_ import command
 from tests.support.launching import LAUNCH, ROOT
+from tests.topologies.feeders.andes.cases import raw
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
 from topologies.feeders.feeder import Feeder
@@ -73,7 +74,7 @@ def test_bad_arguments_write_nothing(source, options, message):
 )
 def test_a_missing_extra_gives_its_command(source, module, extra, monkeypatch):
     if "." in source:
-        write(source, "")
+        write(source, raw(33) if extra == "andes" else "")
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf'pip install ".\[{extra}\]"') as caught:
         command(source)
@@ -113,3 +114,17 @@ def test_awkward_names_reach_the_run_folder():
     result = Imported(write("net.csv", "from,to\n" + "".join(f"hub,{n}\n" for n in AWKWARD)))
     hertzmesh.run(hertzmesh.load(result.path), out="run", engine="inline")
     assert set(os.listdir("run/nodes")) == {"hub", "_con", *AWKWARD} - {"con"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of a file")
+def test_a_full_disk_is_named_and_leaves_nothing():
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
+
+    write("net.csv", "1,2\n")
+    command = [sys.executable, "-B", *LAUNCH[1:], "import", "net.csv"]
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit)
+    assert done.stderr.startswith("net.yaml: can't write it: File too large.")
+    assert os.listdir() == ["net.csv"]

@@ -1,3 +1,5 @@
+import json
+
 import pandapower as pp
 import pytest
 import yaml
@@ -48,3 +50,26 @@ def test_bad_sources():
         Imported(write("other.json", "[1]"))
     with pytest.raises(InputError, match="pandapower can't read it"):
         Imported(write("damaged.json", '{"bus": 3}'))
+
+
+def test_three_winding_transformers_keep_their_status_and_share_no_bus():
+    net = pp.create_empty_network()
+    for name in "ABCDEF":
+        pp.create_bus(net, 110, name)
+    for buses, used in (((0, 1, 2), True), ((3, 4, 2), True), ((0, 3, 5), False)):
+        pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV", in_service=used)
+    pp.create_switch(net, 4, 1, "t3", closed=False)
+    assert Imported(write("net.json", pp.to_json(net))).links == ["A-B", "A-C", "B-C", "C-D"]
+
+
+def test_a_function_that_a_file_names_is_never_called(monkeypatch):
+    net = json.loads(pp.to_json(pp.create_empty_network()))
+    mine = write("mine.txt", "kept")
+    net["_object"]["name"] = {"_module": "posix", "_class": "remove", "_object": str(mine)}
+    path = write("net.json", json.dumps(net))
+    with pytest.raises(InputError, match="not allowed"):
+        Imported(path)
+    monkeypatch.setattr(pp, "__version__", "3.5.3")
+    with pytest.raises(InputError, match=r"3\.5\.3 would call any function.*pandapower>=3\.5\.4"):
+        Imported(path)
+    assert mine.exists()

@@ -269,3 +269,37 @@ def test_mutated_captures_end_in_a_record_or_an_input_error(read, container):
         except RecordingError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def with_data(change):
+    """The plain capture, with each frame's eight pairs of numbers changed."""
+    pairs = (np.frombuffer(data[-64:], ">i4").reshape(8, 2) for _, data in PLAIN)
+    return [
+        (time, data[:-64] + change(own).tobytes())
+        for (time, data), own in zip(PLAIN, pairs, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda own: np.repeat(own[:, 0], 2).astype(">i4"), "values where their quality belongs"),
+        (lambda own: (own * [0.01, 0]).astype(">f4"), "floating-point numbers"),
+    ],
+)
+def test_other_data_sets_of_64_bytes_are_refused(read, change, cause):
+    with pytest.raises(RecordingError, match=f"is not 9-2LE's .* {cause}"):
+        read(with_data(change))
+
+
+def test_a_data_set_with_no_neutral_is_doubted(read):
+    (said,) = read(with_data(lambda own: own[[0, 1, 2, 4, 5, 6, 0, 1]])).warnings
+    assert "has no neutral as its value 4" in said and "may not be 9-2LE's" in said
+
+
+def test_test_values_and_simulated_frames_are_remarked(read):
+    assert read(packets(SPAN, quality=0x800)).warnings == [
+        "in 400 samples, voltages are marked as test values, and are used"
+    ]
+    (said,) = read([(time, data[:18] + b"\x80" + data[19:]) for time, data in PLAIN]).warnings
+    assert "marked as simulated" in said

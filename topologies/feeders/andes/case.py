@@ -6,7 +6,6 @@ Analysis") is under the GPL. It is an optional extra that we call, and none of i
 
 import io
 import logging
-import re
 import statistics
 import tempfile
 import warnings
@@ -20,7 +19,9 @@ import numpy as np
 
 from topologies.errors import InputError
 from topologies.feeders.andes.events import GENERATORS, add_events, branches, devices, timed_events
+from topologies.feeders.andes.raw_file import RawFile, read_raw
 from topologies.feeders.andes.simulation import STEP_S, simulate
+from topologies.feeders.andes.version_33 import as_version_33
 from topologies.feeders.events import Study, parse_events
 from topologies.feeders.feeder import MAX_FILE_BYTES, Feeder, import_extra, read_text
 from topologies.files import read_bytes
@@ -49,11 +50,13 @@ def read_andes(path: Path, study: Study) -> Feeder:
     dyr = _dyr(path, study)
     if path.suffix.lower() == ".xlsx":
         _check_workbook(path)
+    raw = read_raw(path) if path.suffix.lower() == ".raw" else None
+    text, isolated = as_version_33(raw) if raw else ("", set())
     study.progress("starting ANDES (its first start takes about a minute)", None)
     with _quiet(path) as complaints, tempfile.TemporaryDirectory() as scratch:
         andes = import_extra("andes", "andes", f"{path}: this is a PSS/E or ANDES case")
         system = andes.load(
-            _readable(path, Path(scratch)),
+            _copy(text, Path(scratch, "case.raw")) if raw else _readable(path, Path(scratch)),
             addfile=dyr and _readable(dyr, Path(scratch)),
             setup=False,
             use_input_path=False,
@@ -63,7 +66,13 @@ def read_andes(path: Path, study: Study) -> Feeder:
         )
         if system is None:
             raise InputError(f"{path}: ANDES can't read it. {' '.join(complaints[-3:])}")
+        system.Bus.u.v[:] = [
+            u * (str(bus) not in isolated)
+            for bus, u in zip(system.Bus.idx.v, system.Bus.u.v, strict=True)
+        ]
         feeder = _feeder(system, path, dyr)
+        if raw:
+            _note_left_out(raw, feeder)
         own = timed_events(system) if any(devices(system, *GENERATORS)) else ()
         starts = [event.at for event in events] or [at for *_, at in own]
         if not (feeder.buses and (starts or study.duration)):
@@ -106,19 +115,30 @@ def _readable(path: Path, scratch: Path) -> str:
     """Return the file, or a copy in the one spelling that ANDES reads."""
     if path.suffix == ".xlsx" or (path.suffix == ".json" and _is_ascii(path)):
         return str(path.resolve())  # where the tables that it names are found beside it
-    suffix = path.suffix.lower() if path.suffix.lower() in (".raw", ".json", ".xlsx") else ".dyr"
+    suffix = path.suffix.lower() if path.suffix.lower() in (".json", ".xlsx") else ".dyr"
     copy = scratch / f"case{suffix}"
     if suffix == ".xlsx":
         copy.write_bytes(read_bytes(path, MAX_FILE_BYTES))
         return str(copy)
     lines = read_text(path)[0].split("\n")
-    if suffix == ".raw":  # three lines of heading, then blocks that each end in a 0
-        lines = [line for line in lines if not line.startswith("@!")]
-        lines[3:] = (re.sub(r"^\s*0\s*(/.*)?$", "0 /", line) for line in lines[3:] if line.strip())
-    elif suffix == ".dyr":
+    if suffix == ".dyr":
         lines = [line for line in lines if not line.lstrip().startswith(("//", "@!"))]
-    copy.write_bytes("\n".join(lines).encode("ascii", "replace"))
-    return str(copy)
+    return _copy("\n".join(lines), copy)
+
+
+def _copy(text: str, file: Path) -> str:
+    file.write_bytes(text.encode("ascii", "replace"))
+    return str(file)
+
+
+def _note_left_out(raw: RawFile, feeder: Feeder) -> None:
+    if raw.frequency is None:
+        feeder.notes.append("The case states no frequency, so 60 Hz is assumed.")
+    unused = ("DC line", "VSC line", "multi-terminal DC line", "FACTS device")
+    feeder.note(
+        "Not links, and left out of any simulation",
+        (f"{n}s" for n in unused if raw.sections.get(n)),
+    )
 
 
 def _is_ascii(path: Path) -> bool:
@@ -183,6 +203,9 @@ def _quiet(path: Path) -> Iterator[list[str]]:
             yield complaints.texts
     except InputError:
         raise
+    except OSError as error:
+        place = error.filename or f"a file in {tempfile.gettempdir()}"
+        raise InputError(f"{path}: ANDES cannot use {place}: {error.strerror or error}.") from None
     except Exception as error:  # ANDES passes on whatever a damaged record raises
         raise InputError(
             f"{path}: ANDES can't use it: {type(error).__name__}: {str(error)[:300]}. Look for a "

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import IO
+from weakref import WeakKeyDictionary
 
 from topologies.errors import listing, suggest
 from topologies.tables.file import File
@@ -13,6 +14,8 @@ from topologies.tables.record import MAX_UNPACKED, RecordingError
 
 _MAX_DIRECTORY = 2_000_000  # bytes of the list of files: some 20,000 of them
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, OverflowError)
+# The list of files is parsed once, though the archive is opened again for every read.
+_archives: "WeakKeyDictionary[File, tuple[zipfile.ZipFile, _Metered]]" = WeakKeyDictionary()
 
 
 class Member(File):
@@ -84,8 +87,12 @@ def _opened(file: File) -> Iterator[zipfile.ZipFile]:
     file.check_size()
     with file.open() as stream:
         try:
-            with zipfile.ZipFile(_Metered(file.name, stream)) as archive:
-                yield archive
+            if file not in _archives:
+                metered = _Metered(file.name, stream)
+                _archives[file] = zipfile.ZipFile(metered), metered
+            archive, metered = _archives[file]
+            metered.stream = stream
+            yield archive
         except RecordingError:
             raise
         except (*_DAMAGE, ValueError) as error:
@@ -99,7 +106,15 @@ class _Metered:
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
         self.name, self.stream = name, stream
-        self.seek, self.tell, self.seekable = stream.seek, stream.tell, stream.seekable
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self.stream.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self.stream.tell()
+
+    def seekable(self) -> bool:
+        return True
 
     def read(self, size: int = -1) -> bytes:
         if size > _MAX_DIRECTORY:

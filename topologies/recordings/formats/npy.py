@@ -10,6 +10,7 @@ import numpy as np
 from topologies.recordings.arrays import Array, array_record
 from topologies.recordings.formats import archive
 from topologies.recordings.formats.interface import Format, Options
+from topologies.tables import memory
 from topologies.tables.file import File
 from topologies.tables.record import MAX_UNPACKED, Record, RecordingError
 
@@ -58,6 +59,10 @@ def _load(file: File) -> np.ndarray | None:
         size = head.tell() + count * dtype.itemsize
         if min(shape, default=0) < 0 or size > file.size:
             raise ValueError(f"its {file.size:,} bytes cannot hold an array of shape {shape}")
+        if (
+            too_long := memory.unread((*shape, len(dtype.names) if dtype.names else 1))
+        ) is not None:
+            return too_long
         values = np.frombuffer(file.read_first(size), dtype, count, head.tell())
         return values.reshape(shape, order="F" if by_columns else "C")
     except RecordingError:

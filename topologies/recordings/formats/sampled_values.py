@@ -39,6 +39,9 @@ _PHASE_VOLTAGES = slice(4, 7)
 # Quality's two lowest bits. Editions differ on which of 1 and 2 is "invalid". No other bit makes
 # a sample unusable: "derived", for one, is normal on a neutral.
 _VALIDITY, _INVALID, _QUESTIONABLE = 0b11, (1, 2), 3
+_SUBSTITUTED, _TEST, _QUALITY_BITS = 0x400, 0x800, 14
+_DATA_SET_NAME = "PhsMeas"  # and a number, if a frame names it at all
+_OTHER_LAYOUT = "Convert it to COMTRADE or CSV."
 
 
 @dataclass
@@ -49,6 +52,8 @@ class _Stream:
     other_sizes: Counter[int] = field(default_factory=Counter)  # data sets that are not 9-2LE's
     stated_rate: int | None = None
     synchronised: bool = True
+    is_simulated: bool = False
+    data_set: str | None = None
 
 
 def read(file: File, options: Options) -> Record:
@@ -59,9 +64,12 @@ def read(file: File, options: Options) -> Record:
     if stream.other_sizes.total() > len(stream.counts):
         raise RecordingError(
             f"{place}: its data set has {stream.other_sizes.most_common(1)[0][0]} bytes, and "
-            "9-2LE's four currents and four voltages have 64. Convert it to COMTRADE or CSV."
+            f"9-2LE's four currents and four voltages have 64. {_OTHER_LAYOUT}"
         )
     table = np.frombuffer(stream.data, _DATA_SET).reshape(-1, len(_CHANNELS))
+    _check_layout(place, table, stream.data_set, warnings)
+    if stream.is_simulated:
+        warnings.append("its frames are marked as simulated: a test set sent them")
     clock = place_samples(
         place,
         np.array(stream.counts, np.int64),
@@ -77,6 +85,8 @@ def read(file: File, options: Options) -> Record:
     for marked, text in (
         (invalid, "invalid, and count as missing"),
         (validity == _QUESTIONABLE, "questionable, and are used"),
+        (table["quality"] & _TEST, "as test values, and are used"),
+        (table["quality"] & _SUBSTITUTED, "as substituted, and are used"),
     ):
         if number := int(marked[:, _PHASE_VOLTAGES].any(axis=1).sum()):
             warnings.append(f"in {count(number, 'sample')}, voltages are marked {text}")
@@ -99,6 +109,33 @@ def read(file: File, options: Options) -> Record:
         utc_offset=timedelta(),
         warnings=warnings,
     )
+
+
+def _check_layout(place: str, table: np.ndarray, name: str | None, warnings: list[str]) -> None:
+    """Check that these 64 bytes are 9-2LE's. No frame says what its data set holds."""
+    values = table["value"][:10_000]
+    with np.errstate(invalid="ignore"):
+        sizes = abs(values[values != 0].view(">f4"))
+        are_floats = sizes.size and np.mean((sizes > 1e-3) & (sizes < 1e8)) > 0.9
+    has_quality = np.mean(table["quality"][:10_000] >> _QUALITY_BITS != 0, axis=0).max() < 0.2
+    if are_floats or not has_quality:
+        found = "floating-point numbers" if has_quality else "values where their quality belongs"
+        raise RecordingError(
+            f"{place}: its data set has 64 bytes, but is not 9-2LE's four currents and four "
+            f"voltages: it holds {found}. {_OTHER_LAYOUT}"
+        )
+    doubts = [f'is named "{name}"'] if name and _DATA_SET_NAME not in name else []
+    for first in (0, 4):  # a neutral is small, or the sum of its phases, or a third of that
+        phases, neutral = values[:, first : first + 3].astype(float), values[:, first + 3]
+        typical = np.median(abs(phases), axis=0).max()
+        residual = np.median(abs(phases.sum(axis=1)))
+        if typical > 1000 and np.median(abs(neutral.astype(float))) > 0.5 * typical + 2 * residual:
+            doubts.append(f"has no neutral as its value {first + 4}")
+    if doubts:
+        warnings.append(
+            f"its data set {' and '.join(doubts)}, so it may not be 9-2LE's. We take it as four "
+            "currents and then four voltages: check that against the merging unit's settings"
+        )
 
 
 def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
@@ -124,9 +161,8 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
                     damaged += 1
                     continue
                 # The source's address, APPID, and the bit that a test set's copy of a stream has.
-                sender = (
-                    frame.data[6:12] + frame.data[at : at + 2] + bytes([frame.data[at + 4] >> 7])
-                )
+                is_simulated = frame.data[at + 4] >= 0x80
+                sender = frame.data[6:12] + frame.data[at : at + 2] + bytes([is_simulated])
                 for asdu in asdus:
                     stream = found[asdu.sv_id, sender]
                     if len(asdu.sample) != _DATA_SET_BYTES:
@@ -135,6 +171,7 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
                     stream.arrivals.append(frame.timestamp)
                     stream.counts.append(asdu.smp_cnt)
                     stream.data += asdu.sample
+                    stream.is_simulated, stream.data_set = is_simulated, asdu.dat_set
                     stream.synchronised &= asdu.smp_synch != 0
                     stream.stated_rate = asdu.smp_rate if asdu.smp_mod == _PER_SECOND else None
                 if len(found) > MAX_STREAMS:

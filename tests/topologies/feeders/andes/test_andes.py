@@ -12,6 +12,7 @@ import pytest
 import hertzmesh
 from hertzmesh.cli.commands.import_ import command
 from tests.support.launching import ROOT
+from tests.topologies.feeders.andes import cases
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
 
@@ -68,6 +69,17 @@ def test_a_case_with_no_event_gives_its_network():
     assert result.links == ["1-3", "2-3", "3-4", "4-5"]
     assert (result.nodes["5"], result.data["nominal_frequency"]) == ({"kv": 110}, 50)
     assert os.listdir(result.path.parent) == ["imported.yaml"]
+
+
+@pytest.mark.parametrize("version", [30, 33, 35])
+def test_statuses_and_star_points_reach_the_simulation(version):
+    write("grid.dyr", DYR)
+    result = Imported(write("grid.raw", cases.raw(version)), duration=0.1)
+    assert result.links == cases.LINKS and "out of service: 9, 12." in result.notes
+    rows = np.loadtxt(result.path.with_name("imported-phasors.csv"), delimiter=",", skiprows=1)
+    angle = dict(zip(result.nodes, np.radians(rows[0, 2::2]), strict=True))
+    # 20 MW cross windings 1 and 3 of one transformer, and 10 MW windings 1 and 2 of the other.
+    assert [angle["3"] - angle["6"], angle["4"] - angle["8"]] == pytest.approx([0.04, 0.01], 0.02)
 
 
 def test_a_generator_trip_obeys_the_swing_equation(capsys):
@@ -142,7 +154,7 @@ def test_the_bundled_swing_is_this_import():
         (RAW, {"trip_generator": ["bus=3"]}, "no generator in service. These have: "),
         (RAW, {"trip_generator": ["bus=2"], "dyr": os.devnull}, "no generator has a dynamic"),
         (RAW.replace(",1,40,", ",1,9000,"), {"duration": 1}, "power flow does not converge"),
-        (RAW.replace(",110,2,1,1,1,1,0", ""), {}, "grid.raw: ANDES can't use it"),
+        (RAW.replace("3,4,'1'", "3,44,'1'"), {}, "grid.raw: ANDES can't use it"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )

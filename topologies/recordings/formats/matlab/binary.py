@@ -4,6 +4,7 @@ SciPy reads these too, but believes the sizes in a file: one damaged byte can ma
 memory or stall. Here every size is checked against the bytes that are there.
 """
 
+import contextlib
 import math
 import struct
 import zlib
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from topologies.recordings.formats.matlab.values import Budget, Object, Value
+from topologies.tables import memory
 from topologies.tables.file import File
 from topologies.tables.record import RecordingError
 
@@ -63,11 +65,13 @@ def version_4(file: File, budget: Budget) -> dict[str, Value]:
 
 
 def version_5(file: File, budget: Budget) -> dict[str, Value]:
-    reader, found = _Reader("<" if file.head[126:128] == b"IM" else ">", budget), {}
+    reader, found = _Reader("<" if file.head[126:128] == b"IM" else ">", budget), dict[str, Value]()
     try:
         for kind, body in reader.elements(memoryview(file.read())[128:]):
             budget.count_array(0)
-            if kind == _COMPRESSED:
+            if kind == _COMPRESSED and (too_long := reader.too_long(body)):
+                found |= too_long
+            elif kind == _COMPRESSED:
                 kind, body = reader.inflate(body)
             if kind == _MATRIX:
                 name, value = reader.matrix(body, 0)
@@ -100,6 +104,16 @@ class _Reader:
             else:
                 yield kind, data[at + 8 : at + 8 + size]
                 at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def too_long(self, packed: memoryview) -> dict[str, Value]:
+        """Look at the head of a packed variable, and stand in for it if it is over the limit."""
+        parts = self.elements(memoryview(zlib.decompressobj().decompress(packed[:4096], 512))[8:])
+        with contextlib.suppress(ValueError, StopIteration, struct.error):  # `matrix` will say why
+            (flags,) = struct.unpack_from(f"{self.order}I", next(parts)[1])
+            unread = memory.unread(np.frombuffer(next(parts)[1], f"{self.order}u4").tolist())
+            if flags & 0xFF in _NUMBERS and unread is not None:
+                return {_name(next(parts)[1]): unread}
+        return {}
 
     def inflate(self, packed: memoryview) -> tuple[int, memoryview]:
         kind, size = struct.unpack(

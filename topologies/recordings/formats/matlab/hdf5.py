@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from topologies.recordings.formats.matlab.values import Budget, Object, Value
+from topologies.tables import memory
 from topologies.tables.file import File
 from topologies.tables.record import RecordingError
 
@@ -68,6 +69,8 @@ def _value(node: Any, budget: Budget, depth: int) -> Value:
     if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.shape:
         return None
     budget.unpack(math.prod(node.shape) * node.dtype.itemsize)
+    if (too_long := memory.unread(node.shape)) is not None:
+        return too_long
     if h5py.check_dtype(ref=node.dtype):
         return [_value(node.file[ref], budget, depth + 1) for ref in node[()].flat]
     if node.dtype.kind not in "iuf":
