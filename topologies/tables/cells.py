@@ -14,6 +14,7 @@ _UNIT = rf"(?P<prefix>[{''.join(_PREFIXES)}]?)(?P<unit>{'|'.join(_UNITS.values()
 _WITH_UNIT = re.compile(rf"(?P<number>[^()]*\d){_UNIT}")
 # A loose mark at an end, or a space that is neither between thousands nor before a unit.
 _DOUBTFUL = re.compile(rf"^,|,$|\s(?!\d{{3}}(?!\d)|{_UNIT}$)|,\s")
+_MILLIONS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})+")
 _TIDY = str.maketrans("−–－．，", "---.,", " '’\u00a0\u202f\u2009\x1a\x00")
 
 
@@ -28,6 +29,8 @@ def number(cell: str, group_mark: str = "") -> float:
             cell, scale = found["number"], _PREFIXES[found["prefix"]]
     if "," in cell and "." in cell:
         group_mark = min(",.", key=cell.rfind)
+    elif grouped := _MILLIONS.fullmatch(cell):
+        group_mark = grouped[1]
     cell = cell.replace(group_mark, "") if group_mark else cell
     try:
         return float(cell.replace(",", ".")) * scale

@@ -60,11 +60,18 @@ def names(sheet: Sheet) -> list[str]:
 
 def second_names(sheet: Sheet, time: int) -> dict[int, str]:
     """Read a second row of names, such as stations above quantities. One may span several."""
-    _, units, place = _rows(sheet)
+    first, units, place = _rows(sheet)
+    named = [first[c] for c in sheet.columns if c != time]
     for row in sheet.above[place + 1 : place + 2] + sheet.above[max(place - 1, 0) : max(place, 0)]:
         words = [cell for c, cell in enumerate(row) if cell and c != time]
         is_units = [cell.strip("()[] ") for cell in row] == units[: len(row)]
-        if words and not is_units and not cells.count(words) and not any(row[len(sheet.first) :]):
+        # A title or a setting begins at the left, so it counts only where names are alike.
+        is_apt = len({*named}) < len(named) or not any(row[: time + 1])
+        if (
+            words
+            and is_apt
+            and not (is_units or cells.count(words) or any(row[len(sheet.first) :]))
+        ):
             found, last = {}, ""
             for c, cell in enumerate(row + [""] * (len(sheet.first) - len(row))):
                 found[c] = last = "" if c == time else " ".join(cell.split()) or last

@@ -11,7 +11,7 @@ from topologies.tables.dates import CLOCK, DAY, Calendar
 from topologies.tables.record import Channel, Record, RecordingError
 
 FURTHEST = 0.2  # of nominal; a frequency this far off is taken for a mistake
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_UNIT = re.compile(r"\s*[(\[（][^()\[\]]*[)\]）]$")
 
 
 def find_column(record: Record, wanted: str | int, key: str) -> Channel:

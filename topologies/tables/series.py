@@ -44,7 +44,9 @@ def read(file: File, keys: Keys) -> Record:
     names = [f"{second.get(c, '')} {name}".strip() for c, name in enumerate(names)]
     statuses = {c: names[c] for c in status.columns(names) if c + 1 not in timing}
     where = {stations.column_named(file.name, names, key): own for key, own in keys.where.items()}
-    kept = {c: stations.rows_with(file.name, sheet, names, c, own) for c, own in where.items()}
+    kept = {
+        c: stations.rows_with(file.name, sheet, names, c, own, notes) for c, own in where.items()
+    }
 
     # A row with a bad status still has its place in time.
     rows = _rows(file.name, axis, [kept[c] for c in kept.keys() - statuses.keys()], notes)

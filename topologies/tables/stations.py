@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -19,7 +20,8 @@ _ID = re.compile(r"(?<![a-z])(id|idcode|station|site|pmu|bus|node|device|unit)(_
 
 
 def column_named(file: str, names: list[str], wanted: str) -> int:
-    found = [c for c, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    found = [c for c, name in enumerate(names) if _same(name) == _same(wanted)]
+    found = found or [c for c, name in enumerate(names) if name.endswith(f" {wanted}")]
     if found or (wanted.isdecimal() and 0 < int(wanted) <= len(names)):
         return found[0] if found else int(wanted) - 1
     hint = suggest(wanted, filter(None, names), "It has")
@@ -27,7 +29,7 @@ def column_named(file: str, names: list[str], wanted: str) -> int:
 
 
 def rows_with(
-    file: str, sheet: Sheet, names: list[str], column: int, values: Sequence[str]
+    file: str, sheet: Sheet, names: list[str], column: int, values: Sequence[str], notes: list[str]
 ) -> np.ndarray:
     """Mark the rows that have one of these values in this column."""
     (rows, words), wanted = sheet.words(column), {*map(_same, values)}
@@ -36,11 +38,18 @@ def rows_with(
         hint = suggest(values[0], (words[n] for n in np.unique(rows)), "It has")
         found = f'fewer than two rows have {" or ".join(values)} as "{names[column] or column + 1}"'
         raise RecordingError(f"{file}: {found}. {hint}", "where")
+    counts = np.bincount(rows[~kept], minlength=len(words))
+    if strays := [words[n] for n in np.flatnonzero((counts > 0) & (counts < kept.sum() / 20))]:
+        notes.append(
+            f'a few rows have {listing(f"{word!r}" for word in strays)} as "{names[column]}", '
+            "and are left out. To keep them, list that under where"
+        )
     return kept
 
 
 def _same(word: str) -> str | float:
-    return word.casefold() if math.isnan(number := cells.number(word)) else number
+    text = unicodedata.normalize("NFKC", word).casefold()
+    return text if math.isnan(number := cells.number(word)) else number
 
 
 def refuse_several(

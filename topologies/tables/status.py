@@ -105,6 +105,7 @@ def _is_bad(kind: str, word: str, all_words: list[str]) -> bool | None:
     is_hex = kind in ("stat", "status") and all(
         len(own) <= 1 or re.fullmatch("[0-9a-f]{4}h?", own, re.I) for own in all_words
     )
+    word = re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", word)  # as a spreadsheet groups thousands
     if re.fullmatch("0x[0-9a-f]{1,8}", word, re.I) or (is_hex and len(word) > 1):
         number: float = int(word.rstrip("hH"), 16)
     elif (number := _YES_NO.get(word.lower(), cells.number(word))) % 1:  # or NaN

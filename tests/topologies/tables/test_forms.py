@@ -247,6 +247,23 @@ def test_stations_are_told_apart_though_their_clocks_differ(tmp_path):
         trace(file, where={"Place": "c"})
 
 
+def test_a_misspelt_station_is_not_dropped_in_silence(tmp_path):
+    rows = [f"{t},{'north.' if t == 9 else 'Ｎorth'},50" for t in range(50)]
+    (said,) = trace(written(tmp_path, "time,place,f", rows), where={"place": "north"}).warnings
+    assert "a few rows have 'north.'" in said
+
+
+@pytest.mark.parametrize("above", ["Frequency export,,", "Device,dev 7,"])
+def test_a_title_or_a_setting_is_no_second_row_of_names(tmp_path, above):
+    topology = trace(written(tmp_path, f"{above}\nV,f,time", ["230,50.1,0", "231,50.2,1"]))
+    assert topology.tables.traces[0][:, 1].tolist() == [50.1, 50.2] and not topology.warnings
+
+
+def test_a_spreadsheets_thousands_in_the_second_and_the_status(tmp_path):
+    rows = [f"1,709,647,63{t};{'32,768' if t == 1 else 0};50,{t}" for t in range(4)]
+    assert trace(written(tmp_path, "SOC;STAT;f", rows)).tables.traces[0][:, 0].tolist() == [0, 2, 3]
+
+
 def test_a_sample_rate_keeps_the_gaps(tmp_path):
     kept = [k for k in range(3, 90) if not 30 <= k < 60]
     file = written(tmp_path, "time,f", [f"{k // 10},{50 + k / 1000}" for k in kept])
