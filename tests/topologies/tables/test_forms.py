@@ -260,7 +260,7 @@ def test_a_title_or_a_setting_is_no_second_row_of_names(tmp_path, above):
 
 
 def test_a_spreadsheets_thousands_in_the_second_and_the_status(tmp_path):
-    rows = [f"1,709,647,63{t};{'32,768' if t == 1 else 0};50,{t}" for t in range(4)]
+    rows = [f"1.709.647.63{t};{'32.768' if t == 1 else 0};50,{t}" for t in range(4)]
     assert trace(written(tmp_path, "SOC;STAT;f", rows)).tables.traces[0][:, 0].tolist() == [0, 2, 3]
 
 
