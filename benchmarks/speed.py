@@ -10,7 +10,7 @@ from statistics import median
 from benchmarks import federation, floor
 from benchmarks.timed import feeder, timed
 
-ROUNDS = 5
+ROUNDS = 9
 
 
 def messaging() -> None:

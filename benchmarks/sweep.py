@@ -17,7 +17,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from benchmarks.timed import LAUNCH, timed
-from hertzmesh.studies.sweep.pool import cores
+from broker.interpreter import cores
 
 SAMPLES = 5000  # in a run of paper7
 
