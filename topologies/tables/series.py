@@ -17,6 +17,8 @@ from topologies.tables.file import File
 from topologies.tables.record import Record, RecordingError
 from topologies.tables.time_axis import TimeAxis
 
+_LONGEST_PROFILE = 100  # rows
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -55,8 +57,15 @@ def read(file: File, keys: Keys) -> Record:
     skip = {*statuses, *(number - 1 for number in timing)}
     stations.refuse_several(file.name, sheet, names, rows, times, skip)
     _check_rising(file.name, times, rows)
+    measured = [values[c.number] for c in channels[:50] if c.number - 1 not in skip]
+    if (
+        not keys.sample_rate
+        and (fresh := _without_copies(times, rows, measured, notes)) is not None
+    ):
+        rows, counts, times = rows[fresh], counts[fresh], times[fresh]
+        ahead = None if ahead is None else ahead[fresh]
     printed = (counts, axis.unit) if axis.written is None else (axis.written[rows], 86400.0)
-    measured = [values[c.number][rows[:10_000]] for c in channels[:50] if c.number - 1 not in skip]
+    measured = [column[rows[:10_000]] for column in measured]
     times = _evened(columns, times, rounding.resolutions(*printed), measured, keys.sample_rate)
 
     others = [channel for channel in channels if channel.number - 1 not in skip]
@@ -118,6 +127,29 @@ def _check_rising(name: str, times: np.ndarray, rows: np.ndarray) -> None:
         )
 
 
+def _without_copies(
+    times: np.ndarray, rows: np.ndarray, measured: list[np.ndarray], notes: list[str]
+) -> np.ndarray | None:
+    """Choose the rows to keep, if many share a time, and nearly all of those are written twice."""
+    repeats = np.flatnonzero(np.diff(times) == 0) + 1
+    same = [np.isclose(c[rows[repeats]], c[rows[repeats - 1]], 0, 0, True) for c in measured]
+    copies = repeats[np.all(same, axis=0)] if same else repeats[:0]
+    if len(copies) <= max(2, 0.05 * len(times), 0.9 * len(repeats)):
+        return None
+    notes.append(
+        f"{len(copies):,} rows repeat the row before, time and all, and are left out. If their "
+        "times are only rounded, add sample_rate"
+    )
+    return np.delete(np.arange(len(times)), copies)
+
+
+def _is_written_in_steps(times: np.ndarray) -> bool:
+    """Say whether this is a short profile with a pair of rows at each of its steps."""
+    is_shared = np.diff(times) == 0
+    in_pairs = not (is_shared[1:] & is_shared[:-1]).any()
+    return len(times) <= _LONGEST_PROFILE and in_pairs and not (is_shared[0] and is_shared[-1])
+
+
 def _evened(
     columns: Columns,
     times: np.ndarray,
@@ -133,14 +165,15 @@ def _evened(
             message = f"{name}: it has more rows than {rate:g} a second would give."
             raise RecordingError(message, "sample_rate")
         return even
-    even = rounding.even_times(times, resolution)
+    is_profile = bool(len(repeats)) and _is_written_in_steps(times)
+    even = None if is_profile else rounding.even_times(times, resolution)
     if even is not None and not stations.look_interleaved(times[:10_000], measured):
         columns.warnings.append(
             f"times are rounded to {digit}: we take an even {1 / np.median(np.diff(even)):.6g} "
             "rows a second. Add sample_rate to say so, or to give another"
         )
         return even
-    if len(repeats) > max(2, 0.2 * len(times)) or even is not None:
+    if (len(repeats) > max(2, 0.2 * len(times)) and not is_profile) or even is not None:
         raise RecordingError(
             f"{name}: {len(repeats):,} of its {len(times):,} rows share their time with the row "
             "before. If they are several stations, pick one by a column's value, as in where: "

@@ -239,6 +239,16 @@ def test_stations_that_no_column_names_are_not_taken_for_rounded_times(tmp_path)
         trace(written(tmp_path, "time,f", rows))
 
 
+def test_a_profile_of_steps_and_rows_written_twice_keep_their_times(tmp_path):
+    rows = [(n + end, 50 - n % 2 / 5) for n in range(6) for end in (0, 1)]
+    steps = trace(written(tmp_path, "time,f", [f"{t},{f}" for t, f in rows]))
+    assert steps.tables.traces[0].tolist() == [*map(list, rows)]
+    assert "stands still in 5 places" in steps.warnings[0]
+    twice = trace(written(tmp_path, "time,f", [f"{n // 2},50.{n // 2}" for n in range(8)]))
+    assert twice.tables.traces[0].tolist() == [[0, 50], [1, 50.1], [2, 50.2], [3, 50.3]]
+    assert "4 rows repeat the row before" in twice.warnings[0]
+
+
 def test_stations_are_told_apart_though_their_clocks_differ(tmp_path):
     rows = [f"{t + late},{name},50" for t in range(9) for late, name in ((0, "a"), (0.3, "b"))]
     with pytest.raises(InputError, match=r"where: \{place: a}"):
