@@ -36,7 +36,7 @@ class Arrays(NamedTuple):
     nodes: np.ndarray  # [node] of NODE
     links: np.ndarray  # [link end] of LINK, by ascending key
     initial_states: np.ndarray  # [tuning, number]: a filter's first state
-    # Filters are stepped a block of nodes at a time. The last block is spare.
+    # Filters are stepped a block of nodes at a time. If a block holds several, the last is spare.
     filters: np.ndarray  # [block, ALONE | OWN, number, node of the block]
     initial_rule_state: np.ndarray  # [number]: a rule's first state
     rule_states: np.ndarray  # [node, number]

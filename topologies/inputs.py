@@ -11,7 +11,7 @@ from nodes.user_code import is_users
 from topologies.checking.validation import Validated
 from topologies.errors import Problem
 from topologies.parts import PARTS
-from topologies.schema import Settings
+from topologies.schema import Settings, named_files
 from topologies.timing import sample_count
 from topologies.truth.frequency import Tables
 
@@ -48,7 +48,7 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
     def with_file(model: Any, key: str) -> Any:
         if not (keys := getattr(model, key)):
             return model
-        files = {name: absolute(path) for name, path in keys if name.endswith("file") and path}
+        files = {name: absolute(path) for name, path in named_files(keys).items()}
         return model.model_copy(update={key: keys.model_copy(update=files)})
 
     for part in PARTS:

@@ -17,7 +17,7 @@ from topologies.diffusion.interface import Layout
 from topologies.parsing import writer
 from topologies.parsing.arguments import plain
 from topologies.parts import ESTIMATOR, RULE
-from topologies.schema import Node, Relay, Sensor, Settings
+from topologies.schema import Node, Relay, Sensor, Settings, named_files
 from topologies.timing import sample_count, span
 from topologies.truth.frequency import Tables
 
@@ -78,7 +78,7 @@ class Resolved:
         """List the recordings, phasor tables and traces that it names."""
         named: list[Any] = [change.trace for change in self.settings.frequency]
         named += [node.recording or node.phasors for node in self.settings.nodes.values()]
-        return [Path(v) for keys in named if keys for k, v in keys if k.endswith("file") and v]
+        return [Path(file) for keys in named if keys for file in named_files(keys).values()]
 
     def changed(self, **keys: Any) -> "Resolved":
         """Copy it with other values for top-level keys that no check rests on, such as `seed`."""

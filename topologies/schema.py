@@ -266,6 +266,11 @@ class Table(Model):
     )
 
 
+def named_files(keys: Recording | Table) -> dict[str, str]:
+    """Give the paths that a recording, a trace or a table of phasors names, by key."""
+    return {key: path for key, path in keys if key.endswith("file") and path}
+
+
 class Phasors(Table):
     """A table of magnitude and angle against time, from a PMU or a stability program."""
 

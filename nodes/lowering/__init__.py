@@ -1,1 +1,4 @@
-"""Teach Numba what it lacks. Only this package and `compile_cache.py` use its internals."""
+"""Teach Numba what it lacks, by its internals.
+
+`compiler.py`, `compile_cache.py` and `sources/gaussian.py` are their only other users.
+"""

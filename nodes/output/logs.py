@@ -57,10 +57,11 @@ class Logs(Tabulator):
         """Log by `write`, which is `append` on a run folder or sends the lines to where that is."""
         super().__init__(scenario)
         self._write, self._ids = write, [plan["id"] for plan in plans]
-        self._header = ",".join(columns(scenario)).encode() + b"\n"
-        self.dtype = np.dtype([(name, "f8") for name in columns(scenario)])
+        names = columns(scenario)
+        self._header = ",".join(names).encode() + b"\n"
+        self.dtype = np.dtype([(name, "f8") for name in names])
         # `mains` is a whole number too, though it can be missing.
-        self._is_whole = np.array([name in (*INTEGERS, "mains") for name in columns(scenario)])
+        self._is_whole = np.array([name in (*INTEGERS, "mains") for name in names])
 
     def create(self) -> None:
         """Make each node's folder and its two logs."""

@@ -33,9 +33,7 @@ class Loader:
         self.settings, self.tables = settings, frequency.Tables()
         self.errors: list[Problem] = []
         self.warnings: list[Problem] = []
-        self._records: dict[
-            tuple[str, str], Record
-        ] = {}  # by file, and the keys that it is read by
+        self._records: dict[tuple[str, str], Record] = {}  # by file, and the keys it is read by
         self._told: set[str] = set()
         self._ends: dict[KeyPath, tuple[float, float, str]] = {}  # run's time, row step, file
         traces = self._traces(frequency.followed_until(settings, names))
