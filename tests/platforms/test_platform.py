@@ -9,6 +9,9 @@ import hertzmesh
 from tests.support.launching import ENDLESS, Launched, Started, logs, until
 
 HERTZMESH = [sys.executable, "-m", "hertzmesh"]
+PATIENCE = 400  # only against a hang: under Wine a message takes thirty times as long
+
+pytestmark = pytest.mark.timeout(2 * PATIENCE)
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +24,7 @@ def in_a_new_folder(tmp_path, monkeypatch):
 def succeed(*arguments):
     """Returns what the command printed."""
     with Started([*HERTZMESH, *arguments]) as command:
-        assert command.finish() == 0, command.output
+        assert command.finish(PATIENCE) == 0, command.output
     return command.output
 
 
@@ -31,7 +34,7 @@ def launch(*arguments):
 
 def under_way(launched):
     """Returns the run, having checked that `finish` will look for every node's process."""
-    run = launched.under_way()
+    run = launched.under_way(samples=100)
     known = {launched.process.pid, *(process.pid for process in launched.family)}
     assert {node["pid"] for node in run.info["nodes"].values()} <= known
     return run
@@ -97,7 +100,7 @@ def test_the_neighbours_of_a_killed_node_carry_on():
     with launch("paper7", "--realtime", "--set", "duration=4") as launched:
         run = under_way(launched)
         launched.node("4").kill()
-        assert launched.finish() == 3, launched.output
+        assert launched.finish(PATIENCE) == 3, launched.output
     assert "node 4 is lost" in launched.output
     assert run.info["status"] == "degraded"
     assert [name for name, node in run.info["nodes"].items() if "lost" in node] == ["4"]

@@ -23,7 +23,6 @@ VERSION = "3.11"
 LINKER = "x86_64-w64-mingw32-ld"
 PROGRAMS = {
     "wine": "apt install wine wine64",
-    "wineserver": "apt install wine wine64",
     LINKER: "apt install binutils-mingw-w64-x86-64",
     "micromamba": "conda-forge's package micromamba",
 }
@@ -76,22 +75,20 @@ def install_wheel():
 
 def run_pytest(arguments):
     """Run in a copy of the tests with no packages beside it, so that the wheel's are imported."""
-    environment = {name: value for name, value in os.environ.items() if name[:6] != "PYTHON"} | WINE
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(ROOT / "tests", Path(folder, "tests"))
-        for name in ("pyproject.toml", "launch.py"):
+    environment = {key: text for key, text in os.environ.items() if not key.startswith("PYTHON")}
+    environment |= WINE
+    command = ["wine", PYTHON / "python.exe", "-m", "pytest", *arguments]
+    # Under Wine, Python cannot start if a standard stream is a file, so its output takes a pipe.
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen("cat", stdin=PIPE) as relay:
+        for name in ("tests", "examples", "docs", "benchmarks"):
+            shutil.copytree(ROOT / name, Path(folder, name))
+        for name in ("pyproject.toml", "launch.py", "README.md"):
             shutil.copy(ROOT / name, folder)
+        streams = {"stdin": DEVNULL, "stdout": relay.stdin, "stderr": STDOUT}
         try:
-            command = ["wine", PYTHON / "python.exe", "-m", "pytest", *arguments]
-            # Under Wine, Python cannot start if a standard stream is a file. Pipes will do.
-            streams = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT}
-            pytest = subprocess.Popen(command, cwd=folder, env=environment, **streams)
-            while output := pytest.stdout.read1():
-                sys.stdout.buffer.write(output)
-                sys.stdout.flush()
-            return pytest.wait()
+            return subprocess.run(command, cwd=folder, env=environment, **streams).returncode
         finally:
-            for flag in ("--kill", "--wait"):
+            for flag in ("--kill", "--wait"):  # only the server of our own prefix
                 subprocess.run(["wineserver", flag], env=environment)
 
 

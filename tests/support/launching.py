@@ -97,9 +97,9 @@ class Started:
         else:
             os.killpg(self.process.pid, signal.SIGINT)
 
-    def finish(self):
+    def finish(self, patience=120):
         """Returns the exit status, having checked that nothing is left running."""
-        self.output = self.process.communicate(timeout=120)[0]
+        self.output = self.process.communicate(timeout=patience)[0]
         assert "Traceback" not in self.output, self.output
         until(lambda: all(map(is_gone, self.family)), 10)
         return self.process.returncode
