@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from hertzmesh.api import Topology, load, run, sweep
     from hertzmesh.runs import Run, open_run
     from hertzmesh.studies.sweep.result import Sweep
-    from nodes.message import Message
+    from nodes.context import Context
+    from nodes.message import Heard, Message
     from topologies.errors import InputError
 
 __all__ = [
+    "Context",
+    "Heard",
     "InputError",
     "Message",
     "Run",
@@ -32,7 +35,8 @@ __all__ = [
 
 _HOMES = {
     "InputError": "topologies.errors",
-    "Message": "nodes.message",
+    "Context": "nodes.context",
+    **dict.fromkeys(("Heard", "Message"), "nodes.message"),
     "RunError": "broker.errors",
     **dict.fromkeys(("Run", "open_run"), "hertzmesh.runs"),
     **dict.fromkeys(("Topology", "load", "run", "sweep"), "hertzmesh.api"),
@@ -40,13 +44,17 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _import(name: str) -> Any:
     """Import a name only when it is needed, so that the command line starts quickly."""
     if name not in _HOMES:
         raise AttributeError(f"module 'hertzmesh' has no attribute {name!r}")
     shadowing.check()
     found = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
     return found
+
+
+if not TYPE_CHECKING:  # or a type checker would pass every misspelt name
+    __getattr__ = _import
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import networkx as nx
 
@@ -19,6 +19,10 @@ from topologies.source import Source
 if TYPE_CHECKING:
     from hertzmesh.studies.sweep.result import Sweep
 
+    Graph: TypeAlias = nx.Graph[Any]  # only its stubs are generic
+else:
+    Graph = nx.Graph
+
 
 class Topology:
     """A topology has been checked, and is ready to run. Make one with `load`."""
@@ -28,14 +32,17 @@ class Topology:
 
     @property
     def nodes(self) -> list[str]:
+        """The nodes' ids."""
         return list(self._resolved.graph)
 
     @property
     def links(self) -> list[tuple[str, str]]:
+        """The two ends of each link."""
         return list(self._resolved.graph.edges)
 
     @property
     def bridges(self) -> list[str]:
+        """The nodes that are bridges at the start."""
         return [node for node in self.nodes if node in self._resolved.bridges]
 
     def to_yaml(self) -> str:
@@ -47,7 +54,7 @@ class Topology:
 
 
 def load(
-    source: Source | nx.Graph,
+    source: Source | Graph,
     *,
     changes: Mapping[str, Any] | None = None,
     sags: Iterable[Mapping[str, Any]] = (),
@@ -55,7 +62,11 @@ def load(
     """Load a file, a bundled topology by name, a mapping with the keys of a file, or a graph.
 
     `changes` maps key paths to values, like `--set`. Each of `sags` has a `node` key, like `--sag`.
-    Raises InputError with every problem found.
+    Raises `InputError` with every problem found, and warns through `warnings.warn`.
+
+    A networkx graph loses its direction, parallel edges and loops, and a node `(2, 3)` becomes
+    `2_3`. Attributes that are keys of a node or of `network` are taken, but `weight` is not: on a
+    graph it is usually a length. `{"links": graph.edges}` takes the edges alone.
     """
     resolved = files.load(_plain(source), graphs.with_plain_links(changes or {}), sags)
     _warn(resolved.warnings)
@@ -63,7 +74,7 @@ def load(
 
 
 def run(
-    topology: Topology | Source | nx.Graph,
+    topology: Topology | Source | Graph,
     *,
     out: str | os.PathLike[str] | Literal[False] | None = None,
     engine: str | None = None,
@@ -76,8 +87,8 @@ def run(
     `engine` is "process" unless `out` is False. Then the run is made inline, stays in memory and
     writes nothing.
 
-    A run that loses a node returns with status "degraded". A failed run raises RunError. Ctrl-C
-    raises KeyboardInterrupt, after the logs have been closed.
+    A run that loses a node returns with status "degraded". A failed run raises `RunError`. Ctrl-C
+    raises `KeyboardInterrupt`, after the logs have been closed.
     """
     resolved = (topology if isinstance(topology, Topology) else load(topology))._resolved
     if out is False:
@@ -97,7 +108,7 @@ def run(
 
 
 def sweep(
-    topology: Topology | Source | nx.Graph,
+    topology: Topology | Source | Graph,
     *,
     seeds: int = 20,
     changes: Mapping[str, Any] | None = None,
@@ -110,10 +121,12 @@ def sweep(
 ) -> "Sweep":
     """Run many seeds of every combination of values, on all cores.
 
-    `changes` maps key paths to lists of values; a value that is no list is only set. `variants`
-    names sets of changes, each of which is compared with the first. With `curves` the result has
-    learning curves too. Nothing is written unless `out` names a folder, from which the same call
-    then resumes.
+    In `changes`, a list, a range or an array is swept, and any other value is only set; one that is
+    itself a list goes inside another. `variants` names sets of changes, each of which is compared
+    with the first. With `curves` the result has learning curves too.
+
+    Nothing is written unless `out` names a folder, from which the same call then resumes. A failed
+    run raises `RunError`, at once if there is no `out`.
     """
     from hertzmesh.studies.sweep.execute import workers
 
@@ -133,7 +146,7 @@ def _warn(texts: list[str]) -> None:
         warnings.warn(escape_controls(text), stacklevel=3)
 
 
-def _plain(source: Source | nx.Graph) -> Source:
+def _plain(source: Source | Graph) -> Source:
     if isinstance(source, nx.Graph):
         return graphs.as_topology(source)
     if isinstance(source, Mapping):

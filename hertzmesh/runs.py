@@ -10,7 +10,11 @@ from topologies.errors import InputError
 
 
 class Run(StoredRun):
-    """A run reads its folder anew at every access, so it can follow a run under way."""
+    """A run reads its folder anew at every access, so it can follow a run under way.
+
+    `path` is the folder, and `nodes` lists the ids. A run in memory has no folder, and its `path`
+    is None. A notebook shows a run as its report, which adds about 6 MB.
+    """
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Write the HTML report, by default into the run folder. Returns its path."""

@@ -4,7 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,7 +12,12 @@ from nodes.seeds import stream_key
 
 
 class Context:
-    """A context reads the running node, so it is always up to date."""
+    """Your class gets a context if its `__init__` names one. It is always up to date.
+
+    `node` is the node's id.
+    """
+
+    node: str
 
     def __init__(
         self, node: str, seed: int, part: str, group: Any, record: Any, estimate: str | None
@@ -25,27 +30,30 @@ class Context:
         self._rate = float(group["sample_rate"][0])
 
     @property
-    def role(self) -> str:
+    def role(self) -> Literal["bridge", "non-bridge"]:
+        """The role follows failover."""
         return "bridge" if self._bridge.item() else "non-bridge"
 
     @property
     def t(self) -> float:
+        """The simulated time, in seconds."""
         return float(self._k.item() / self._rate)
 
     @property
     def weight(self) -> float:
-        """Return the weight of the node's own estimate, on the scale of those that it hears."""
+        """The weight of the node's own estimate: 1, but 0 where it comes back from a bridge."""
         return 1.0 if self._weight.item() else 0.0
 
     @property
     def variance(self) -> float | None:
-        """Return that of the node's own estimate in Hz², if its estimator gives one."""
+        """The variance of the node's own estimate in Hz², if its estimator gives one."""
         if self._estimate is None:
             return None
         return float(self._record[self._estimate]["variance"].item() * hertz_squared(self._rate))
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
+        """Its draws come from the seed and the node's id."""
         return np.random.default_rng(stream_key(*self._stream))
 
 

@@ -43,6 +43,7 @@ class Kind:
     # a finding, a column of a sweep's tables, and a status channel of an export.
     warning: str = ""
     spoils_s: float | None = None  # if each time spoils its sample, for how long after that too
+    meaning: str = ""  # for the manual; an event without one shares that of the event above it
 
 
 class Event(StrEnum):
@@ -53,63 +54,120 @@ class Event(StrEnum):
         event._value_, event.kind = name, kind
         return event
 
-    START = "start"
-    STOP = "stop", Kind("reason")
-    ROLE = "role", Kind("role peers")
-    RULE = "rule", Kind("rule")
-    INJECTED = "injected", Kind("what")
+    START = "start", Kind(meaning="The node begins.")
+    STOP = "stop", Kind("reason", meaning="It is complete or interrupted. A killed node has none.")
+    ROLE = "role", Kind("role peers", meaning="At the start, and when either changes.")
+    RULE = "rule", Kind("rule", meaning="Failover has brought in the late rule.")
+    INJECTED = "injected", Kind("what", meaning="A live command takes effect.")
     SAG_BEGINS = (
         "sag begins",
         Kind(
             "duration magnitudes phase_shifts type retained phase_jump",
             begins=Condition.SAG,
             triggers=True,
+            meaning="At this node.",
         ),
     )
     SAG_ENDS = "sag ends", Kind(ends=(Condition.SAG,))
     MISREPORT_BEGINS = (
         "misreport begins",
-        Kind("duration offset drift stuck target", Condition.MISREPORT),
+        Kind("duration offset drift stuck target", Condition.MISREPORT, meaning="By this node."),
     )
     MISREPORT_ENDS = "misreport ends", Kind(ends=(Condition.MISREPORT,))
-    OUTAGE_BEGINS = "outage begins", Kind(begins=Condition.OUTAGE)
+    OUTAGE_BEGINS = "outage begins", Kind(begins=Condition.OUTAGE, meaning="Of this node.")
     OUTAGE_ENDS = "outage ends", Kind(ends=(Condition.OUTAGE,))
-    FREQUENCY_STEP = "frequency step", Kind("step_to island", triggers=True)
+    FREQUENCY_STEP = (
+        "frequency step",
+        Kind(
+            "step_to island",
+            triggers=True,
+            meaning="At the nodes that follow it; with `island` if it names them.",
+        ),
+    )
     FREQUENCY_RAMP = "frequency ramp", Kind("ramp_to rate island", triggers=True)
     IMBALANCE = "imbalance", Kind("imbalance inertia damping island", triggers=True)
+    FREQUENCY_TRACE = "frequency trace", Kind("file island")
     OUT_OF_RANGE = (
         "frequency out of range",
         Kind(
             "held_at",
             warning=f"the frequency was held at its limit, {FREQUENCY_RANGE:.0%} from nominal,",
+            meaning=f"An imbalance has taken it {FREQUENCY_RANGE:.0%} from nominal.",
         ),
     )
-    FREQUENCY_TRACE = "frequency trace", Kind("file island")
-    SWITCHING = "switching", Kind(news="the phasors step at {nodes}")
-    PEER_LOST = "peer lost", Kind("peer reason", Condition.PEER_LOST)
+    SWITCHING = (
+        "switching",
+        Kind(news="the phasors step at {nodes}", meaning="The node's phasor steps."),
+    )
+    PEER_LOST = (
+        "peer lost",
+        Kind(
+            "peer reason",
+            Condition.PEER_LOST,
+            meaning="A neighbour, or the link to it; with `reason` if its process is gone.",
+        ),
+    )
     PEER_BACK = "peer back", Kind("peer", ends=(Condition.PEER_LOST,))
-    PEER_DISTRUSTED = "peer distrusted", Kind("peer", Condition.DISTRUST)
+    PEER_DISTRUSTED = (
+        "peer distrusted",
+        Kind("peer", Condition.DISTRUST, meaning="By the guarded rule."),
+    )
     PEER_TRUSTED = "peer trusted", Kind("peer", ends=(Condition.DISTRUST,))
-    ON_THE_GRID = "on the grid", Kind(ends=(Condition.ALARM, Condition.MAINS_UNKNOWN))
+    ON_THE_GRID = (
+        "on the grid",
+        Kind(
+            ends=(Condition.ALARM, Condition.MAINS_UNKNOWN), meaning="The column `mains` changes."
+        ),
+    )
     ISLANDED = "islanded", Kind(begins=Condition.ALARM, ends=(Condition.MAINS_UNKNOWN,))
     MAINS_UNKNOWN = "mains unknown", Kind(begins=Condition.MAINS_UNKNOWN, ends=(Condition.ALARM,))
     PHASE_UNKNOWN = (
         "phase unknown",
-        Kind(warning="with the phase not known, an alarm ended on the frequency alone"),
+        Kind(
+            warning="with the phase not known, an alarm ended on the frequency alone",
+            meaning="A loss-of-mains alarm has ended on the frequency alone.",
+        ),
     )
     TRIP = (
         "trip",
-        Kind("cause limit delay", Condition.TRIPPED, statuses=("trip", "trip {cause} {limit}")),
+        Kind(
+            "cause limit delay",
+            Condition.TRIPPED,
+            statuses=("trip", "trip {cause} {limit}"),
+            meaning="A stage of the relay on `f`, or on `f_alone`, trips.",
+        ),
     )
     TRIP_ALONE = "trip alone", Kind("cause limit delay", statuses=("trip alone",))
-    NOT_VALID = "not valid", Kind(begins=Condition.NO_VOLTAGE)
+    NOT_VALID = (
+        "not valid",
+        Kind(begins=Condition.NO_VOLTAGE, meaning="The column `valid` changes."),
+    )
     VALID = "valid", Kind(ends=(Condition.NO_VOLTAGE,))
-    FILTER_LOST = "filter lost the voltage", Kind(begins=Condition.FILTER_LOST)
+    FILTER_LOST = (
+        "filter lost the voltage",
+        Kind(
+            begins=Condition.FILTER_LOST,
+            meaning="The RMS of `v_pos` and `v_neg` has been under 60% of the measured voltage for "
+            "two cycles; it is back above 85%. `nss` can be hertz out meanwhile.",
+        ),
+    )
     FILTER_REGAINED = "filter no longer lost", Kind(ends=(Condition.FILTER_LOST,))
-    MESSAGES_DROPPED = "messages dropped", Kind("reason count")
+    MESSAGES_DROPPED = (
+        "messages dropped",
+        Kind(
+            "reason count",
+            meaning="They were `malformed`, `foreign` (without the run's token, or from no peer), "
+            "`duplicate` or `non-finite`.",
+        ),
+    )
     FILTER_RESTARTED = (
         "filter restarted",
-        Kind("times", warning="the estimator's result was not finite", spoils_s=WARM_UP_S),
+        Kind(
+            "times",
+            warning="the estimator's result was not finite",
+            spoils_s=WARM_UP_S,
+            meaning="Its result was not finite, so it started afresh.",
+        ),
     )
     RULE_RESTARTED = (
         "rule restarted",
@@ -117,7 +175,12 @@ class Event(StrEnum):
     )
     OFFER_NOT_FINITE = (
         "offer not finite",
-        Kind("times", warning="what the rule offered its peers was not finite", spoils_s=0),
+        Kind(
+            "times",
+            warning="what the rule offered its peers was not finite",
+            spoils_s=0,
+            meaning="The peer got no estimate.",
+        ),
     )
 
     def at(self, k: int, **fields: Any) -> Entry:

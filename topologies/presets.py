@@ -1,4 +1,4 @@
-"""Define the relay presets. docs/relays.md gives the source of every setting."""
+"""Define the relay presets. docs/method/relays.md gives the source of every setting."""
 
 from typing import Any
 

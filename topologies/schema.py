@@ -27,6 +27,7 @@ from nodes.rules import RULES
 from nodes.user_code import is_users
 from topologies import ids, presets
 from topologies.diffusion import STRATEGIES
+from topologies.diffusion.tree import FORGETTING_TIME_S
 from topologies.errors import suggest
 from topologies.parameters import NUMBER, parameter_keys, with_keys
 from topologies.parsing.document import Unquoted
@@ -138,7 +139,7 @@ def _exactly(count: int) -> Any:
 
 
 def _key(default: Any, description: str, **more: Any) -> Any:
-    """Declare a key. Editors show the description, and so does an error at this key."""
+    """Declare a key. The reference, editors and an error at this key show the description."""
     return Field(default, description=description, **more)
 
 
@@ -166,13 +167,17 @@ Options = Annotated[dict[str, JsonValue], BeforeValidator(_typed)]
 
 
 class Sag(Model):
-    """Give either magnitudes and phase_shifts, or type and retained."""
+    """Give either `magnitudes` and `phase_shifts`, or `type` and `retained`."""
 
     at: Seconds = _key(..., "Start, in seconds.")
     duration: Length | None = _key(None, "Seconds. Without it the sag lasts to the end.")
     magnitudes: Annotated[list[PerUnit], _exactly(3)] | None = _key(None, "a, b, c, per unit.")
-    phase_shifts: Annotated[list[Degrees], _exactly(3)] | None = _key(None, "a, b, c, degrees.")
-    type: Annotated[Literal["A", "B", "C", "D", "E", "F", "G"], _cased(str.upper)] | None = None
+    phase_shifts: Annotated[list[Degrees], _exactly(3)] | None = _key(
+        None, "Degrees added to the healthy 0, -120 and 120."
+    )
+    type: Annotated[Literal["A", "B", "C", "D", "E", "F", "G"], _cased(str.upper)] | None = _key(
+        None, "The sag's class, after Bollen."
+    )
     retained: PerUnit | None = _key(None, "The characteristic voltage, per unit: 0.5 for half.")
     phase_jump: Degrees | None = _key(None, "The angle of the characteristic voltage, degrees.")
 
@@ -188,7 +193,10 @@ class Sag(Model):
 
 
 class Misreport(Model):
-    """Changes what the node sends, or else what it measures, and never its true frequency."""
+    """Give `offset`, `drift` or both; or else `stuck`.
+
+    A recording takes no false measurement, and phasors no stuck one.
+    """
 
     at: Seconds = _key(..., "Start, in seconds.")
     duration: Length | None = _key(None, "Seconds. Without it the node lies to the end.")
@@ -207,7 +215,7 @@ class Misreport(Model):
 
 
 class Recording(Model):
-    """A recorded waveform, such as a COMTRADE or CSV file, that the node replays."""
+    """The node takes no `sags` or `harmonics`, and only its own `snr_db` and `sensor`."""
 
     file: File = _key(..., "Its path, from the folder of this file.")
     channels: Annotated[list[Channel], Field(min_length=2, max_length=3)] | None = _key(
@@ -217,7 +225,7 @@ class Recording(Model):
         0.0, "Seconds to add to this recorder's clock."
     )
     sample_rate: Positive | None = _key(None, "Hz of the file, if it states none or a wrong one.")
-    base: Positive | None = _key(None, "The nominal phase peak, in the file's units.")
+    base: Positive | None = _key(None, "The phase peak that is 1 per unit, in the file's units.")
     stream: str | None = _key(None, "The svID, in a capture of several Sampled Values streams.")
 
 
@@ -239,9 +247,11 @@ Preset: TypeAlias = Literal[tuple(presets.PRESETS)]  # type: ignore[valid-type]
 
 @with_keys({key.name: _relay_key(key) for kind in ELEMENTS.values() for key in kind.keys})
 class Relay(Model):
-    """The defaults are those of the preset `sensitive`. Keys that are given change a preset."""
+    """The defaults are those of the preset `sensitive`, which trips far sooner than real relays."""
 
-    preset: Annotated[Preset, _cased(str.lower)] = presets.DEFAULT
+    preset: Annotated[Preset, _cased(str.lower)] = _key(
+        presets.DEFAULT, "Sets all the other keys. Those that you give change it."
+    )
 
 
 RelayOrPreset = Annotated[Relay, _short("relay", Relay | Preset)]
@@ -272,7 +282,7 @@ def named_files(keys: Recording | Table) -> dict[str, str]:
 
 
 class Phasors(Table):
-    """A table of magnitude and angle against time, from a PMU or a stability program."""
+    """A column goes by its name or its number from 1. The node takes no `sags` or `harmonics`."""
 
     magnitude: Columns = _key(..., "The positive sequence's column, or those of a, b and c.")
     angle: Columns = _key(..., "The positive sequence's column, or those of a, b and c.")
@@ -280,7 +290,11 @@ class Phasors(Table):
     angle_unit: Annotated[Literal["deg", "rad"], _cased(lambda unit: unit.lower()[:3])] | None = (
         _key(None, "Degrees, unless this or the column's name says rad.")
     )
-    base: Positive | None = _key(None, "The magnitude that is 1 per unit, in the file's units.")
+    base: Positive | None = _key(
+        None,
+        "The magnitude that is 1 per unit; by default the first, unless it is under 1.5 and "
+        "names no volts.",
+    )
     start: Start = _key(0.0, "Seconds into the table, or a time such as 12:32:00.")
 
     @model_validator(mode="after")
@@ -291,13 +305,17 @@ class Phasors(Table):
 
 
 class Sensor(Model):
-    """Imperfections of a measurement, beyond white noise."""
+    """Each node and each imperfection has its own draws. A recording takes no `clock_ppm`."""
 
-    noise_bandwidth: Positive | None = _key(None, "Hz; colours the noise, and keeps its power.")
-    impulse_rate: Annotated[float, Field(ge=0), NUMBER] = _key(0.0, "Per second, on each phase.")
-    impulse_size: PerUnit = _key(0.5, "Their RMS height, per unit.")
+    noise_bandwidth: Positive | None = _key(
+        None, "Hz of a first-order low-pass that colours the noise, and keeps its power."
+    )
+    impulse_rate: Annotated[float, Field(ge=0), NUMBER] = _key(
+        0.0, "One-sample impulses a second, on each phase."
+    )
+    impulse_size: PerUnit = _key(0.5, "The RMS of their Gaussian height, per unit.")
     tones: Annotated[dict[Positive, PerUnit], _or_empty({})] = _key(
-        {}, "Amplitude per unit, by frequency in Hz: {175: 0.01}."
+        {}, "Positive-sequence interharmonics, per unit by Hz: {175: 0.01}."
     )
     clock_ppm: Annotated[
         list[Annotated[float, Field(ge=-1e4, le=1e4), NUMBER]],
@@ -332,18 +350,22 @@ class NodeEstimator(Model):
 
 @with_keys({name: _source_key(name) for name in _SOURCE_KEYS})
 class Node(Model):
+    """Where two sags or two misreports overlap, the later one holds."""
+
     snr_db: Decibels | None = _key(None, "This node's own noise, in dB; null for none.")
-    sags: Annotated[list[Sag], _or_empty([])] = []
+    sags: Annotated[list[Sag], _or_empty([])] = _key([], "Dips or swells of the voltage.")
     harmonics: Annotated[
         dict[Annotated[int, Field(ge=2, le=10**6), NUMBER], PerUnit], _or_empty({})
-    ] = _key({}, "Amplitude per unit, by order: {5: 0.05}.")
-    recording: Annotated[Recording, _short("recording", Recording | str)] | None = None
-    phasors: Phasors | None = None
+    ] = _key({}, "Per unit by order, in their natural sequence, whatever the sags: {5: 0.05}.")
+    recording: Annotated[Recording, _short("recording", Recording | str)] | None = _key(
+        None, "A recorded waveform that it replays."
+    )
+    phasors: Phasors | None = _key(None, "A table of magnitude and angle against time.")
     sensor: Sensor | None = _key(None, "Keys that differ from the top level's; null for none.")
     estimator: NodeEstimator | None = _key(
         None, "Parameters or options that differ from the network's."
     )
-    misreports: Annotated[list[Misreport], _or_empty([])] = []
+    misreports: Annotated[list[Misreport], _or_empty([])] = _key([], "Lies that it tells.")
     relay: RelayOrPreset | None = _key(None, "A preset, or changes to the network's relay.")
     position: Annotated[list[Annotated[float, NUMBER]], _exactly(2)] | None = _key(
         None, "x and y, for drawing."
@@ -361,9 +383,7 @@ class Node(Model):
 
 
 class Trace(Table):
-    """A table of a measured frequency against time."""
-
-    column: Channel | None = _key(None, "By name, or by number from 1.")
+    column: Channel | None = _key(None, "By name or number; by default the frequency's.")
     unit: (
         Annotated[
             Literal["Hz", "mHz", "pu", "rad/s"], _cased(lambda unit: unit.lower().replace("h", "H"))
@@ -374,14 +394,21 @@ class Trace(Table):
 
 
 class FrequencyChange(Model):
+    """An entry is a step, a ramp, an imbalance or a trace, and cuts short the one under way.
+
+    The phase is continuous. Recordings and phasors keep their own frequency.
+    """
+
     at: Seconds = _key(..., "Start, in seconds.")
     nodes: Annotated[list[Id], Field(min_length=1), _or_one(str | int)] | None = _key(
         None, "Only these nodes follow it, as an island does. Without it, all do."
     )
     step_to: Positive | None = _key(None, "The new frequency, in Hz.")
-    ramp_to: Positive | None = _key(None, "The new frequency, in Hz.")
+    ramp_to: Positive | None = _key(None, "The new frequency, in Hz, reached at rate.")
     rate: Positive | None = _key(None, "Hz/s, positive whichever way the ramp goes.")
-    trace: Annotated[Trace, _short("trace", Trace | str)] | None = None
+    trace: Annotated[Trace, _short("trace", Trace | str)] | None = _key(
+        None, "A table of a measured frequency against time."
+    )
     imbalance: Annotated[float, Field(ge=-1, le=1), NUMBER] | None = _key(
         None, "Generation less load, per unit of the machines' rating: -0.1 is 10% short."
     )
@@ -427,25 +454,31 @@ StrategyName: TypeAlias = Literal[*STRATEGIES]  # type: ignore[valid-type]
 
 @with_keys(parameter_keys(RULES.values()))
 class Diffusion(Model):
-    kind: Annotated[StrategyName, _cased(str.lower)] = "bridge"
+    kind: Annotated[StrategyName, _cased(str.lower)] = _key("bridge", "Who exchanges with whom.")
     weights: Annotated[Literal["uniform", "metropolis", "confidence"], _cased(str.lower)] | None = (
-        None
+        _key(None, "By default confidence with the robust estimator, and else uniform.")
     )
-    share: Annotated[Literal["increment", "state"], _cased(str.lower)] = "increment"
+    share: Annotated[Literal["increment", "state"], _cased(str.lower)] = _key(
+        "increment", "The phase increment, or the whole state of the paper's filters or yours."
+    )
     rule: Annotated[str, _kind_of("rule", RULES)] = _key(
         "mean", "A built-in combination rule, or your own as module:Class.", examples=list(RULES)
     )
     forgetting_time: Annotated[float, Field(ge=1e-4, le=1e9), NUMBER] | None = _key(
-        None, "On a tree, the age in seconds at which an estimate's weight has fallen to 1/e."
+        None,
+        "On a tree, the age in seconds at which an estimate's weight has fallen to 1/e; "
+        f"{FORGETTING_TIME_S:g} by default.",
     )
     folder: File | None = _key(None, "Where to find your module; the file's folder by default.")
     options: Options | None = _key(None, "Keyword arguments for your class.")
 
 
 class Network(Model):
-    delay: Annotated[float, Field(ge=0, le=10), NUMBER] = _key(0.0, "Seconds, one way.")
+    delay: Annotated[float, Field(ge=0, le=10), NUMBER] = _key(
+        0.0, "Seconds, one way, rounded up to whole samples."
+    )
     jitter: Annotated[float, Field(ge=0, le=10), NUMBER] = _key(
-        0.0, "Up to this many seconds more, drawn per message."
+        0.0, "Up to this many seconds more, uniform, drawn per message."
     )
     loss: Annotated[float, Field(ge=0, le=1), NUMBER] = _key(
         0.0, "The fraction of messages lost: 0.1 for 10%."
@@ -471,15 +504,17 @@ class Link(Network):
     ] = Field(
         default_factory=lambda: [1.0, 1.0],  # a plain default would be deep-copied for each link
         json_schema_extra={"default": [1.0, 1.0]},
-        description="What each end's estimate counts at the other; one number, or two.",
+        description="What the first end's estimate counts at the second, and the reverse.",
     )
 
 
 class Outage(Model):
+    """Give one of `link`, `node` and `partition`."""
+
     at: Seconds = _key(..., "Start, in seconds.")
     duration: Length | None = _key(None, "Seconds. Without it the outage is for good.")
-    link: Pair | None = None
-    node: Id | None = None
+    link: Pair | None = _key(None, "This link carries nothing.")
+    node: Id | None = _key(None, "This node stops, and restarts afresh.")
     partition: Annotated[list[Id], Field(min_length=1)] | None = _key(
         None, "These nodes are cut off from all others."
     )
@@ -492,7 +527,7 @@ class Outage(Model):
 
 class Log(Model):
     every: Annotated[int, Field(ge=0, le=10**9), NUMBER] = _key(
-        1, "Log one sample in this many; 0 for none."
+        1, "Log one sample in this many; 0 for none. The summary uses all."
     )
 
 
@@ -503,40 +538,62 @@ def _auto(value: Any) -> Any:
 
 
 class Settings(Model):
-    """A hertzmesh topology."""
+    """A hertzmesh topology needs only `links` or `nodes`.
 
-    name: Annotated[str, Field(max_length=200)] | None = None
+    Recordings, phasors and traces change the default `duration` to their own, and recordings and
+    traces the default `nominal_frequency` too.
+    """
+
+    name: Annotated[str, Field(max_length=200)] | None = _key(
+        None, "Names the run; by default the file's name."
+    )
     duration: Length | None = _key(2.0, "Seconds; null runs until stopped, with --realtime.")
-    sample_rate: Annotated[float, Field(gt=0, le=1e6), NUMBER] = _key(1000.0, "Hz.")
-    nominal_frequency: Annotated[float, Field(ge=1, le=1e5), NUMBER] = _key(50.0, "Hz.")
+    sample_rate: Annotated[float, Field(gt=0, le=1e6), NUMBER] = _key(
+        1000.0, "Hz; over twice every frequency in the file."
+    )
+    nominal_frequency: Annotated[float, Field(ge=1, le=1e5), NUMBER] = _key(
+        50.0, "Hz at which the system and the filters start."
+    )
     seed: Annotated[int, Field(ge=0, lt=2**63), NUMBER] = _key(
         1, "Decides all noise, jitter and loss."
     )
-    snr_db: Decibels | None = _key(30.0, "In dB per phase; null for no noise.")
-    sensor: Sensor | None = None
-    frequency: Annotated[list[FrequencyChange], _or_empty([])] = []
+    snr_db: Decibels | None = _key(
+        30.0, "Healthy voltage over white noise, in dB per phase; null for no noise."
+    )
+    sensor: Sensor | None = _key(None, "Imperfections of every measurement.")
+    frequency: Annotated[list[FrequencyChange], _or_empty([])] = _key(
+        [], "Changes of the true frequency."
+    )
     estimator: Annotated[Estimator, _short("estimator", Estimator | str)] = Field(
-        default_factory=Estimator
+        default_factory=Estimator, description="Each node's filter."
     )
     diffusion: Annotated[Diffusion, _short("diffusion", Diffusion | StrategyName)] = Field(
-        default_factory=Diffusion
+        default_factory=Diffusion, description="How nodes combine their estimates."
     )
     bridges: Annotated[
         list[Id] | None, BeforeValidator(_auto, json_schema_input_type=list[Id] | Literal["auto"])
-    ] = None
+    ] = _key(None, "The nodes that average for their neighbours; auto by default.")
     mains: Annotated[list[Id], Field(min_length=1)] | None = _key(
         None, "Nodes that are on the grid by definition. The others watch for loss of mains."
     )
     failover: bool = _key(True, "Choose new bridges when nodes or links go.")
-    network: Annotated[Network, _or_empty({})] = Field(default_factory=Network)
-    outages: Annotated[list[Outage], _or_empty([])] = []
-    relay: Annotated[RelayOrPreset, _or_empty({})] = Field(default_factory=Relay)
+    network: Annotated[Network, _or_empty({})] = Field(
+        default_factory=Network, description="The quality of all links."
+    )
+    outages: Annotated[list[Outage], _or_empty([])] = _key([], "Links and nodes that go down.")
+    relay: Annotated[RelayOrPreset, _or_empty({})] = Field(
+        default_factory=Relay, description="Every node's relay."
+    )
     fault_bus: Id | None = _key(None, "The node at or nearest to a fault, for the report to mark.")
-    log: Annotated[Log, _or_empty({})] = Field(default_factory=Log)
-    links: Annotated[list[Annotated[Link, _short("links", Link | Pair)]], _or_empty([])] = []
+    log: Annotated[Log, _or_empty({})] = Field(
+        default_factory=Log, description="How much is logged."
+    )
+    links: Annotated[list[Annotated[Link, _short("links", Link | Pair)]], _or_empty([])] = _key(
+        [], "Who can talk to whom, both ways."
+    )
     nodes: Annotated[
         dict[Id, Node],
         BeforeValidator(
             lambda nodes: nodes, json_schema_input_type=dict[Id, Node | None] | list[Id]
         ),
-    ] = {}
+    ] = _key({}, "What each node measures, by id. One named only in links has the defaults.")

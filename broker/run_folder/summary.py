@@ -1,6 +1,6 @@
 """Define the summary of a run. summary.json is written from these types, and read into them.
 
-docs/logs.md says what each field means. A field has a default if an earlier release left it out.
+docs/reference/run-folder.md explains each field. One has a default if an earlier release lacked it.
 """
 
 from dataclasses import dataclass, field

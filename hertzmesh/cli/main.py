@@ -43,15 +43,7 @@ def _top(
     pass
 
 
-def main(default: str | None = None) -> None:
-    """Run the command line. Arguments that name no subcommand go to `default`."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it can't show
-        sys.stdout.reconfigure(errors="backslashreplace")
-    escape_library_messages()
-    modules = _modules()
-    arguments = sys.argv[1:]
-    if default and arguments and arguments[0] not in (*modules, "--help", "--version"):
-        arguments.insert(0, default)
+def application() -> typer.Typer:
     app = typer.Typer(
         help="Distributed frequency estimation in three-phase power networks.",
         no_args_is_help=True,
@@ -60,8 +52,20 @@ def main(default: str | None = None) -> None:
         rich_markup_mode=None,
     )
     app.callback()(_top)
-    for name, module in modules.items():
+    for name, module in _modules().items():
         app.command(name)(importlib.import_module(f"{commands.__name__}.{module}").command)
+    return app
+
+
+def main(default: str | None = None) -> None:
+    """Run the command line. Arguments that name no subcommand go to `default`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it can't show
+        sys.stdout.reconfigure(errors="backslashreplace")
+    escape_library_messages()
+    arguments = sys.argv[1:]
+    if default and arguments and arguments[0] not in (*_modules(), "--help", "--version"):
+        arguments.insert(0, default)
+    app = application()
     # Set before NumPy loads: our matrices are tiny, and idle BLAS threads only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -11,7 +11,7 @@ from hertzmesh.text.terminal import err, warn
 from nodes.user_code import is_users
 from topologies.resolved import Resolved
 
-SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step; see docs/performance.md
+SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step
 
 
 def suggest_inline(topology: Resolved) -> None:

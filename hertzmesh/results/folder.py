@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import psutil
 
@@ -21,20 +21,24 @@ from topologies.errors import InputError, suggest
 if TYPE_CHECKING:
     import numpy as np
 
+Status = Literal["running", "complete", "degraded", "interrupted", "failed"]
+
 
 class StoredRun:
     """This is a run folder. Every property reads its files anew, so it can follow a run."""
 
+    path: Path
+    nodes: list[str]
     _warned: tuple[str, ...] = ()
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).absolute()
-        self.nodes: list[str] = list(self.info["nodes"])
+        self.nodes = list(self.info["nodes"])
         self._complete_logs()
 
     @property
     def info(self) -> dict[str, Any]:
-        """Return the contents of run.json."""
+        """The contents of run.json."""
         info = _read_json(self.path / "run.json")
         if not isinstance(info, dict) or not {"format", "status", "nodes"} <= info.keys():
             raise InputError(f"{self.path}: is not a run folder; it has no run.json of ours.")
@@ -46,17 +50,17 @@ class StoredRun:
         return info
 
     @property
-    def status(self) -> str:
-        """Return running, complete, degraded, interrupted or failed."""
+    def status(self) -> Status:
+        """The run is running, complete, degraded, interrupted or failed."""
         info = self.info
         if info["status"] == "running" and not _is_alive(info["launcher"]):
-            status = self.info["status"]  # it may have ended properly just now
-            return "interrupted" if status == "running" else str(status)
-        return str(info["status"])
+            status: Status = self.info["status"]  # it may have ended properly just now
+            return "interrupted" if status == "running" else status
+        return cast(Status, info["status"])
 
     @property
     def summary(self) -> dict[str, Any] | None:
-        """Return summary.json, or None while the run goes on or if its launcher was killed."""
+        """The contents of summary.json, or None while the run goes on or if it was killed."""
         summary: dict[str, Any] | None = _read_json(self.path / "summary.json")
         return summary
 

@@ -24,7 +24,7 @@ PARAMETERS = (
         lambda rate: 1e-8 * (1000 / rate) ** 4,
         (0, 1e6),
         "",
-        "The variance of the increment's process noise.",
+        "The variance of the increment's process noise: more is faster, and noisier.",
     ),
     Parameter(
         "q_voltage",
@@ -33,7 +33,7 @@ PARAMETERS = (
         "pu²",
         "The variance of each voltage's process noise.",
     ),
-    Parameter("r", 1e-3, (1e-15, 1e6), "pu²", "The variance of the measurement noise."),
+    Parameter("r", 1e-3, (1e-15, 1e6), "pu²", "The assumed variance of the measurement noise."),
 )
 
 

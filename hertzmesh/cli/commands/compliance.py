@@ -20,7 +20,8 @@ def command(
         str | None, typer.Option("--class", metavar="P|M", help="One class, and not both.")
     ] = None,
     sample_rate: Annotated[
-        float, typer.Option(metavar="HZ", help="Above 5000, to carry the 50th harmonic.")
+        float,
+        typer.Option(metavar="HZ", help="Above 5000, to carry the 50th harmonic; 100,000 at most."),
     ] = SAMPLE_RATE,
     as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
 ) -> None:

@@ -9,7 +9,7 @@ from hertzmesh.text import terminal
 def command(
     runs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="RUN", help="A run folder, or several; the latest under ./runs."),
+        typer.Argument(metavar="RUN", help="A run folder, or up to ten; the latest under ./runs."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default report.html in the first RUN.")

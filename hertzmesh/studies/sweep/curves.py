@@ -52,7 +52,7 @@ class CurveMean:
     """This is the mean of runs' curves. Its size does not depend on their number."""
 
     def __init__(self) -> None:
-        self.runs = 0
+        self.runs: int = 0
         self._total: Any = 0.0
         self._counts: Any = 0
 

@@ -35,7 +35,10 @@ File = str | os.PathLike[str] | None
 
 
 class Sweep(dict[str, np.ndarray]):
-    """A sweep maps runs.csv's columns to arrays: one row for each combination, seed and node."""
+    """A sweep maps runs.csv's columns to arrays: one row for each combination, seed and node.
+
+    It is a `dict`, ready for `pandas.DataFrame`, and prints as the command's table.
+    """
 
     def __init__(self, plan: SweepPlan, finished: Journal | Memory, results: list[Outcome]) -> None:
         self._plan, self._outcomes = plan, results
@@ -55,23 +58,26 @@ class Sweep(dict[str, np.ndarray]):
 
     @property
     def summary(self) -> Columns:
-        """Return the columns of summary.csv: one row for each combination."""
+        """The columns of summary.csv: one row for each combination."""
         columns = self._columns(tables.summary_table(self._outcomes))
         return columns | {name: columns[name].astype(np.int64) for name in tables.COUNTS}
 
     @property
     def curves(self) -> Columns:
-        """Return the columns of curves.csv: one row for each combination and time."""
+        """The columns of curves.csv: one row for each combination and time."""
         self._need_curves()
         return self._columns(tables.curves_table(self._outcomes))
 
     @property
     def detection(self) -> Columns:
-        """Return the columns of detection.csv: a row for each combination, element and side."""
+        """The columns of detection.csv: a row for each combination, element and side."""
         return self._columns(tables.detection_table(self._need_detection()))
 
     def plot(self, out: File = None, *, mse: str = "total", width: float | None = None) -> "Figure":
-        """Plot the metrics against a swept key, `width` inches wide, to a .png, .pdf or .svg."""
+        """Plot the metrics against a swept key, `width` inches wide, to a .png, .pdf or .svg.
+
+        `mse` is "total" or "steady".
+        """
         from hertzmesh.studies.sweep.plot import draw
 
         return _saved(draw(self._plan, self._outcomes, mse, width), out)

@@ -21,7 +21,7 @@ def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
 KIND = Element(
     keys=(
         Key("deviation", "limit", 0.5, "Hz from nominal; null for no such limit."),
-        Key("deviation_for", "seconds", 0.05, "Seconds that it must last."),
+        Key("deviation_for", "seconds", 0.05, "Seconds that the deviation must last."),
     ),
     causes=("deviation",),
     stages=stages,

@@ -59,7 +59,7 @@ def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
 KIND = Element(
     keys=(
         Key("rocof", "limit", 1.0, "Hz/s; null for no such limit."),
-        Key("rocof_for", "seconds", 0.5, "Seconds that it must last."),
+        Key("rocof_for", "seconds", 0.5, "Seconds that the ROCOF must last."),
         Key(
             "rocof_window",
             "limit",
