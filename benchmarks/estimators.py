@@ -1,6 +1,6 @@
 """Every built-in estimator on the same signals, and against C37.118.1. Prints Markdown tables.
 
-With --write it also puts them into docs/estimators.md and docs/compliance.md.
+With --write it also puts them into estimators.md and compliance.md of docs/validation.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import robust
-from benchmarks.links import pooled_gain_db
+from benchmarks.gain import pooled_gain_db
 from benchmarks.robust import JUMP_SAG
 from benchmarks.robust_tones import Signal, delay_s, error_mhz, modulation
 from hertzmesh.results.simulation import simulate
@@ -24,7 +24,7 @@ from hertzmesh.studies.reproduce import single, trials
 from nodes.estimators import ESTIMATORS
 from topologies.topology import load
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "validation"
 SEEDS = 60
 ONSET = 1000  # the sample of the event, at 1 kHz
 
@@ -92,10 +92,6 @@ def compliance(kind: str, grade: str) -> list[Verdict]:
     return list(verdicts(Bench(kind), grade))
 
 
-def limits_met(kind: str, grade: str) -> float:
-    return sum(verdict.passed for verdict in compliance(kind, grade))
-
-
 STEP, SLOW, FAST = {"step_to": 52}, {"ramp_to": 52, "rate": 1}, {"ramp_to": 55, "rate": 10}
 TONE = Signal(tones=((0.02, 35),), snr_db=30)
 # Each row's figure, and its decimals.
@@ -116,8 +112,6 @@ ROWS: dict[str, tuple[Callable[[str], float], int]] = {
     "False peak in the jump sag, mHz": (false_peak_mhz, 0),
     "Settling after a 2 Hz step, ms": (settling_ms, 0),
     "… together with the paper sag": (lambda kind: papers_run(kind)[1], 0),
-    "P-class limits met, of 15": (partial(limits_met, grade="P"), 0),
-    "M-class limits met, of 15": (partial(limits_met, grade="M"), 0),
 }
 
 
@@ -138,28 +132,26 @@ def comparison() -> str:
     return _markdown([""], rows)
 
 
-def worst_figures(grade: str) -> str:
-    rows = []
-    for across in zip(*(compliance(kind, grade) for kind in ESTIMATORS), strict=True):
-        first = across[0]
-        scale, unit, decimals = (
-            (1, "Hz/s", 2) if first.unit == "Hz/s" else (1000, f"m{first.unit}", 1)
-        )
-        cells = [(_cell(scale * verdict.worst, decimals), verdict.passed) for verdict in across]
-        marked = [text if passed else f"**{text}**" for text, passed in cells]
-        rows.append(
-            [f"{first.test}: {first.quantity}, {unit}", f"{scale * first.limit:g}", *marked]
-        )
-    return _markdown([f"{grade} class", "Limit"], rows)
+def limits_missed() -> str:
+    def missed(kind: str, grade: str) -> str:
+        failed = (verdict for verdict in compliance(kind, grade) if not verdict.passed)
+        return "; ".join(map(_beyond, failed)) or "None"
+
+    rows = (f"| `{kind}` | {missed(kind, 'P')} | {missed(kind, 'M')} |\n" for kind in ESTIMATORS)
+    return "| | P class | M class |\n|---|---|---|\n" + "".join(rows)
+
+
+def _beyond(verdict: Verdict) -> str:
+    quantity = " (ROCOF)" if verdict.quantity == "ROCOF" else ""
+    times = _cell(verdict.worst / verdict.limit, 2 if verdict.worst < 2 * verdict.limit else 1)
+    return f"{re.sub(r' [0-9±].*', '', verdict.test)}{quantity} ×{times}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true")
     write = parser.parse_args().write
-    gains = (f"{kind} {_cell(gain_db(kind), 1)}" for kind in ESTIMATORS)
-    print("Gain from the network on paper7, dB:", ", ".join(gains), end="\n\n")
-    tables = {"estimators.md": comparison(), "compliance.md": "\n".join(map(worst_figures, "PM"))}
+    tables = {"estimators.md": comparison(), "compliance.md": limits_missed()}
     for name, table in tables.items():
         print(table)
         if write:

@@ -2,8 +2,8 @@
 
 python -m benchmarks.guarded [tuned | untuned | lies | speed | TOPOLOGY]...
 
-The rule's limits were chosen on the `tuned` cases. A topology file with phasors is scored from
-0.25 s after their last switching.
+The rule's limits were chosen on the `tuned` cases, and on honest ones: see `gain.py`. A topology
+file with phasors is scored from 0.25 s after their last switching.
 """
 
 import sys
@@ -85,22 +85,14 @@ def sags(nodes: Iterable[int], sag: dict[str, Any]) -> dict[str, Any]:
 
 
 def tuned() -> None:
-    step = {"frequency": [{"at": EVENT_S, "step_to": 52}]}
     rows: dict[str, Iterable[Case]] = {}
-    for name, size in (("paper7", 7), ("feeder33", 33)):
-        rows[f"`{name}`, all honest"] = [(name, {})]
-        rows[f"`{name}`, a common 2 Hz step"] = [(name, step)]
-        rows[f"`{name}`, a sag at every node"] = [(name, sags(range(1, size + 1), PAPER_SAG))]
-        rows[f"`{name}`, a deep sag at node 4"] = [(name, sags([4], DEEP_SAG))]
+    rows["A sag at every node"] = [("paper7", sags(range(1, 8), PAPER_SAG))]
+    rows["A deep sag at node 4"] = [("paper7", sags([4], DEEP_SAG))]
     for links, more in (("", {}), (", lossy links", LOSSY)):
-        rows[f"`paper7`, all honest{links}"] = [("paper7", more)]
         rows[f"A non-bridge lies{links}"] = lies([3], **more)
         rows[f"A bridge lies{links}"] = lies([4], **more)
         rows[f"Two nodes island{links}"] = islands([[6, 7], [1, 2]], **more)
     table(rows)
-    for estimator in ESTIMATORS:
-        times = (f"{rule} {settling_ms(estimator, rule):.0f} ms" for rule in ("mean", "guarded"))
-        print(f"\nSettling after the step, {estimator}:", *times, end="")
 
 
 def settling_ms(estimator: str, rule: str, seeds: int = 30, **more: Any) -> float:
@@ -127,8 +119,7 @@ def untuned() -> None:
         "500 samples a second": {"sample_rate": 500},
         "Conventional diffusion": {"diffusion.kind": "conventional"},
     }.items():
-        rows[f"{label}, all honest"] = [("paper7", more)]
-        rows["The same, with a liar or an island" + " " * len(rows)] = [
+        rows[f"{label}: a liar or an island"] = [
             *lies([6], **more)[::2],
             *islands([[5, 6, 7]], **more),
         ]

@@ -1,6 +1,6 @@
 """Trip rates of the relay presets, and how well `marginal` foretells a verdict that seeds change.
 
-python benchmarks/relays.py [SEEDS]     the tables of docs/relays.md; 100 seeds by default
+python -m benchmarks.relays [SEEDS]     100 seeds by default
 """
 
 import sys

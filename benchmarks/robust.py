@@ -170,7 +170,6 @@ def network(seeds: int, **changes: Any) -> Iterator[tuple[str, float]]:
         return float(10 * np.log10((error**2).mean() / (against**2).mean()))
 
     quiet = run(lambda at: {}, 4.0)
-    yield "Gain over standing alone, dB", decibels(run(lambda at: {}, 4.0, diffusion="none"), quiet)
     peak = peaks(run(lambda at: {"nodes": {n: sagged(JUMP_SAG, at, 0.2) for n in "1234567"}}, 0.5))
     yield "False peak, jump sag at all seven, worst node, mHz", 1e3 * peak.mean(axis=0).max()
     yield "The same, worst run, mHz", 1e3 * peak.max()
@@ -180,8 +179,6 @@ def network(seeds: int, **changes: Any) -> Iterator[tuple[str, float]]:
         losses.append(decibels(np.delete(noisy, node, 1), np.delete(quiet, node, 1)))
     yield "Others' loss to one node at 10 dB, mean of the seven choices, dB", np.mean(losses)
     yield "The same, worst choice, dB", max(losses)
-    error = run(lambda at: {"frequency": [{"at": at, "step_to": 52}]}, 0.5)
-    yield "Settling, 2 Hz step, slowest node, ms", settling_ms(error.mean(axis=0)).max()
     error = run(lambda at: {"frequency": [{"at": at, "ramp_to": 60, "rate": 10}]}, RAMP_S)
     yield "RMS, 10 Hz/s ramp, mHz", 1e3 * rms(error[..., 250:].ravel())
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.robust_recordings FOLDER
 
-docs/robust.md says where each file comes from.
+docs/validation/recordings.md says where each file comes from.
 """
 
 import sys

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from benchmarks.links import gain_db, settling_ms
+from benchmarks.gain import gain_db, settling_ms
 from hertzmesh.results.simulation import simulate
 from nodes.group import Group
 from nodes.output.logs import Memory
@@ -31,7 +31,7 @@ def paper7(**changes):
 )
 def test_imperfect_links_keep_the_gain_and_the_speed(network, least_gain, longest_settling):
     assert gain_db("paper7", network, 8) >= least_gain
-    assert settling_ms(network, 20)["f"].max() <= longest_settling
+    assert settling_ms({"network": network}, 20)["f"].max() <= longest_settling
 
 
 @pytest.mark.parametrize("delay", [0.1, 0.15, 0.3])
