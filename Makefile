@@ -2,20 +2,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+TEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 # Modules are compiled as they are first used. If that were not kept, every start would take seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-andes lint benchmark versions
+.PHONY: demo quick test test-andes test-windows coverage lint docs reference picture benchmark versions
 
 demo: .venv/has-product
-	$(BIN)/hertzmesh run sag-demo
+	$(BIN)/hertzmesh run sag-demo --set relay=g99
 	$(BIN)/hertzmesh report
 
+quick: .venv/has-tests
+	$(BIN)/python -m pytest --quiet --numprocesses 2 @tests/quick.txt
+
 test: .venv/has-tests
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
+	$(TEST)
+
+coverage: .venv/has-tests
+	$(TEST) --timeout 600 --cov --cov-report html --cov-report term:skip-covered
 
 test-andes: .venv/has-andes
-	$(BIN)/python -m pytest tests/topologies/feeders/andes/test_andes.py
+	$(BIN)/python -m pytest tests/topologies/feeders/andes/test_andes.py tests/manual -k "andes or dynamics.md"
+
+test-windows: | $(BIN)/python
+	$(BIN)/python -m tests.platforms.wine
 
 lint: .venv/has-tests
 	$(BIN)/ruff check .
@@ -24,6 +34,15 @@ lint: .venv/has-tests
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+reference: .venv/has-product
+	$(BIN)/python -m tools.reference
+
+picture: .venv/has-tests
+	$(BIN)/python -m tools.picture
 
 benchmark: .venv/has-benchmarks
 	$(BIN)/python -m benchmarks.speed
@@ -40,7 +59,11 @@ $(BIN)/python:
 	@touch $@
 
 .venv/has-tests: pyproject.toml | $(BIN)/python
-	$(INSTALL) ".[test,opendss,pandapower,matpower,cluster]"
+	$(INSTALL) ".[test,docs,opendss,pandapower,matpower,cluster]"
+	@touch $@ .venv/has-docs .venv/has-product
+
+.venv/has-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[docs]"
 	@touch $@
 
 .venv/has-andes: .venv/has-tests

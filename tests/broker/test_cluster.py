@@ -18,7 +18,7 @@ from broker.cluster.frame_loss import MAX_IDLE_REPORTS, FrameLoss
 from broker.cluster.payload import Payload
 from nodes.process import wire
 from nodes.process.wire import BROKER
-from tests.support.documents import code_blocks
+from tests.support.documents import saved_as
 from tests.support.launching import ENDLESS, LAUNCH, ROOT, Launched, is_gone, logs, until
 
 distributed = pytest.importorskip("distributed")
@@ -99,7 +99,7 @@ def test_two_workers_give_the_local_logs_and_recordings_go_out(dask, tmp_path):
 
 def test_a_users_estimator_and_rule_go_out_to_a_sweep_and_a_run(dask, tmp_path):
     (tmp_path / "turning.py").write_text(TURNING)
-    (tmp_path / "median.py").write_text(code_blocks("rules.md", "python")[0])
+    (tmp_path / "median.py").write_text(saved_as("guides/python.md", "median.py"))
     (tmp_path / "net.yaml").write_text(
         "links: [[1, 2]]\nduration: 0.3\nestimator: turning:Turning\n"
         "diffusion: {rule: 'median:Median'}"

@@ -1,4 +1,4 @@
-"""examples/: each is what the manual prints, runs, and is right."""
+"""examples/: each runs, and is right."""
 
 import importlib.util
 import json
@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from tests.support.documents import with_examples
 from tests.support.launching import ROOT, logs
 from tests.support.simulating import PAPER7, run, voltages
 
@@ -27,12 +26,6 @@ def example(name):
 def python(*arguments, cwd):
     env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, EXAMPLES)))}
     return subprocess.check_output([sys.executable, *arguments], cwd=cwd, env=env, encoding="utf-8")
-
-
-def test_the_manual_includes_each_file_as_it_is():
-    pages = [page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")]
-    assert all(with_examples(text) == text for text in pages), "run tests.support.documents"
-    assert all(f"<!-- examples/{file.name} -->" in "".join(pages) for file in EXAMPLES.glob("*.py"))
 
 
 @pytest.mark.parametrize("weights", ["uniform", "metropolis"])

@@ -1,4 +1,4 @@
-"""docs/extending.md, followed to the letter in a copy of the project."""
+"""docs/contributing/extending.md, followed to the letter in a copy of the project."""
 
 import json
 import os
@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from tests.support.documents import code_blocks
 from tests.support.launching import ROOT
 
+KINDS = ROOT / "examples" / "kinds"
 MODULES = {"estimators": "pll", "rules": "gated", "sources": "flicker"}
 MODULES |= {"protection/elements": "peak"}
 
@@ -30,8 +30,8 @@ def command(tmp_path):
 
 
 def test_each_part_takes_one_module_and_one_line(tmp_path, command):
-    for (folder, name), code in zip(MODULES.items(), code_blocks("extending.md"), strict=True):
-        (tmp_path / "nodes" / folder / f"{name}.py").write_text(code, "utf-8")
+    for folder, name in MODULES.items():
+        shutil.copy(KINDS / f"{name}.py", tmp_path / "nodes" / folder)
         table = tmp_path / "nodes" / folder / "__init__.py"
         table.write_text(table.read_text("utf-8").replace(",\n)", f',\n    "{name}",\n)'), "utf-8")
     topology = {
@@ -68,7 +68,7 @@ def test_each_part_takes_one_module_and_one_line(tmp_path, command):
     ],
 )
 def test_an_error_of_the_compiler_names_the_module(tmp_path, command, mistake, engine, words):
-    code = code_blocks("extending.md")[1].replace("link.heard_valid", mistake)
+    code = (KINDS / "gated.py").read_text("utf-8").replace("link.heard_valid", mistake)
     (tmp_path / "nodes/rules/gated.py").write_text(code, "utf-8")
     table = tmp_path / "nodes/rules/__init__.py"
     table.write_text(table.read_text("utf-8").replace(",\n)", ',\n    "gated",\n)'), "utf-8")

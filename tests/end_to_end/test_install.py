@@ -1,39 +1,39 @@
-"""The wheel, used far from the checkout."""
+"""The package, installed and used far from the checkout."""
 
 import os
-import shutil
 import subprocess
 import sys
 
 import pytest
 
 import hertzmesh
+from tests.support.installing import clone, lend_compiled_code, offline
 from tests.support.launching import ROOT
 
 PACKAGES = ("hertzmesh", "broker", "topologies", "nodes")
 
 
-def test_the_installed_command_runs_a_bundled_topology(tmp_path):
-    pip, site = (
-        [sys.executable, "-m", "pip", "--disable-pip-version-check", "-q"],
-        tmp_path / "site",
-    )
-    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
-    subprocess.run([*pip, "wheel", *offline, "--wheel-dir", tmp_path, ROOT], check=True)
-    (wheel,) = tmp_path.glob("hertzmesh-*.whl")
-    subprocess.run([*pip, "install", *offline, "--target", site, wheel], check=True)
-    for file in (file for package in PACKAGES for file in (ROOT / package).rglob("*.*")):
-        assert "__pycache__" in file.parts or (site / file.relative_to(ROOT)).is_file()
-    # Compiled kernels are lent to it, with the times that vouch for them, to save half a minute.
-    for file in (ROOT / "nodes").rglob("*.*"):
-        if file.suffix in (".nbi", ".nbc"):
-            shutil.copy2(file, site / file.relative_to(ROOT))
-        elif file.suffix == ".py":
-            shutil.copystat(file, site / file.relative_to(ROOT))
-    command = [sys.executable, site / "bin" / "hertzmesh", "run", "paper7", "--out", "run"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
-    assert hertzmesh.open_run(tmp_path / "run").summary["network"]["gain_db"] > 6.5
-    assert hertzmesh.open_run(tmp_path / "run").info["versions"]["hertzmesh"] in wheel.name
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_installed_command_runs_the_demo(tmp_path, source):
+    folder, env = clone(tmp_path / "clone"), offline(tmp_path / "dependencies")
+    pip, venv = [sys.executable, "-m", "pip", "-q"], tmp_path / "venv"
+    wanted = f"git+{folder.as_uri()}"
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, folder], env=env, check=True)
+        (wanted,) = tmp_path.glob("*.whl")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    install = [venv / "bin/python", *pip[1:], "install", "--no-compile", wanted]
+    subprocess.run(install, env=env, check=True)
+    (site,) = venv.glob("lib/*/site-packages")
+    for file in (file for package in PACKAGES for file in (folder / package).rglob("*.*")):
+        assert (site / file.relative_to(folder)).is_file()
+    assert all((site / package / "py.typed").is_file() for package in PACKAGES)
+    lend_compiled_code(site)
+    for words in ("run sag-demo --out run", "report run"):
+        subprocess.run([venv / "bin/hertzmesh", *words.split()], cwd=tmp_path, env=env, check=True)
+    run = hertzmesh.open_run(tmp_path / "run")
+    assert run.summary["network"]["gain_db"] > 6.5 and (run.path / "report.html").exists()
+    assert (site / f"hertzmesh-{run.info['versions']['hertzmesh']}.dist-info").is_dir()
 
 
 @pytest.mark.parametrize("file", ["nodes.py", "broker.py", "topologies/__init__.py"])

@@ -1,4 +1,4 @@
-"""The figures of docs/method.md: what the filters and diffusion achieve."""
+"""What the filters and diffusion achieve."""
 
 import numpy as np
 import pytest

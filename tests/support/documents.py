@@ -1,24 +1,27 @@
-"""The manual's examples, so that tests run them exactly as they are printed.
-
-python -m tests.support.documents     copies each file that a page includes into that page
-"""
+"""The manual's examples, so that tests run them exactly as they are printed."""
 
 import re
+from typing import NamedTuple
 
 from tests.support.launching import ROOT
 
-INCLUDED = re.compile(r"(<!-- (examples/\S+) -->\n```python\n).*?(^```)", re.DOTALL | re.MULTILINE)
+DOCS = ROOT / "docs"
+_FENCED = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 
 
-def code_blocks(page, language=r"\w+"):
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+class Block(NamedTuple):
+    language: str
+    title: str
+    text: str
 
 
-def with_examples(text):
-    return INCLUDED.sub(lambda m: m[1] + (ROOT / m[2]).read_text("utf-8") + m[3], text)
+def blocks(page):
+    text = (DOCS / page).read_text("utf-8")
+    found = [Block(*parts) for parts in _FENCED.findall(text)]
+    assert 2 * len(found) == text.count("```"), f"{page} has a fence that no test can read"
+    return found
 
 
-if __name__ == "__main__":
-    for page in (ROOT / "docs").glob("*.md"):
-        page.write_text(with_examples(page.read_text("utf-8")), "utf-8")
+def saved_as(page, name):
+    (text,) = (block.text for block in blocks(page) if block.title == name)
+    return text

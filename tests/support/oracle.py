@@ -1,8 +1,8 @@
 """The paper's equations as printed, in dense augmented-complex form: slow, and easy to check.
 
 Written from Talebi, *On Distributed Frequency Estimation in Three-Phase Power Distribution
-Networks*, with the corrections in docs/method.md. It shares no code with the product. Every array
-has one row for each node.
+Networks*, with the corrections in docs/method/paper.md. It shares no code with the product.
+Every array has one row for each node.
 """
 
 from collections.abc import Callable

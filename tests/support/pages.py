@@ -18,9 +18,18 @@ IN_A_BROWSER = [
 
 
 @contextlib.contextmanager
-def opened(browser, path, width=1360):
+def chromium():
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS.split())
+        yield browser
+        browser.close()
+
+
+@contextlib.contextmanager
+def opened(browser, path, width=1360, height=820, scale=1):
     """Fails on leaving if the page complained, or asked for anything but itself."""
-    page, faults = browser.new_page(viewport={"width": width, "height": 820}), []
+    size = {"width": width, "height": height}
+    page, faults = browser.new_page(viewport=size, device_scale_factor=scale), []
     own = (path.as_uri(), "blob:", "data:")
     page.set_default_timeout(90_000)
     page.on("console", lambda said: said.type == "error" and faults.append(said.text))

@@ -1,4 +1,4 @@
-"""check, examples and schema; run on a bad file; and the reference that lists every key."""
+"""check, examples and schema, and run on a bad file."""
 
 import json
 import re
@@ -10,14 +10,9 @@ import pytest
 import yaml
 
 from hertzmesh.cli import main
-from tests.support.launching import ROOT
 from tests.support.simulating import EVERY_KEY
 from topologies.bundled import bundled
-from topologies.parsing import document
-from topologies.schema import Settings
 from topologies.topology import load
-
-REFERENCE = ROOT / "docs" / "topology.md"
 
 
 @pytest.fixture
@@ -123,20 +118,3 @@ def test_the_schema_takes_every_key_and_every_short_form(validator):
 )
 def test_the_schema_refuses_mistakes(validator, keys):
     assert not validator.is_valid(EVERY_KEY | keys)
-
-
-def test_the_reference_has_a_row_for_every_key_with_its_default():
-    schema, rows = Settings.model_json_schema(), REFERENCE.read_text("utf-8").splitlines()
-    for model in (schema, *schema["$defs"].values()):
-        for key, about in model.get("properties", {}).items():
-            defaults = [row.split("|")[3].strip() for row in rows if row.startswith(f"| `{key}` |")]
-            assert defaults, key
-            if type(default := about.get("default")) in (int, float):
-                assert f"{default:g}" in defaults, key
-
-
-def test_the_references_examples_load():
-    blocks = re.findall(r"```yaml\n(.*?)```", REFERENCE.read_text("utf-8"), re.DOTALL)
-    assert blocks
-    for block in blocks:
-        assert not load({"links": [[1, 2], [2, 3]]} | document.parse(block, "docs").data).warnings

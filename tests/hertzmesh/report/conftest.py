@@ -1,11 +1,9 @@
 import pytest
 
-from tests.support.pages import CHROMIUM, FLAGS
+from tests.support.pages import chromium
 
 
 @pytest.fixture(scope="package")
 def browser():
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS.split())
-        yield chromium
-        chromium.close()
+    with chromium() as browser:
+        yield browser

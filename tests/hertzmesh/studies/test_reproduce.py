@@ -76,7 +76,7 @@ def verdicts(text):
 
 
 def documented():
-    return verdicts((ROOT / "docs" / "results.md").read_text(encoding="utf-8"))
+    return verdicts((ROOT / "docs/validation/paper.md").read_text(encoding="utf-8"))
 
 
 def test_the_command_gives_the_documented_verdicts_and_a_figure_for_each_experiment(

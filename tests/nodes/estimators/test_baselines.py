@@ -26,7 +26,7 @@ def alone(kind, node=None, **keys):
 
 @pytest.mark.parametrize(("rate", "nominal"), [(1000, 50), (960, 60), (6400, 50)])
 def test_pclass_is_the_reference_filter_applied_to_each_phase(rate, nominal):
-    """The window and the difference are those of the standard's annex; see docs/estimators.md."""
+    """The window and the difference are those of the standard's annex."""
     node = {"sags": [JUMP_SAG | {"at": 0.1, "duration": 0.1}], "harmonics": {5: 0.05}}
     ramp = {"at": 0.15, "ramp_to": nominal + 2, "rate": 10}
     keys = {"sample_rate": rate, "nominal_frequency": nominal, "duration": 0.4}

@@ -1,4 +1,4 @@
-"""What docs/robust.md promises, on fewer seeds than its benchmark."""
+"""What docs/validation/estimators.md promises, on fewer seeds than its benchmark."""
 
 from dataclasses import replace
 

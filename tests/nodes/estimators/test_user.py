@@ -1,4 +1,4 @@
-"""The Python API and a user's own estimator, exactly as docs/python.md shows them."""
+"""The Python API and a user's own estimator, exactly as docs/guides/python.md shows them."""
 
 import runpy
 import signal
@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from tests.support.documents import code_blocks
+from tests.support.documents import blocks, saved_as
 from tests.support.launching import Launched, logs, until
 
-USAGE, ESTIMATOR, TOPOLOGY = code_blocks("python.md")
+PAGE = "guides/python.md"
+USAGE = blocks(PAGE)[0].text
+ESTIMATOR, TOPOLOGY = saved_as(PAGE, "clms.py"), saved_as(PAGE, "mine.yaml")
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""A user's own rule, with the examples of docs/rules.md."""
+"""A user's own rule, with the examples of docs/guides/python.md."""
 
 import csv
 import subprocess
@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from tests.support.documents import code_blocks
+from tests.support.documents import saved_as
 from tests.support.launching import LAUNCH, logs
 from tests.support.simulating import PAPER7, run
 
-MEDIAN = code_blocks("rules.md", "python")[0]
+MEDIAN = saved_as("guides/python.md", "median.py")
 # As the second release's manual had them.
 TRIGGERED = """\
 import math
@@ -176,7 +176,7 @@ def test_a_sweep_compares_rules_and_notices_an_edit(tmp_path):
 
 
 def test_classes_of_a_script_run_on_every_engine(tmp_path):
-    script = [code_blocks("python.md")[1], MEDIAN, "import hertzmesh"]
+    script = [saved_as("guides/python.md", "clms.py"), MEDIAN, "import hertzmesh"]
     script += ["changes = {'estimator': Clms, 'diffusion.rule': Median, 'duration': 0.3}"]
     script += ["hertzmesh.run(hertzmesh.load('paper7', changes=changes), out='real')"]
     script += ["changes['estimator'] = '__main__:Clms'"]

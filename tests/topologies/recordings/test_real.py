@@ -1,7 +1,7 @@
 """Real relay and fault-recorder files, through the engine. `test_runs.py` has stand-ins for them.
 
 Their reference frequencies are least-squares sine fits, made without this project's readers.
-`pytest -rP` shows the figures that docs/recordings.md quotes.
+`pytest -rP` shows the figures that docs/validation/recordings.md quotes.
 """
 
 import json

@@ -1,0 +1,88 @@
+site_name: hertzmesh
+site_description: Distributed frequency estimation in three-phase power networks
+strict: true
+hooks: [tools/site_hooks.py]
+watch: [CONTRIBUTING.md, examples]
+
+# The site asks no server for anything, so it works from a folder.
+plugins:
+  - search:
+      separator: '[\s\-,:=\[\]()"`/]+|\.(?!\d)'
+  - offline
+extra:
+  generator: false
+  polyfills: [assets/iframe-worker.js]  # by this name, it replaces the one that would be fetched
+extra_css: [assets/site.css]
+
+theme:
+  name: material
+  font: false
+  icon: {logo: material/sine-wave}
+  palette: {primary: white, accent: blue}
+  features: [navigation.tabs, navigation.footer, content.code.copy, search.highlight]
+
+markdown_extensions:
+  - pymdownx.highlight: {pygments_lang_class: true}
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start:
+      - Overview: index.md
+      - start/first-run.md
+      - start/own-rule.md
+      - start/non-detection-zone.md
+      - start/upgrading.md
+  - Guides:
+      - guides/topology.md
+      - guides/islands.md
+      - guides/relays.md
+      - guides/recordings.md
+      - guides/models.md
+      - guides/dynamics.md
+      - guides/results.md
+      - guides/sweeps.md
+      - guides/live.md
+      - guides/python.md
+      - guides/examples.md
+      - guides/large.md
+  - Reference:
+      - reference/keys.md
+      - reference/topology.md
+      - reference/commands.md
+      - reference/api.md
+      - reference/classes.md
+      - reference/run-folder.md
+      - reference/events.md
+      - reference/sweep-folder.md
+      - reference/recordings.md
+      - reference/tables.md
+      - reference/models.md
+      - reference/exports.md
+      - reference/glossary.md
+  - Method:
+      - method/paper.md
+      - method/networks.md
+      - method/guarded.md
+      - method/estimators.md
+      - method/relays.md
+      - method/theory.md
+      - method/limits.md
+  - Validation:
+      - validation/paper.md
+      - validation/estimators.md
+      - validation/compliance.md
+      - validation/diffusion.md
+      - validation/protection.md
+      - validation/recordings.md
+      - validation/performance.md
+  - Contributing:
+      - contributing/index.md
+      - contributing/architecture.md
+      - contributing/extending.md

@@ -1,0 +1,86 @@
+"""Start and Guides, followed to the letter, and what they say of their results."""
+
+import csv
+import subprocess
+
+import pytest
+
+import hertzmesh
+from tests.manual.reader import Reader
+from tests.support.documents import DOCS, blocks
+from tests.support.installing import clone, lend_compiled_code, offline
+
+GUIDES = sorted(f"guides/{page.name}" for page in (DOCS / "guides").glob("*.md"))
+EXTRAS = {"guides/dynamics.md": "andes", "guides/large.md": "distributed"}
+RULE_CHECKS = """
+import pandas
+curves = pandas.DataFrame(result.curves).pivot_table("mse_db", "t", "diffusion.rule")
+assert result.summary["runs"].tolist() == [200, 200]
+assert curves["Median"][0.4:].mean() > curves["mean"][0.4:].mean() + 1
+assert curves["Median"][0.05:0.1].mean() < curves["mean"][0.05:0.1].mean() - 3
+errors = pandas.DataFrame(faulty).pivot_table("mse_hz2", "node", "diffusion.rule") ** 0.5
+assert errors["mean"].min() > 0.5 and errors["Median"].max() < 0.03
+"""
+
+
+@pytest.mark.parametrize("page", [page for page in GUIDES if blocks(page)])
+def test_a_guide_works(tmp_path, page):
+    if page in EXTRAS:
+        pytest.importorskip(EXTRAS[page])
+    with Reader(tmp_path) as reader:
+        reader.follow(blocks(page))
+
+
+def test_no_other_page_of_start_has_anything_to_run():
+    pages = {page.stem for page in (DOCS / "index.md", *DOCS.glob("start/*.md")) if blocks(page)}
+    assert pages == {"first-run", "own-rule", "non-detection-zone"}
+
+
+def test_a_newcomer_installs_it_and_makes_a_first_run(tmp_path):
+    installing, *rest = blocks("start/first-run.md")
+    folder, env = clone(tmp_path / "clone"), offline(tmp_path / "dependencies")
+    subprocess.run(["sh", "-ec", installing.text], cwd=folder, env=env, check=True)
+    lend_compiled_code(*folder.glob(".venv/lib/*/site-packages"))
+    with Reader(folder, folder / ".venv/bin/python", env) as reader:
+        assert (folder / ".venv/bin/hertzmesh").exists()
+        reader.follow(rest)
+    assert len(list(folder.glob("runs/sag-demo-*/report.html"))) == 1
+
+
+def test_a_researcher_compares_a_rule_in_ten_lines(tmp_path):
+    page = blocks("start/own-rule.md")
+    assert len([line for line in page[0].text.splitlines() if line]) <= 10
+    with Reader(tmp_path) as reader:
+        reader.follow(page, RULE_CHECKS)
+    assert {path.name for path in tmp_path.iterdir()} == {"study.py", "curves.pdf", "median.html"}
+    assert (tmp_path / "curves.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_engineer_finds_which_relays_trip(tmp_path):
+    pytest.importorskip("opendssdirect")
+    with Reader(tmp_path) as reader:
+        reader.follow(blocks("start/non-detection-zone.md"))
+    network = hertzmesh.open_run(tmp_path / "mean").summary["network"]["f"]
+    assert (network["trips"], network["missed_trips"]) == (0, 2)
+    assert (tmp_path / "mean/report.html").exists()
+    rows = csv.DictReader((tmp_path / "study/detection.csv").read_text().splitlines())
+    missed = [[*row.values()][:3] for row in rows if float(row["cleared_rate"]) < 1]
+    zones = {
+        name: [p for p, *own in missed if own == [name, "f"]] for name in ("g99", "loss of mains")
+    }
+    assert zones["g99"] == ["-0.13", "-0.05", "-0.005", "0", "0.005", "0.05", "0.13"]
+    assert zones["loss of mains"] == ["0"] and (tmp_path / "study/detection.png").exists()
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        ("console", "", "$ python -c 'print(17.2)'\n7.2\n"),
+        ("console", "", "$ python -c 'print(1); print(2)'\n2\n1\n"),
+        ("sh", "", "python -c 'exit(3)'\n"),
+        ("python", "", "assert False\n"),
+    ],
+)
+def test_the_reader_notices_what_is_wrong(tmp_path, block):
+    with pytest.raises(AssertionError), Reader(tmp_path) as reader:
+        reader.follow([block])

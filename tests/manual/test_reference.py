@@ -1,0 +1,38 @@
+"""The reference says what the code declares."""
+
+import dataclasses
+import re
+
+import pytest
+
+from broker.run_folder import summary
+from tests.support.documents import DOCS
+from tools import reference
+from topologies.relays import CAUSES
+from topologies.schema import Settings
+
+PAGES = reference.pages()
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_a_generated_page_is_up_to_date(path):
+    assert path.read_text("utf-8") == PAGES[path], "run make reference"
+
+
+def test_every_key_has_a_row_with_its_default():
+    schema = Settings.model_json_schema()
+    rows = PAGES[reference.FOLDER / "keys.md"].splitlines()
+    for model in (schema, *schema["$defs"].values()):
+        for key, about in model.get("properties", {}).items():
+            defaults = [row.split("|")[3].strip() for row in rows if row.startswith(f"| `{key}` |")]
+            assert defaults, key
+            if type(default := about.get("default")) in (int, float):
+                assert f"{default:g}" in defaults, key
+
+
+def test_every_key_of_the_summary_is_explained():
+    named = {*re.findall("`(.+?)`", (DOCS / "reference/run-folder.md").read_text("utf-8"))}
+    kinds = filter(dataclasses.is_dataclass, vars(summary).values())
+    fields = {field.name for kind in kinds for field in dataclasses.fields(kind)}
+    assert {*fields, *CAUSES} - named == {"sender", "receiver", "stages"}  # these go by other names
+    assert {"from", "to", "relay.stages"} <= named

@@ -1,0 +1,58 @@
+"""The site, opened from its folder in a real browser."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.launching import ROOT
+from tests.support.pages import IN_A_BROWSER
+
+pytestmark = IN_A_BROWSER
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    pytest.importorskip("material")
+    folder = tmp_path_factory.mktemp("site")
+    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", folder]
+    subprocess.run(build, cwd=ROOT, check=True)
+    return folder
+
+
+@pytest.fixture
+def page(browser):
+    """Fails at the end if a page complained, or asked a server for anything."""
+    page, faults = browser.new_page(offline=True), []
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("requestfailed", lambda asked: faults.append(asked.url))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def test_search_works_with_no_server(site, page):
+    page.goto((site / "guides/python.html").as_uri())
+    page.locator(".md-search__input").press_sequentially("forgetting_time")
+    page.click(".md-search-result__link[href*='reference/keys.html'][href*='#diffusion']")
+    assert page.text_content("h1").startswith("Topology keys")
+
+
+def test_the_copy_button_takes_only_the_command(site, page):
+    page.goto((site / "start/first-run.html").as_uri())
+    page.evaluate("addEventListener('copy', () => window.copied = document.activeElement.value)")
+    page.click(".language-console button")
+    assert page.evaluate("copied").strip() == "hertzmesh run sag-demo --set relay=g99"
+
+
+def test_no_page_is_wider_than_a_telephone(site, page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    for file in (site / "index.html", *site.glob("*/*.html")):
+        page.goto(file.as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+
+
+def test_every_example_is_listed(site):
+    pages = "".join(file.read_text("utf-8") for file in site.glob("*/*.html"))
+    for file in (ROOT / "examples").rglob("*.py"):
+        assert f'"filename">{file.relative_to(ROOT).as_posix()}<' in pages
