@@ -19,7 +19,7 @@ test: .venv/has-tests
 	$(TEST)
 
 coverage: .venv/has-tests
-	$(TEST) --timeout 600 --cov --cov-report html --cov-report term:skip-covered
+	$(TEST) -m "not disturbed_by_coverage" --timeout 600 --cov --cov-report html --cov-report term:skip-covered
 
 test-andes: .venv/has-andes
 	$(BIN)/python -m pytest tests/topologies/feeders/andes/test_andes.py tests/manual -k "andes or dynamics.md"

@@ -31,7 +31,7 @@ class Context:
 
     @property
     def role(self) -> Literal["bridge", "non-bridge"]:
-        """The role follows failover."""
+        """The node's present role, which follows failover."""
         return "bridge" if self._bridge.item() else "non-bridge"
 
     @property

@@ -18,8 +18,9 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None) and not hasattr(
         session.config, "workerinput"
     ):
-        from hertzmesh.results.simulation import simulate
+        from broker.first_run import load_compiled_code
+        from topologies.planning.planner import scenario
         from topologies.topology import load
 
-        for estimator in ("nss", "robust"):
-            simulate(load({"nodes": [1], "estimator": estimator}))
+        for estimator in ("robust", "nss"):  # the first has a second core's help
+            load_compiled_code(scenario(load({"nodes": [1], "estimator": estimator})))

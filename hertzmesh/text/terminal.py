@@ -19,7 +19,15 @@ from topologies.errors import escape_controls
 MOST_ROWS = 150  # of a table by node; the files hold the rest
 
 
-class _EscapingConsole(Console):
+class PlainConsole(Console):
+    def print(self, *objects: Any, **options: Any) -> None:
+        """Let a table that cannot fit run past the edge. Rich would split and cut its numbers."""
+        tables = [own for own in objects if isinstance(own, Table)]
+        for column in (c for own in tables for c in own.columns if c.justify == "right"):
+            words = " ".join(map(str, [column.header, *column.cells])).split()
+            column.min_width = max(map(len, words), default=0)
+        super().print(*objects, **{"crop": not tables, **options})
+
     def render_str(self, text: str, **style: Any) -> Text:
         """Escape strings before they are measured, so that a table stays aligned."""
         return super().render_str(escape_controls(text), **style)
@@ -37,8 +45,8 @@ class _EscapingFormatter(logging.Formatter):
         return escape_controls(super().format(record))
 
 
-out = _EscapingConsole(markup=False, highlight=False, emoji=False)
-err = _EscapingConsole(markup=False, highlight=False, emoji=False, stderr=True)
+out = PlainConsole(markup=False, highlight=False, emoji=False)
+err = PlainConsole(markup=False, highlight=False, emoji=False, stderr=True)
 _format_warning = warnings.formatwarning
 
 
@@ -64,6 +72,5 @@ def table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
     for heading in left:
         grid.add_column(heading, overflow="fold")
     for heading in right:
-        longest = max(map(len, heading.split()), default=0)
-        grid.add_column(heading, justify="right", overflow="fold", min_width=longest)
+        grid.add_column(heading, justify="right", overflow="fold")
     return grid

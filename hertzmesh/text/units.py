@@ -10,7 +10,7 @@ def hertz(value: float | None) -> str:
 
 
 def decibels(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f} dB"
+    return "-" if value is None else f"{value:z.1f} dB"
 
 
 def percent(share: float) -> str:

@@ -25,7 +25,9 @@ def page(browser):
     """Fails at the end if a page complained, or asked a server for anything."""
     page, faults = browser.new_page(offline=True), []
     page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("requestfailed", lambda asked: faults.append(asked.url))
+    # Leaving a page aborts what it was still loading, such as its icon.
+    page.on("requestfailed", lambda asked: "ABORTED" in asked.failure or faults.append(asked.url))
+    page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
     yield page
     page.close()
     assert faults == []

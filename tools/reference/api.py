@@ -1,7 +1,8 @@
 """Describe `hertzmesh.__all__`, from its signatures and docstrings."""
 
-import functools
+import ast
 import inspect
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,27 +21,36 @@ def paragraphs() -> Iterator[str]:
     found = {name: getattr(hertzmesh, name) for name in hertzmesh.__all__}
     for name, thing in sorted(found.items(), key=lambda item: inspect.isclass(item[1])):
         yield f"## {name}"
-        if inspect.isfunction(thing) or thing is hertzmesh.Message:  # users make no other class
-            yield f"```python\nhertzmesh.{name}{_signature(thing)}\n```"
+        if inspect.isfunction(thing):
+            yield f"```python\n{_header(thing)}\n```"
+        elif thing is hertzmesh.Message:  # users make no other class
+            yield f"```python\nMessage{_parameters(thing)}\n```"
         yield inspect.getdoc(thing) or ""
         if inspect.isclass(thing) and (rows := list(_members(thing))):
-            yield table(("Member", "Meaning"), rows)
+            yield table(("Member", "Type", "Meaning"), rows)
 
 
-def _signature(function: Any) -> str:
-    """Give the parameters with their defaults. An editor shows the types better than a page."""
+def _definition(function: Any) -> Any:
+    return ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+
+
+def _header(function: Any) -> str:
+    lines = inspect.getsource(function).splitlines()[: _definition(function).body[0].lineno - 1]
+    return "\n".join(lines).removeprefix("def ").removesuffix(":")
+
+
+def _parameters(function: Any) -> str:
     given = inspect.signature(function).parameters.values()
-    return str(
-        inspect.Signature([p.replace(annotation=p.empty) for p in given if p.name != "self"])
-    )
+    bare = [own.replace(annotation=own.empty) for own in given if own.name != "self"]
+    return str(inspect.Signature(bare))
 
 
-def _members(kind: type) -> Iterator[tuple[str, str]]:
+def _members(kind: type) -> Iterator[tuple[str, str, str]]:
     ours = (base for base in reversed(kind.__mro__) if base.__module__ != "builtins")
     for name, member in {n: m for base in ours for n, m in vars(base).items()}.items():
-        is_method = inspect.isfunction(member)
-        if name[0] != "_" and (
-            is_method or isinstance(member, property | functools.cached_property)
-        ):
-            written = name + _signature(member) if is_method else name
-            yield f"`{written}`", " ".join(inspect.cleandoc(member.__doc__).split())
+        function = getattr(member, "fget", None) or getattr(member, "func", member)  # a property's
+        if not name.startswith("_") and inspect.isfunction(function):
+            written = name + _parameters(member) if function is member else name
+            returned = ast.unparse(_definition(function).returns).strip("'").split(" | ")
+            meaning = " ".join(function.__doc__.split())
+            yield f"`{written}`", " or ".join(f"`{own}`" for own in returned), meaning

@@ -76,7 +76,9 @@ class Detection:
         return sorted((s for s in self.series if s.has_zone), key=lambda s: s.is_element)
 
     def shown(self, value: float) -> str:
-        return f"{100 * value:+.4g}%".replace("-", "−") if self.is_imbalance else f"{value:g} Hz/s"
+        if not self.is_imbalance:
+            return f"{value:g} Hz/s"
+        return f"{100 * value:+.4g}%".replace("-", "−") if value else "0%"
 
 
 def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
@@ -110,25 +112,27 @@ def statements(found: Detection) -> Iterator[str]:
         if estimate == "f":
             text, alone = _zone(found, series), stated.get((others, name, "f_alone"))
             if alone and (text_alone := _zone(found, alone)) != text:
-                text += f". Alone it is {text_alone}"
-            yield f"The non-detection zone of {name}{f' with {others}' * bool(others)} is {text}."
+                text += f". Alone it {text_alone}"
+            yield f"The non-detection zone of {name}{f' with {others}' * bool(others)} {text}."
 
 
 def _zone(found: Detection, series: Series) -> str:
+    """Give both bounds of a zone, since its true edges lie somewhere between two swept values."""
     judged = [point for point in series.points if not math.isnan(point.cleared_rate)]
     if len(judged) < len(series.points):
-        return f"not known: the runs end less than {CLEARING_S:g} s after the event"
+        return f"is not known: the runs end less than {CLEARING_S:g} s after the event"
     if not (zones := series.zones()):
-        least = min(judged, key=lambda point: abs(point.value))
-        return f"not in this sweep: even {found.shown(least.value)} is cleared in {CLEARING_S:g} s"
+        least = min(judged, key=lambda point: abs(point.value)).value
+        return f"is not in this sweep: even {found.shown(least)} is cleared in {CLEARING_S:g} s"
     spans = (dict.fromkeys(found.shown(own[n].value) for n in (0, -1)) for _, own, _ in zones)
-    text = ", and ".join(" to ".join(ends) for ends in spans)
+    parts = ["includes " + " and ".join(" to ".join(ends) for ends in spans)]
     edges = [point.value for point in (zones[0][0], zones[-1][2]) if point]
-    text += " or beyond" * (len(edges) < 2)  # it reaches an end of the sweep
-    if not edges:
-        return text
-    verb = "are" if edges[1:] else "is"
-    return f"{text} ({' and '.join(map(found.shown, edges))} {verb} cleared in {CLEARING_S:g} s)"
+    if len(edges) < 2:
+        parts.append("may go on beyond the sweep")
+    if edges:
+        cleared = f"which {'are' if edges[1:] else 'is'} cleared in {CLEARING_S:g} s"
+        parts.append(f"ends before {' and '.join(map(found.shown, edges))}, {cleared}")
+    return f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 
 def _times(

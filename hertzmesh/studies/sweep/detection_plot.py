@@ -93,7 +93,8 @@ def _shade(panel: Any, found: Detection, series: Series, n: int) -> None:
 def _label(page: Sheet, panel: Any, found: Detection, never: float) -> None:
     values = sorted({_x(found, point.value) for series in found.series for point in series.points})
     sizes = [abs(value) for value in values if value]
-    if sizes and max(sizes) > 20 * min(sizes):
+    is_logarithmic = bool(sizes) and max(sizes) > 20 * min(sizes)
+    if is_logarithmic:
         panel.set_xscale("symlog", linthresh=2 * min(sizes), linscale=0.4)
         ticks = [sign * m * 10.0**e for sign in (-1, 1) for e in range(-4, 4) for m in (1, 3)]
         ticks = [0, *(t for t in ticks if 2 * min(sizes) <= abs(t))]
@@ -107,5 +108,5 @@ def _label(page: Sheet, panel: Any, found: Detection, never: float) -> None:
     ]
     panel.set_yticks([*times, 1.05 * never], [*(f"{t:g}" for t in times), "no trip"])
     across = "Power imbalance (%)" if found.is_imbalance else "Rate of the ramp (Hz/s)"
-    page.label(panel, across, "Detection time (s)")
+    page.label(panel, across + ", logarithmic" * is_logarithmic, "Detection time (s)")
     panel.label_outer()

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich.console import Console
 
 from broker.errors import RunError
 from hertzmesh.studies.sweep import tables
@@ -25,6 +24,7 @@ from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
 from hertzmesh.studies.sweep.pool import Workers
 from hertzmesh.studies.sweep.resuming import resume
 from hertzmesh.studies.sweep.rows import COLUMNS
+from hertzmesh.text.terminal import PlainConsole
 from topologies.errors import InputError, escape_controls
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Sweep(dict[str, np.ndarray]):
             self._plan,
             self._outcomes,
             self._detection,
-            console=Console(file=text, width=100, **plain),
+            console=PlainConsole(file=text, width=100, **plain),
         )
         return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 

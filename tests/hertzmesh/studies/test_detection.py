@@ -1,6 +1,7 @@
 """Detection times and the non-detection zone, against single runs and the swing equation."""
 
 import csv
+import os
 import shlex
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -29,10 +30,11 @@ def test_the_bundled_study(tmp_path):
     line = next(x for x in bundled()[STUDY].read_text().splitlines() if "hertzmesh sweep" in x)
     command = [*LAUNCH, *shlex.split(line.lstrip("# "))[1:], "--seeds", "2", "--out", tmp_path]
     g99, mains = subprocess.check_output(command, encoding="utf-8").splitlines()[:2]
-    assert (
-        g99 == "The non-detection zone of g99 is −13% to +13% (−14% and +14% are cleared in 2 s)."
+    assert g99 == (
+        "The non-detection zone of g99 includes −13% to +13%, "
+        "and ends before −14% and +14%, which are cleared in 2 s."
     )
-    assert "of loss of mains is −0.2% to +0.2% (−0.4% and +0.4% are cleared" in mains
+    assert "of loss of mains includes −0.2% to +0.2%, and ends before −0.4% and +0.4%," in mains
     assert (tmp_path / "detection.png").exists()
     rows = list(csv.DictReader((tmp_path / "detection.csv").read_text().splitlines()))
     (row,) = (r for r in rows if [*r.values()][:3] == ["0.3", "over-frequency", "f"])
@@ -50,7 +52,10 @@ def test_the_times_are_those_of_the_runs_and_each_other_value_has_its_zone():
     assert table["slowest_s"][row & (table["element"] == "ROCOF")] == pytest.approx([slowest - 1])
     said = " ".join(repr(result).split())
     assert "g99 with inertia: 1.5 s is not in this sweep: even −10% is cleared" in said
-    assert "g99 with inertia: 3 s is −10% or beyond (−20% is cleared" in said
+    assert (
+        "g99 with inertia: 3 s includes −10%, may go on beyond the sweep, and ends before −20%,"
+        in said
+    )
     assert len(result.plot_detection().axes) == 4
 
 
@@ -60,9 +65,28 @@ def test_a_ramps_rate_and_a_mean_that_hides_the_island():
         "island",
     )
     said = " ".join(repr(result).split())
-    assert "Alone it is 0.5 Hz/s or beyond (1.3 Hz/s is cleared" in said
-    assert "zone of g99 is 0.5 Hz/s to " in said
+    assert (
+        "Alone it includes 0.5 Hz/s, may go on beyond the sweep, and ends before 1.3 Hz/s," in said
+    )
+    assert "zone of g99 includes 0.5 Hz/s to " in said
     assert result.plot_detection().axes[0].get_xlabel() == "Rate of the ramp (Hz/s)"
+
+
+def test_a_coarse_sweep_does_not_pass_its_last_miss_off_as_the_edge():
+    result = sweep({KEY: [-0.2, -0.05, 0, 0.05, 0.2]})  # the true edges are near 13%
+    assert "g99 includes −5% to +5%, and ends before −20% and +20%," in repr(result)
+    assert "loss of mains includes 0%, and ends before −5% and +5%," in repr(result)
+
+
+def test_a_table_too_wide_for_the_terminal_keeps_its_numbers_whole(tmp_path):
+    swept = [f"{KEY}=-0.2,-0.002", "frequency[0].inertia=1.5,3", "frequency[0].damping=0,1"]
+    command = [*LAUNCH, "sweep", STUDY, *(f"--set={own}" for own in swept), "--seeds=2"]
+    narrow = os.environ | {"COLUMNS": "60"}
+    said = subprocess.check_output([*command, "--out", tmp_path], encoding="utf-8", env=narrow)
+    rows = list(csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()))
+    for row in rows:
+        numbers = f"{float(row['mse_hz2']):.2e}", f"{1000 * float(row['detection_s']):.0f}"
+        assert {*numbers} <= {*said.split()}
 
 
 def test_runs_that_end_too_soon_state_no_zone():

@@ -169,6 +169,7 @@ def test_a_failure_ends_one_combination_and_edited_code_is_a_new_sweep(tmp_path)
     assert default_folder(plan(*arguments), None) != default_folder(sweep, None)
 
 
+@pytest.mark.disturbed_by_coverage
 def test_the_pool_replaces_dead_and_frozen_workers(monkeypatch):
     monkeypatch.setattr("broker.hosts.watchdog.STOPPED_S", 0.2)
     with Pool(1) as pool:

@@ -53,6 +53,7 @@ def test_an_estimator_that_raises_fails_the_run_with_its_line(mine, tmp_path, en
     assert hertzmesh.open_run(tmp_path / "run").status == "failed"
 
 
+@pytest.mark.disturbed_by_coverage
 def test_a_second_ctrl_c_breaks_out_of_an_endless_loop(mine, tmp_path):
     endless = f"while not open({str(tmp_path / 'stuck')!r}, 'w').close(): pass"
     (tmp_path / "clms.py").write_text(ESTIMATOR.replace("self.x = x", endless))

@@ -133,6 +133,7 @@ def test_includes_cannot_multiply_or_nest_without_end(files, times, message):
         Imported(model("Redirect 0"))
 
 
+@pytest.mark.disturbed_by_coverage
 def test_an_engine_that_stalls_is_ended(monkeypatch):
     monkeypatch.setattr(child_process, "MAX_SECONDS", 0.5)
     never = "New Load.x bus1=Mill kv=11\nSet MinIterations=2000000000 MaxIterations=2000000000"
