@@ -2,8 +2,8 @@
 
 python -m benchmarks.guarded [tuned | untuned | lies | speed | TOPOLOGY]...
 
-The rule's limits were chosen on the `tuned` cases, and on honest ones: see `gain.py`. A topology
-file with phasors is scored from 0.25 s after their last switching.
+The rule's limits were chosen on the `tuned` cases and those of `gain.py`. A topology file with
+phasors is scored from 0.25 s after their last switching.
 """
 
 import sys

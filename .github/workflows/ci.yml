@@ -11,12 +11,13 @@ permissions:
 jobs:
   linux:
     runs-on: ubuntu-latest
+    container:  # .ci/run installs Debian's Chromium and tshark
+      image: python:3.11-bookworm
+      options: --init
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
+      - run: git config --global --add safe.directory "$PWD"
       - run: .ci/run
       - run: make coverage
       - uses: actions/upload-artifact@v4
