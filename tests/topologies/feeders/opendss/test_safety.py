@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from opendssdirect import dss
 
+from tests.support.launching import until
 from tests.topologies.feeders.helpers import Imported, write
 from tests.topologies.feeders.opendss.test_model import CLOSED, RING, model
 from topologies.errors import InputError
@@ -133,8 +134,13 @@ def test_includes_cannot_multiply_or_nest_without_end(files, times, message):
         Imported(model("Redirect 0"))
 
 
-@pytest.mark.disturbed_by_coverage
 def test_an_engine_that_stalls_is_ended(monkeypatch):
+    def from_the_stall(pid, reached, receiver, wait=child_process._await):
+        """On a busy machine, the engine's start alone can outlast the shortened limit."""
+        until(lambda: reached.value.endswith(b":10"))
+        return wait(pid, reached, receiver)
+
+    monkeypatch.setattr(child_process, "_await", from_the_stall)
     monkeypatch.setattr(child_process, "MAX_SECONDS", 0.5)
     never = "New Load.x bus1=Mill kv=11\nSet MinIterations=2000000000 MaxIterations=2000000000"
     with pytest.raises(InputError, match=r"master\.dss:10: OpenDSS worked for more than"):
