@@ -16,7 +16,8 @@ def paragraphs() -> Iterator[str]:
     yield "# Python API"
     yield (
         "These names of `hertzmesh` are the whole public API, and are fully typed. All submodules "
-        "and other packages are internal. [Your own classes](classes.md) has their contracts."
+        "and other packages are internal. [Your own classes](classes.md) says what an estimator "
+        "and a rule must do."
     )
     found = {name: getattr(hertzmesh, name) for name in hertzmesh.__all__}
     for name, thing in sorted(found.items(), key=lambda item: inspect.isclass(item[1])):

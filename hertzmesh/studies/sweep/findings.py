@@ -100,7 +100,8 @@ def _errors(outcomes: list[Outcome], total: int) -> Iterator[Finding]:
         text = f"cooperation raised the frequency error{where}{':' * bool(where)} {amount}"
     elif errors[1:]:
         least, most = (decibels(gain_db(a, b) or 0) for a, b, _ in (errors[0], errors[-1]))
-        text = f"cooperation's gain is from {least} to {most}"
+        span = least if least == most else f"from {least} to {most}"
+        text = f"cooperation's gain is {span}"
     else:
         text = f"cooperation {verb} the frequency error {amount}"
         text += f" with {worst.case.label}" * (total > 1)

@@ -2,6 +2,7 @@ import csv
 import functools
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -93,6 +94,15 @@ def test_runs_that_never_settle_are_counted_and_not_averaged(tmp_path):
     assert (lss["never_settled"], lss["settling_s"]) == ("3", "")
     assert nss["never_settled"] == "0" and float(nss["settling_s"]) > 0
     assert "▲3/3" in [text.get_text() for text in draw(sweep, outcomes).findobj(Text)]
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [("name=a,b", r"[\d.]+ dB\."), ("diffusion=bridge,tree", r"from [\d.]+ dB to [\d.]+ dB\.")],
+)
+def test_gains_are_a_range_only_if_they_differ(tmp_path, capsys, change, said):
+    print_outcomes(*sweep_here(tmp_path, change, seeds=1)[:2])
+    assert re.match(f"Cooperation's gain is {said}", capsys.readouterr().out)
 
 
 @pytest.mark.filterwarnings("error:Glyph")
