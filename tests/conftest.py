@@ -1,9 +1,12 @@
+import gc
+import os
 import signal
 
 import pytest
 
 # A shell starts a background job with Ctrl-C ignored, and our commands would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 
 
 @pytest.fixture(params=["linux", "portable"])
@@ -24,3 +27,9 @@ def pytest_sessionstart(session):
 
         for estimator in ("robust", "nss"):  # the first has a second core's help
             load_compiled_code(scenario(load({"nodes": [1], "estimator": estimator})))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching all that was imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
