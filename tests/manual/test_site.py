@@ -49,7 +49,6 @@ def test_the_copy_button_takes_only_the_command(site, page):
 
 def test_no_page_is_wider_than_a_telephone(site, page):
     page.set_viewport_size({"width": 360, "height": 700})
-    page.add_init_script("Worker = class extends EventTarget { postMessage() {} }")  # no indexing
     for file in (site / "index.html", *site.glob("*/*.html")):
         page.goto(file.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
