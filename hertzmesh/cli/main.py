@@ -62,10 +62,10 @@ def main(default: str | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it can't show
         sys.stdout.reconfigure(errors="backslashreplace")
     escape_library_messages()
-    arguments = sys.argv[1:]
-    if default and arguments and arguments[0] not in (*_modules(), "--help", "--version"):
+    app, arguments = application(), sys.argv[1:]
+    names = (command.name for command in app.registered_commands)
+    if default and arguments and arguments[0] not in (*names, "--help", "--version"):
         arguments.insert(0, default)
-    app = application()
     # Set before NumPy loads: our matrices are tiny, and idle BLAS threads only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
