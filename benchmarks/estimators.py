@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks import robust
-from benchmarks.gain import pooled_gain_db
 from benchmarks.robust import JUMP_SAG
 from benchmarks.robust_tones import Signal, delay_s, error_mhz, modulation
 from hertzmesh.results.simulation import simulate
@@ -79,12 +78,6 @@ def played_mhz(kind: str, signal: Signal, delayed: bool = False) -> float:
     delay = delay_s(kind) if delayed else 0
     runs = [error_mhz(kind, signal, seed=seed, delay=delay) for seed in range(SEEDS // 3)]
     return float(robust.rms(np.ravel(runs)))
-
-
-def gain_db(kind: str, seeds: int = SEEDS // 6) -> float:
-    if "increment" not in ESTIMATORS[kind].shares:
-        return math.nan
-    return pooled_gain_db("paper7", {"estimator": kind}, seeds)
 
 
 @cache

@@ -30,22 +30,6 @@ ROWS: dict[str, dict[str, Any]] = {
 }
 
 
-def pooled_gain_db(name: str, changes: dict[str, Any], seeds: int) -> float:
-    """The network's MSE against standing alone, over all seeds."""
-    squares = np.zeros(2)
-    for seed in range(seeds):
-        topology = load(name, changes | {"seed": seed, "log.every": 0})
-        figures = simulate(topology).summary["network"]
-        squares += [figures[column]["rms_hz"] ** 2 for column in ("f_alone", "f")]
-    return float(10 * np.log10(squares[0] / squares[1]))
-
-
-def gain_db(name: str, network: dict[str, float], seeds: int) -> float:
-    """Balanced and steady."""
-    changes = {"network": network, "duration": 3, "frequency": [], "nodes": {}}
-    return pooled_gain_db(name, changes, seeds)
-
-
 def settling_ms(changes: dict[str, Any], seeds: int = SEEDS) -> dict[str, np.ndarray]:
     """On paper7, for each node: until its mean error stays within 0.1 Hz after a 2 Hz step."""
     changes = changes | {"duration": STEP_AT + 0.5, "frequency": [{"at": STEP_AT, "step_to": 52}]}

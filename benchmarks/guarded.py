@@ -95,13 +95,6 @@ def tuned() -> None:
     table(rows)
 
 
-def settling_ms(estimator: str, rule: str, seeds: int = 30, **more: Any) -> float:
-    step = {"frequency": [{"at": EVENT_S, "step_to": 52}], "duration": 2, "log.every": 0}
-    topology = load("paper7", more | step | {"estimator": estimator, "diffusion.rule": rule})
-    runs = (simulate(topology.changed(seed=seed)).summary for seed in range(seeds))
-    return 1000 * float(np.mean([run["network"]["f"]["settling_s"] for run in runs]))
-
-
 def untuned() -> None:
     def graph(seed: int) -> dict[str, Any]:
         edges = nx.connected_watts_strogatz_graph(15, 4, 0.4, seed=seed).edges

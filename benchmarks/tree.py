@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.guarded import (
     ESTIMATORS,
+    EVENT_S,
     LOSSY,
     Case,
     alternating,
@@ -24,7 +25,6 @@ from benchmarks.guarded import (
     islands,
     lies,
     lying,
-    settling_ms,
     time_ratio,
 )
 from examples.gain_against_size import feeder
@@ -57,6 +57,13 @@ def worst(cases: Iterable[Case]) -> np.ndarray:
         screened = sorted(listed, key=lambda case: gains(case, estimator, "guarded", 1)[1])
         found.append(min(gains(case, estimator, "guarded")[1] for case in screened[:3]))
     return np.array(found)
+
+
+def settling_ms(estimator: str, rule: str, seeds: int, **more: Any) -> float:
+    step = {"frequency": [{"at": EVENT_S, "step_to": 52}], "duration": 2, "log.every": 0}
+    topology = load("paper7", more | step | {"estimator": estimator, "diffusion.rule": rule})
+    runs = (simulate(topology.changed(seed=seed)).summary for seed in range(seeds))
+    return 1000 * float(np.mean([run["network"]["f"]["settling_s"] for run in runs]))
 
 
 def settling(keys: Keys, rule: str = "guarded") -> list[float]:

@@ -1,6 +1,6 @@
 """A reader who follows a page of the manual, block by block, in one folder.
 
-sh                      Each line is typed. One that ends in "# until Ctrl-C" is left running.
+sh                      Each line is typed. With title="until Ctrl-C", each is left running.
 console                 Lines with $ are typed, and must print the others. … skips some.
 any, title="NAME"       It is saved as that file, or added to it by "the end of NAME".
 yaml                    It is run, beside the links of paper7 unless it has its own.
@@ -29,7 +29,7 @@ USUAL_PORTS = re.compile(r"\b(8786|4712)\b")  # something else may be listening 
 class Reader(contextlib.ExitStack):
     def __init__(self, folder, python=sys.executable, env=os.environ):
         super().__init__()
-        self.folder, self.python = folder, python
+        self.folder = folder
         path = os.pathsep.join([str(Path(python).parent), env["PATH"]])
         self.env = dict(env) | {"PATH": path, "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
         self._first_text, self._ports = {}, {}

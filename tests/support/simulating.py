@@ -54,3 +54,13 @@ def voltages(samples):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def pooled_gain_db(changes, seeds):
+    """On paper7, the network's MSE against standing alone, over all seeds."""
+    squares = np.zeros(2)
+    for seed in range(seeds):
+        topology = load("paper7", changes | {"seed": seed, "log.every": 0})
+        figures = simulate(topology).summary["network"]
+        squares += [figures[column]["rms_hz"] ** 2 for column in ("f_alone", "f")]
+    return 10 * np.log10(squares[0] / squares[1])

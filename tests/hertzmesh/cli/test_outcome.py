@@ -1,8 +1,5 @@
 """What `hertzmesh run` prints."""
 
-import os
-import signal
-
 import pytest
 
 import hertzmesh
@@ -82,7 +79,7 @@ def test_ctrl_c_stops_a_run_with_no_end(tmp_path, capsys):
     endless = "--set", "duration=null", "--realtime", "--engine", "inline"
     with Launched(tmp_path, "paper7", *endless) as launched:
         run = launched.under_way()
-        os.killpg(launched.process.pid, signal.SIGINT)
+        launched.press_ctrl_c()
         assert launched.finish() == 130
     assert run.status == "interrupted"  # as programs have always read it
     print_outcome(read_results(run), run.path)

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import hertzmesh
-from benchmarks.estimators import errors, gain_db, rms_mhz
+from benchmarks.estimators import errors, rms_mhz
 from benchmarks.robust import rms
 from benchmarks.robust_tones import Signal, delay_s, error_mhz, modulation
 from hertzmesh.results.simulation import simulate
-from tests.support.simulating import JUMP_SAG, PAPER7, run, voltages
+from tests.support.simulating import JUMP_SAG, PAPER7, pooled_gain_db, run, voltages
 from topologies.topology import load
 
 A = np.exp(2j * np.pi / 3)
@@ -159,7 +159,7 @@ def test_noise_and_false_peak_are_those_of_separate_prototypes(kind, noise, peak
 
 @each
 def test_the_network_helps(kind):
-    assert gain_db(kind, seeds=3) > 6.5
+    assert pooled_gain_db({"estimator": kind}, 3) > 6.5
 
 
 @each

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from benchmarks.gain import gain_db, settling_ms
+from benchmarks.gain import settling_ms
 from hertzmesh.results.simulation import simulate
 from nodes.group import Group
 from nodes.output.logs import Memory
 from nodes.process import wire
-from tests.support.simulating import rms
+from tests.support.simulating import pooled_gain_db, rms
 from topologies.planning import planner
 from topologies.topology import load
 
@@ -30,7 +30,8 @@ def paper7(**changes):
     ],
 )
 def test_imperfect_links_keep_the_gain_and_the_speed(network, least_gain, longest_settling):
-    assert gain_db("paper7", network, 8) >= least_gain
+    steady = {"network": network, "duration": 3, "frequency": [], "nodes": {}}
+    assert pooled_gain_db(steady, 8) >= least_gain
     assert settling_ms({"network": network}, 20)["f"].max() <= longest_settling
 
 
