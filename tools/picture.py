@@ -42,5 +42,4 @@ if __name__ == "__main__":
     ):
         about = PngImagePlugin.PngInfo()
         about.add_itxt("Description", words(page))
-        image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-        image.quantize(256, Image.Quantize.FASTOCTREE).save(FILE, pnginfo=about, optimize=True)
+        Image.open(io.BytesIO(page.screenshot())).save(FILE, pnginfo=about, optimize=True)

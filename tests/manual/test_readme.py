@@ -1,5 +1,6 @@
 """The README's claims and its picture are what a plain clone makes."""
 
+import io
 import re
 import tomllib
 
@@ -34,11 +35,19 @@ def test_a_claim_is_what_its_commands_print(tmp_path, claim, commands):
     assert all(figure in validation for figure in re.findall(r"is ([\d.]+ mHz)", commands))
 
 
+def colours(image):
+    """The commonest come first."""
+    counts = image.convert("RGB").getcolors(image.width * image.height)
+    return [colour for _, colour in sorted(counts, reverse=True)]
+
+
 @IN_A_BROWSER[0]
 @IN_A_BROWSER[1]
 def test_the_picture_shows_what_make_demo_makes(tmp_path, browser):
     with picture.demo(browser, tmp_path) as page, Image.open(picture.FILE) as image:
         assert image.info["Description"] == picture.words(page), "run make picture"
+        shown = Image.open(io.BytesIO(page.screenshot()))
+        assert {*colours(shown)[:5]} <= {*colours(image)}, "a background or a shaded span is lost"
 
 
 def test_the_links_outside_the_site_lead_somewhere():

@@ -2,9 +2,11 @@
 
 import dataclasses
 import re
+import typing
 
 import pytest
 
+import hertzmesh
 from broker.run_folder import summary
 from tests.support.documents import DOCS
 from tools import reference
@@ -28,6 +30,15 @@ def test_every_key_has_a_row_with_its_default():
             assert defaults, key
             if type(default := about.get("default")) in (int, float):
                 assert f"{default:g}" in defaults, key
+
+
+def test_the_api_page_names_no_type_that_a_reader_cannot_look_up():
+    page = PAGES[reference.FOLDER / "api.md"]
+    signatures = re.findall(r"```python(.*?)```", page, re.DOTALL)
+    types = [row.split(" | ")[1] for row in page.splitlines() if row.startswith("| `")]
+    named = {*re.findall(r"(?<![.\w])[A-Z]\w+", " ".join([*signatures, *types]))}
+    usual = {*typing.__all__, "None", "True", "False", "Path", "Figure", "Graph"}
+    assert named - usual - {*hertzmesh.__all__} == {*re.findall(r"`(\w+)` stands for", page)}
 
 
 def test_every_key_of_the_summary_is_explained():

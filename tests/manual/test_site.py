@@ -9,6 +9,11 @@ from tests.support.launching import ROOT
 from tests.support.pages import IN_A_BROWSER
 
 pytestmark = IN_A_BROWSER
+SPLIT_FLAGS = """all => all.filter(code => {
+  const range = new Range();
+  range.selectNodeContents(code);
+  return /^--[a-z-]+$/.test(code.textContent) && range.getClientRects().length > 1;
+}).map(code => code.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +52,12 @@ def test_the_copy_button_takes_only_the_command(site, page):
     assert page.evaluate("copied").strip() == "hertzmesh run sag-demo --set relay=g99"
 
 
-def test_no_page_is_wider_than_a_telephone(site, page):
+def test_on_a_telephone_no_page_is_too_wide_and_no_flag_is_split(site, page):
     page.set_viewport_size({"width": 360, "height": 700})
     for file in (site / "index.html", *site.glob("*/*.html")):
         page.goto(file.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+        assert page.locator("p code").evaluate_all(SPLIT_FLAGS) == [], file
 
 
 def test_every_example_is_listed(site):

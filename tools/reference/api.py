@@ -19,6 +19,11 @@ def paragraphs() -> Iterator[str]:
         "and other packages are internal. [Your own classes](classes.md) says what an estimator "
         "and a rule must do."
     )
+    yield (
+        "Below, `Source` stands for a path, a bundled name or a mapping; `Columns` stands for "
+        "`dict[str, np.ndarray]`; and `Status` stands for one of [five words](run-folder.md"
+        "#runjson). A `Graph` is networkx's, and a `Figure` Matplotlib's."
+    )
     found = {name: getattr(hertzmesh, name) for name in hertzmesh.__all__}
     for name, thing in sorted(found.items(), key=lambda item: inspect.isclass(item[1])):
         yield f"## {name}"
