@@ -93,6 +93,12 @@ class RelayResult:
         return self.due_s is not None or self.verdict in (Verdict.RIGHT, Verdict.MISSED)
 
     @property
+    def running(self) -> StageResult | None:
+        """Return the stage nearest to tripping it, if the run ended with its timer running."""
+        timed = [] if self.trip_s else [stage for stage in self.stages if stage.running_s]
+        return min(timed, key=lambda stage: stage.delay_s - (stage.running_s or 0), default=None)
+
+    @property
     def time_s(self) -> float | None:
         """Return when it tripped, or else when it should have."""
         return self.trip_s or self.due_s

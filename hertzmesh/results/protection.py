@@ -220,9 +220,7 @@ def _running_timers(summary: Summary) -> Iterator[str]:
     """Tell of the relays that might have tripped in a longer run, by the stage nearest to that."""
     running: dict[str, dict[str, float]] = defaultdict(dict)
     for name, node in summary.nodes.items():
-        stages = relay.stages if (relay := node.f.relay) and not relay.trip_s else []
-        if timed := [stage for stage in stages if stage.running_s]:
-            stage = min(timed, key=lambda stage: stage.delay_s - (stage.running_s or 0))
+        if node.f.relay and (stage := node.f.relay.running):
             running[stage_name(stage)][name] = stage.running_s or 0
     for stage_words, times in running.items():
         yield (

@@ -20,6 +20,7 @@ assert curves["Median"][0.4:].mean() > curves["mean"][0.4:].mean() + 1
 assert curves["Median"][0.05:0.1].mean() < curves["mean"][0.05:0.1].mean() - 3
 errors = pandas.DataFrame(faulty).pivot_table("mse_hz2", "node", "diffusion.rule") ** 0.5
 assert errors["mean"].min() > 0.5 and errors["Median"].max() < 0.03
+assert faulty.summary["false_trip_rate"].tolist() == [1, 0]
 """
 
 

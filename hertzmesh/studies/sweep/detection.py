@@ -20,6 +20,7 @@ from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.labels import legend_label
 from hertzmesh.studies.sweep.memory import Memory
 from hertzmesh.studies.sweep.rows import CAUSE_COLUMNS, COLUMNS, PREFIXES, Rows
+from hertzmesh.text.units import percent
 from topologies import relays
 from topologies.resolved import Resolved
 
@@ -32,9 +33,11 @@ class Point(NamedTuple):
 
     case: Case
     value: float
-    cleared_rate: float  # within the limit; NaN if the runs ended too soon to tell
-    median_s: float  # these are infinite where there was no trip
-    slowest_s: float
+    early_rate: float  # tripped before the event, which clears nothing; the rest leave these out
+    trips: bool = False
+    cleared_rate: float = math.nan  # within the limit; NaN if the runs ended too soon to tell
+    median_s: float = math.nan  # these are infinite where there was no trip
+    slowest_s: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -94,15 +97,25 @@ def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
         ):
             continue
         others = legend_label({k: text for k, text in case.values.items() if k != key})
-        at = settings.frequency[entry].at
+        is_short = settings.frequency[entry].at + CLEARING_S > (settings.duration or 0)
         for line, times in _times(case.topology, entry, (rows for _, rows in finished.runs(n))):
-            if (times := times[times >= 0]).size:  # a trip before the event clears nothing
-                is_cut_short = at + CLEARING_S > (settings.duration or 0) and np.isinf(times).any()
-                rate = math.nan if is_cut_short else float(np.mean(times <= CLEARING_S))
-                median = float(np.quantile(times, 0.5, method="higher"))
-                found[others, *line].append(Point(case, value, rate, median, float(times.max())))
+            if times.size:
+                found[others, *line].append(_point(case, value, times, is_short))
     series = [Series(*line, sorted(own, key=lambda p: p.value)) for line, own in found.items()]
     return Detection(key, series) if series else None
+
+
+def _point(case: Case, value: float, times: np.ndarray, is_short: bool) -> Point:
+    point, times = Point(case, value, float(np.mean(times < 0))), times[times >= 0]
+    if not times.size:
+        return point
+    is_cut_short = is_short and np.isinf(times).any()
+    return point._replace(
+        trips=bool(np.isfinite(times).any()),
+        cleared_rate=math.nan if is_cut_short else float(np.mean(times <= CLEARING_S)),
+        median_s=float(np.quantile(times, 0.5, method="higher")),
+        slowest_s=float(times.max()),
+    )
 
 
 def statements(found: Detection) -> Iterator[str]:
@@ -117,21 +130,36 @@ def statements(found: Detection) -> Iterator[str]:
 
 
 def _zone(found: Detection, series: Series) -> str:
-    """Give both bounds of a zone, since its true edges lie somewhere between two swept values."""
-    judged = [point for point in series.points if not math.isnan(point.cleared_rate)]
-    if len(judged) < len(series.points):
+    early = [point.early_rate for point in series.points]
+    share = f"{percent(sum(early) / len(early))} of the relays"
+    if 1 in early:
+        return f"is not known: {share} had tripped before the event"
+    if any(math.isnan(point.cleared_rate) for point in series.points):
         return f"is not known: the runs end less than {CLEARING_S:g} s after the event"
+    left_out = f". That leaves out {share}, which had tripped before the event" * any(early)
+    return _bounds(found, series) + left_out
+
+
+def _bounds(found: Detection, series: Series) -> str:
+    """Give both bounds of a zone, since its true edges lie somewhere between two swept values."""
+
+    def cleared(values: list[float]) -> tuple[str, str]:
+        verb = "are" if values[1:] else "is"
+        return " and ".join(map(found.shown, values)), f"{verb} cleared in {CLEARING_S:g} s"
+
     if not (zones := series.zones()):
-        least = min(judged, key=lambda point: abs(point.value)).value
-        return f"is not in this sweep: even {found.shown(least)} is cleared in {CLEARING_S:g} s"
+        values = [point.value for point in series.points]
+        if 0 in values:
+            return "is not in this sweep: even {} {}".format(*cleared([0]))
+        nearest = [v for v in values if v < 0][-1:] + [v for v in values if v > 0][:1]
+        return "is not in this sweep: {} {}, so look nearer to 0".format(*cleared(nearest))
     spans = (dict.fromkeys(found.shown(own[n].value) for n in (0, -1)) for _, own, _ in zones)
     parts = ["includes " + " and ".join(" to ".join(ends) for ends in spans)]
     edges = [point.value for point in (zones[0][0], zones[-1][2]) if point]
     if len(edges) < 2:
         parts.append("may go on beyond the sweep")
     if edges:
-        cleared = f"which {'are' if edges[1:] else 'is'} cleared in {CLEARING_S:g} s"
-        parts.append(f"ends before {' and '.join(map(found.shown, edges))}, {cleared}")
+        parts.append("ends before {}, which {}".format(*cleared(edges)))
     return f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 

@@ -27,7 +27,7 @@ def draw_detection(sweep: SweepPlan, found: Detection, width: float | None = Non
     rows = every_row[:MOST_ROWS]
     sides = [side for side in _SIDES if any(s.estimate == side for s in found.series)]
     elements = [series for series in found.series if series.is_element]
-    names = list(dict.fromkeys(s.name for s in elements if _trips(s)))
+    names = list(dict.fromkeys(s.name for s in elements if any(p.trips for p in s.points)))
     zoned = list(dict.fromkeys(series.name for series in found.with_zones))
     finite = [t for s in elements for p in s.points for t in p[-2:] if math.isfinite(t)]
     never = 1.15 * max([1.1 * CLEARING_S, *finite])  # the height at which no trip is drawn
@@ -50,15 +50,13 @@ def draw_detection(sweep: SweepPlan, found: Detection, width: float | None = Non
     handles += [
         Patch(label=f"zone of {name}", **_ZONES[n % len(_ZONES)]) for n, name in enumerate(zoned)
     ]
-    idle = [name for name in dict.fromkeys(s.name for s in elements) if name not in names]
+    early = dict.fromkeys(s.name for s in elements if any(p.early_rate for p in s.points))
+    idle = dict.fromkeys(s.name for s in elements if s.name not in (*names, *early))
     about = f"{printable(sweep.name)}: medians over nodes and seeds, with bars up to the slowest."
+    about += f" Tripped before the event: {', '.join(early)}." * bool(early)
     about += f" Never tripped: {', '.join(idle)}." * bool(idle)
     about += f" {len(every_row) - MOST_ROWS:,} more rows are not drawn." * (rows != every_row)
     return page.finish([*(statements(found) if len(rows) == 1 else ()), about], handles)
-
-
-def _trips(series: Series) -> bool:
-    return any(math.isfinite(point.median_s) or point.cleared_rate > 0 for point in series.points)
 
 
 def _x(found: Detection, value: float) -> float:

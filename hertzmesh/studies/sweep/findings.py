@@ -2,16 +2,31 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from hertzmesh.results.events import WARNINGS, Event
 from hertzmesh.results.findings import error_change
 from hertzmesh.results.severity import Finding, Severity, is_spoiled, worst_first
-from hertzmesh.results.summary import Failure, gain_db
+from hertzmesh.results.summary import CLEARING_S, Failure, gain_db
 from hertzmesh.studies.sweep.detection import Detection, statements
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome
 from hertzmesh.text.units import decibels, percent
 from hertzmesh.text.wording import listed, sentence
+
+_TWO_LIMITS = (
+    f"An island counts as detected however late in the run; the zone allows {CLEARING_S:g} s."
+)
+# Each caveat is told of the combination in which its share is largest.
+_SHARES: dict[str, Callable[[Outcome], float]] = {
+    "Whether an island was detected cannot be judged{}: at {} of the islanded nodes, as where a "
+    "relay had tripped before it.": lambda outcome: outcome.unjudged_islands,
+    "A relay's timer was still running at the end{}: in {} of the runs. Longer ones may trip it.": (
+        lambda outcome: outcome.metrics["timer_running_rate"].mean
+    ),
+    "A filter lost the voltage{}: in {} of the runs.": (
+        lambda outcome: outcome.metrics["filter_lost_rate"].mean
+    ),
+}
 
 
 def findings(outcomes: list[Outcome], detection: Detection | None = None) -> list[Finding]:
@@ -23,6 +38,8 @@ def findings(outcomes: list[Outcome], detection: Detection | None = None) -> lis
     zones = [
         Finding(Severity.FAILURE, text) for text in (statements(detection) if detection else ())
     ]
+    if zones and any(o.metrics[RATES[Failure.UNDETECTED_ISLAND]].mean >= 0 for o in outcomes):
+        caveats.append(Finding(Severity.CAVEAT, _TWO_LIMITS))
     errors = _errors(valid, len(outcomes))
     return worst_first([*warnings, *zones, *_failures(outcomes), *errors, *caveats])
 
@@ -110,10 +127,10 @@ def _errors(outcomes: list[Outcome], total: int) -> Iterator[Finding]:
 
 def _caveats(outcomes: list[Outcome]) -> Iterator[str]:
     yield from filter(None, [rule_change(outcomes)])
-    if lost := [outcome for outcome in outcomes if outcome.metrics["filter_lost_rate"].mean > 0]:
-        worst = max(lost, key=lambda outcome: outcome.metrics["filter_lost_rate"].mean)
-        share = f"{percent(worst.metrics['filter_lost_rate'].mean)} of the runs"
-        yield f"A filter lost the voltage{_where(len(lost), len(outcomes), worst)}: in {share}."
+    for text, share_of in _SHARES.items():
+        if struck := [outcome for outcome in outcomes if share_of(outcome) > 0]:
+            worst = max(struck, key=share_of)
+            yield text.format(_where(len(struck), len(outcomes), worst), percent(share_of(worst)))
     topologies = [outcome.case.topology for outcome in outcomes]
     if liars := [
         *dict.fromkeys(name for own in topologies for name in filter(own.lies, own.graph))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hertzmesh.results.summary import Failure, NodeSummary, failures, pool
+from hertzmesh.results.summary import Failure, NodeSummary, failures, find_islands, pool
 from hertzmesh.studies.intervals import Interval, mean_interval, paired_db, rate_interval
 from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
@@ -26,7 +26,7 @@ DIFF_DB = {name: name.replace("hz2", "diff_db") for name in MSE.values()}
 _COMPARED = (*_MEANS, "trip_rate", *RATES.values(), "detection_s")
 _TROUBLES = {  # the share of runs with each, and its place in a row
     f"{column.removesuffix('_s')}_rate": COLUMNS.index(column)
-    for column in ("filter_lost_s", *WARNING_COLUMNS.values())
+    for column in ("filter_lost_s", *WARNING_COLUMNS.values(), "timer_running_s")
 }
 # The released columns of summary.csv come first, in their order.
 _METRICS = dict.fromkeys(
@@ -51,6 +51,7 @@ class Outcome:
     metrics: dict[str, Interval]
     rule: str  # the rule or the variants of it that ran; empty without diffusion
     warnings: dict[str, float]  # by event, the most times a sample that any node had it
+    unjudged_islands: float  # the share of islanded nodes that `missed_island_rate` leaves out
     curve: Curve | None
     by_seed: dict[str, dict[int, float]]  # each compared metric in each run; empty with no variants
     differences: dict[str, Interval] = field(default_factory=dict)  # from the first variant
@@ -99,10 +100,12 @@ def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int) -> Outcome:
     lies, samples = [*map(topology.lies, topology.graph)], sample_count(topology.settings)
     values: dict[str, dict[int, float]] = defaultdict(dict)
     warnings: dict[str, float] = defaultdict(float)
-    runs = 0
+    islanded = len({name for island in find_islands(topology) for name in island.nodes})
+    runs = judged = 0
     for seed, rows in finished.runs(n):
         runs += 1
         nodes = [from_row(row, samples, liar) for row, liar in zip(rows, lies, strict=True)]
+        judged += failures(nodes, Failure.UNDETECTED_ISLAND)[1]
         for name, value in (*_of_a_run(nodes), *_occurred(rows)):
             if value is not None:
                 values[name][seed] = value
@@ -115,7 +118,10 @@ def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int) -> Outcome:
     curve = learning_curve(topology, finished.curve(n)) if sweep.curves and runs else None
     rule = "; ".join(rules_run(topology))
     kept = {name: values[name] for name in _COMPARED} if VARIANT in sweep.keys else {}
-    return Outcome(sweep.cases[n], runs, never, alone, metrics, rule, dict(warnings), curve, kept)
+    unjudged = 1 - judged / (runs * islanded) if runs and islanded else 0
+    return Outcome(
+        sweep.cases[n], runs, never, alone, metrics, rule, dict(warnings), unjudged, curve, kept
+    )
 
 
 def _of_a_run(nodes: list[NodeSummary]) -> Iterator[tuple[str, float | None]]:

@@ -42,6 +42,7 @@ COLUMNS = tuple(
             *(*_RELEASED, "misreports", "due_s", "filter_lost_s", "bits"),
             *(*_VERDICTS, *WARNING_COLUMNS.values()),
             *(prefix + name for prefix in PREFIXES.values() for name in CAUSE_COLUMNS.values()),
+            "timer_running_s",
         )
     )
 )
@@ -49,6 +50,7 @@ COLUMNS = tuple(
 
 def to_row(node: NodeSummary) -> Row:
     mains, undetected = node.mains or NodeMains(), node.undetected_island
+    running = node.f.relay and node.f.relay.running
     cells: dict[str, Any] = {
         "messages": node.messages,
         "bytes": node.bytes,
@@ -59,6 +61,7 @@ def to_row(node: NodeSummary) -> Row:
         "misreports": int(node.misreports),
         "due_s": node.f.relay and node.f.relay.due_s,
         "filter_lost_s": node.filter_lost_s,
+        "timer_running_s": running.running_s if running else 0,
     }
     cells |= {column: node.warnings.get(event, 0) for event, column in WARNING_COLUMNS.items()}
     for estimate, prefix in PREFIXES.items():

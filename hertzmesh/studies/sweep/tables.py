@@ -61,12 +61,13 @@ def curves_table(results: list[Outcome]) -> Table:
 
 def detection_table(found: Detection) -> Table:
     """Give a row for each combination, element and estimate. No trip leaves a time empty."""
-    rows = (
-        (p.case, [[s.name, s.estimate, *(x if math.isfinite(x) else None for x in p[2:])]])
-        for s in found.series
-        for p in s.points
-    )
-    return Table(["element", "estimate", *Point._fields[2:]], rows)
+    names = "cleared_rate", "median_s", "slowest_s", "early_rate"
+
+    def cells(point: Point) -> list[float | None]:
+        return [x if math.isfinite(x := getattr(point, name)) else None for name in names]
+
+    rows = ((p.case, [[s.name, s.estimate, *cells(p)]]) for s in found.series for p in s.points)
+    return Table(["element", "estimate", *names], rows)
 
 
 def _cell(value: float) -> float | None:

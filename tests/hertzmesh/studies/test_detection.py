@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import hertzmesh
 from hertzmesh.studies.sweep import execute
@@ -51,7 +52,7 @@ def test_the_times_are_those_of_the_runs_and_each_other_value_has_its_zone():
     slowest = max(stage["trip_s"] for stage in stages if stage["cause"] == "rocof")
     assert table["slowest_s"][row & (table["element"] == "ROCOF")] == pytest.approx([slowest - 1])
     said = " ".join(repr(result).split())
-    assert "g99 with inertia: 1.5 s is not in this sweep: even −10% is cleared" in said
+    assert "g99 with inertia: 1.5 s is not in this sweep: −10% is cleared in 2 s, so look" in said
     assert (
         "g99 with inertia: 3 s includes −10%, may go on beyond the sweep, and ends before −20%,"
         in said
@@ -97,3 +98,67 @@ def test_runs_that_end_too_soon_state_no_zone():
 def test_another_sweep_has_none():
     with pytest.raises(hertzmesh.InputError, match="no detection times"):
         sweep({"snr_db": [30, 40], "duration": 1.2}).plot_detection()
+
+
+def jumping(nodes, at=0.3):
+    """Nodes b and c become an island at 0.6 s. These nodes' voltages jump by 20° for good."""
+    return {
+        "duration": 2.7,
+        "snr_db": 50,
+        "diffusion": "none",
+        "links": [["a", "b"], ["b", "c"]],
+        "relay": {"preset": "g99", "vector_shift": 6},
+        "frequency": [{"at": 0.6, "nodes": ["b", "c"], "imbalance": 0, "inertia": 3}],
+        "nodes": {name: {"sags": [{"at": at, "phase_shifts": [20] * 3}]} for name in nodes},
+    }
+
+
+def words(result):
+    figure = result.plot_detection()
+    drawn = " ".join(text.get_text() for text in figure.findobj(Text))
+    return " ".join(repr(result).split()), " ".join(drawn.split())
+
+
+def test_relays_that_tripped_before_the_island_are_told_of():
+    result = sweep({KEY: [-0.2, -0.05]}, jumping("b"))
+    said, drawn = words(result)
+    for text in (said, drawn):
+        assert "includes −5%," in text
+        assert "That leaves out 50.0% of the relays, which had tripped before the event." in text
+    assert "cannot be judged in 2 of 2 combinations" in said and "50.0% of the islanded" in said
+    assert "Tripped before the event: vector shift." in drawn
+    assert "vector shift" not in drawn.split("Never tripped:")[1].split(".")[0]
+    table = result.detection
+    assert table["early_rate"][table["element"] == "vector shift"].tolist() == [0.5, 0.5]
+    assert not table["early_rate"][table["element"] == "ROCOF"].any()
+
+
+def test_with_no_relay_left_to_judge_the_zone_is_not_known():
+    for text in words(sweep({KEY: [-0.2, -0.05]}, jumping("bc"))):
+        assert "is not known: 100% of the relays had tripped before the event." in text
+
+
+def test_an_element_that_trips_seldom_and_late_is_not_called_idle():
+    topology = jumping("b", at=2.65) | {"links": [["a", "b"], ["b", "c"], ["c", "d"]]}
+    topology["frequency"][0]["nodes"] = ["b", "c", "d"]
+    _, drawn = words(sweep({KEY: [-0.01, 0.01]}, topology))
+    assert "vector shift" not in drawn.split("Never tripped:")[1].split(".")[0]
+
+
+def test_a_jump_at_the_islands_start_clears_even_a_matched_one():
+    said, _ = words(sweep({KEY: [-0.1, 0, 0.1]}, jumping("bc", at=0.6)))
+    assert "is not in this sweep: even 0% is cleared in 2 s." in said
+    assert "leaves out" not in said and "cannot be judged" not in said
+
+
+def test_a_sweep_that_steps_over_the_zone_says_where_to_look():
+    said, _ = words(sweep({KEY: [-0.5, -0.3, 0.4]}))
+    assert "g99 is not in this sweep: −30% and +40% are cleared in 2 s, so look nearer to 0" in said
+
+
+def test_an_island_that_is_found_too_late_is_not_passed_as_never_missed():
+    result = sweep({KEY: [-0.12, -0.2], "duration": 5.6}, jumping(""))
+    assert not result["missed_island"][~np.isnan(result["missed_island"])].any()
+    said, _ = words(result)
+    assert "includes −12%," in said
+    assert "An island counts as detected however late in the run; the zone allows 2 s." in said

@@ -105,6 +105,17 @@ def test_gains_are_a_range_only_if_they_differ(tmp_path, capsys, change, said):
     assert re.match(f"Cooperation's gain is {said}", capsys.readouterr().out)
 
 
+def test_runs_that_end_before_a_timer_can_trip_are_no_clean_pass(tmp_path, capsys):
+    lie = "nodes.5.misreports=[{at: 0.3, offset: 1}]"
+    sweep, outcomes = sweep_here(tmp_path, lie, "relay=g99,sensitive", seeds=2)[:2]
+    slow, quick = (outcome.metrics for outcome in outcomes)
+    assert (slow["trip_rate"].mean, slow["timer_running_rate"].mean) == (0, 1)
+    assert (quick["trip_rate"].mean, quick["timer_running_rate"].mean) == (1, 0)
+    print_outcomes(sweep, outcomes)
+    said = " ".join(capsys.readouterr().out.split())
+    assert "timer was still running at the end in 1 of 2 combinations, with relay=g99" in said
+
+
 @pytest.mark.filterwarnings("error:Glyph")
 def test_names_stay_text_and_numbers_stay_numbers(tmp_path, capsys):
     names = ["=1+1", '"[red]x"', "<b>", r"$\nonsense$", "-x", "母线"]
