@@ -18,8 +18,10 @@ _TWO_LIMITS = (
 )
 # Each caveat is told of the combination in which its share is largest.
 _SHARES: dict[str, Callable[[Outcome], float]] = {
-    "Whether an island was detected cannot be judged{}: at {} of the islanded nodes, as where a "
-    "relay had tripped before it.": lambda outcome: outcome.unjudged_islands,
+    "Whether an island was detected cannot be judged{}: at {} of the islanded nodes. No relay was "
+    "watching when it began, or an earlier release made the runs.": (
+        lambda outcome: outcome.unjudged_islands
+    ),
     "A relay's timer was still running at the end{}: in {} of the runs. Longer ones may trip it.": (
         lambda outcome: outcome.metrics["timer_running_rate"].mean
     ),
