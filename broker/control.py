@@ -19,7 +19,7 @@ import zmq
 from broker import files
 from broker.errors import RunError
 from nodes.process import wire
-from nodes.process.system import uses_linux
+from nodes.process.wire import uses_linux
 from topologies.errors import InputError
 from topologies.parsing.arguments import plain
 

@@ -12,8 +12,8 @@ import psutil
 from nodes.estimators import ESTIMATORS
 from nodes.estimators.interface import Setup
 from nodes.plan import NEVER
-from nodes.process.system import uses_linux
-from nodes.records import ARRIVAL_HEADER, MESSAGE_HEADER, link_slots
+from nodes.process.wire import uses_linux
+from nodes.records import MESSAGE_HEADER, Arrival, link_slots
 from topologies.errors import InputError
 from topologies.parts import ESTIMATOR
 from topologies.planning.roles import qualities
@@ -62,7 +62,7 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
     if kind := ESTIMATORS.get(settings.estimator.kind):
         initial_state = kind.start(Setup(rate, nominal, ESTIMATOR.plan(settings)["parameters"]))
         node_floats, width = (
-            node_floats + 2 * initial_state.nbytes // 8,
+            node_floats + 2 * len(initial_state.cells),
             width + 2 * kind.gives_variance,
         )
     home = {names[index]: n for n, group in enumerate(groups) for index in group}
@@ -80,7 +80,7 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
         for peer, edge in edges.items():
             other = home[peer]
             slots = slots_of[id(edge["quality"]), own != other]
-            floats[own] += slots * (ARRIVAL_HEADER + width)
+            floats[own] += slots * (Arrival.size + width)
             if own != other:
                 routes[own, other] += slots * (MESSAGE_HEADER + width)
     inboxes = [0] * len(groups)

@@ -12,7 +12,6 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from broker.user_modules import imports, user_modules
-from nodes.digest import source_digest
 from nodes.user_code import is_users, source_file
 from topologies.parts import PARTS, Part
 from topologies.resolved import Resolved
@@ -46,7 +45,18 @@ def digest(data: bytes) -> str:
 
 @functools.cache
 def our_source() -> str:
-    return source_digest("nodes", "topologies", "broker", "hertzmesh")
+    return source_digest()
+
+
+def source_digest() -> str:
+    """Hash all our code as it is on disk, whatever its dates, its folder and its line endings."""
+    sha, root = hashlib.sha256(), Path(__file__).parents[1]
+    for package in ("nodes", "topologies", "broker", "hertzmesh"):
+        for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            if source.stem.isidentifier():  # and so not an editor's lock file
+                text = source.read_bytes().replace(b"\r\n", b"\n")
+                sha.update(source.relative_to(root).as_posix().encode() + b"\0" + text)
+    return sha.hexdigest()
 
 
 @functools.cache

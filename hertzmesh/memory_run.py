@@ -17,8 +17,7 @@ from broker.errors import RunError
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
 from hertzmesh.runs import Run
-from nodes.output.appending import append
-from nodes.output.logs import Logs, Tabulator, describe_failure
+from nodes.output.logs import Logs, Tabulator, append, describe_failure
 from nodes.plan import NEVER, Scenario
 from topologies import ids
 from topologies.errors import InputError, suggest

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nodes.seeds import stream_key
+from nodes.plan import stream_key
+from nodes.records import Estimate, GroupState, Node
 
 
 class Context:
@@ -20,40 +21,45 @@ class Context:
     node: str
 
     def __init__(
-        self, node: str, seed: int, part: str, group: Any, record: Any, estimate: str | None
+        self,
+        node: str,
+        seed: int,
+        part: str,
+        group: GroupState,
+        record: Node,
+        estimate: Estimate | None,
     ) -> None:
-        """`group` and `record` are arrays of one. `estimate` names the one that has a variance."""
+        """`estimate` is the one whose variance is shown, if the estimator gives any."""
         self.node = node
-        self._stream, self._estimate = (seed, node, f":{part}"), estimate
-        self._record = record
-        self._k, self._bridge, self._weight = group["k"], record["bridge"], record["weight"]
-        self._rate = float(group["sample_rate"][0])
+        self._stream = seed, node, f":{part}"
+        self._group, self._record, self._estimate = group, record, estimate
+        self._rate = group.sample_rate
 
     @property
     def role(self) -> Literal["bridge", "non-bridge"]:
         """The node's present role, which follows failover."""
-        return "bridge" if self._bridge.item() else "non-bridge"
+        return "bridge" if self._record.bridge else "non-bridge"
 
     @property
     def t(self) -> float:
         """The simulated time, in seconds."""
-        return float(self._k.item() / self._rate)
+        return self._group.k / self._rate
 
     @property
     def weight(self) -> float:
         """The weight of the node's own estimate: 1, but 0 where it comes back from a bridge."""
-        return 1.0 if self._weight.item() else 0.0
+        return 1.0 if self._record.weight else 0.0
 
     @property
     def variance(self) -> float | None:
         """The variance of the node's own estimate in Hz², if its estimator gives one."""
         if self._estimate is None:
             return None
-        return float(self._record[self._estimate]["variance"].item() * hertz_squared(self._rate))
+        return self._estimate.variance * hertz_squared(self._rate)
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
-        """Its draws come from the seed and the node's id."""
+        """A random generator whose draws depend only on the seed and the node's id."""
         return np.random.default_rng(stream_key(*self._stream))
 
 
@@ -63,9 +69,9 @@ def hertz_squared(sample_rate: float) -> float:
 
 
 def make(
-    factory: Any,
-    arguments: tuple[Any, ...],
-    options: Mapping[str, Any],
+    factory: Callable[..., object],
+    arguments: tuple[object, ...],
+    options: Mapping[str, object],
     context: Callable[[], Context],
 ) -> Any:
     """Make a user's object. It gets a context if it names one, and no option has that name."""
@@ -75,7 +81,7 @@ def make(
 
 
 @functools.lru_cache(16)
-def _names_context(factory: Any) -> bool:
+def _names_context(factory: Callable[..., object]) -> bool:
     try:
         return "context" in inspect.signature(factory).parameters
     except (TypeError, ValueError):  # it is not written in Python

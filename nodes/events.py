@@ -6,7 +6,7 @@ here, and a line where it happens.
 
 from dataclasses import dataclass
 from enum import Enum, StrEnum
-from typing import Any, Self
+from typing import Self
 
 from nodes.plan import FREQUENCY_RANGE, WARM_UP_S, Entry
 
@@ -124,8 +124,9 @@ class Event(StrEnum):
     PHASE_UNKNOWN = (
         "phase unknown",
         Kind(
-            warning="with the phase not known, an alarm ended on the frequency alone",
-            meaning="A loss-of-mains alarm has ended on the frequency alone.",
+            warning="the loss-of-mains alarm reset without a phase check",
+            meaning="The loss-of-mains alarm has reset because the frequencies agree. The phase "
+            "was not known, so it was not checked.",
         ),
     )
     TRIP = (
@@ -183,7 +184,7 @@ class Event(StrEnum):
         ),
     )
 
-    def at(self, k: int, **fields: Any) -> Entry:
+    def at(self, k: int, **fields: object) -> Entry:
         """Make the entry for this event at sample k."""
         assert not fields or fields.keys() <= {*self.kind.fields.split()}, (self, fields)
         return {"k": k, "event": self.value, **fields}

@@ -1,8 +1,15 @@
-"""Define what a node is told: plain data that msgpack can carry. Times are sample numbers, `k`."""
+"""What a node is told before it starts: plain data that msgpack can carry.
 
-from typing import Any, NotRequired, TypedDict
+Times are sample numbers, `k`.
+"""
+
+import hashlib
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any, NotRequired, TypedDict, TypeVar
 
 Entry = dict[str, Any]  # a line of events.jsonl, before it is given its time in seconds
+Timed = TypeVar("Timed", bound=Mapping[str, Any])  # a role or an event, which has its sample in "k"
 
 NEVER = 2**62
 
@@ -20,8 +27,20 @@ def start_up_samples(samples: int, sample_rate: float) -> int:
     return min(round(START_UP_S * sample_rate), samples // 2)
 
 
+def in_time_order(by_node: Iterable[list[Timed]], start: int) -> deque[tuple[int, Timed]]:
+    """Merge every node's roles or events from sample `start` on. Each comes with its node."""
+    items = [(i, item) for i, items in enumerate(by_node) for item in items if item["k"] >= start]
+    return deque(sorted(items, key=lambda pair: pair[1]["k"]))
+
+
+def stream_key(seed: int, *names: str) -> int:
+    """Key a random stream by the run's seed and by names, so that no stream depends on another."""
+    text = "\0".join((str(seed), *names))
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
+
+
 class PartPlan(TypedDict):
-    """This is the plan of an estimator or a rule."""
+    """The estimator or the rule that a run uses, with its settings."""
 
     kind: str  # a key of its table, or "module:Class"
     parameters: dict[str, float]
@@ -30,7 +49,7 @@ class PartPlan(TypedDict):
 
 
 class Traits(TypedDict):
-    """Traits are the optional members that a user's class was seen to have, when it was tried."""
+    """The optional members that a user's class was seen to have when the topology was checked."""
 
     columns: list[str]
     feeds_back: NotRequired[bool]  # of a rule
@@ -40,7 +59,7 @@ class Traits(TypedDict):
 
 
 class Scoring(TypedDict):
-    """The scorer needs this much of a scenario."""
+    """The part of a scenario that is needed to score a node's errors."""
 
     sample_rate: float
     nominal_frequency: float
@@ -49,10 +68,11 @@ class Scoring(TypedDict):
 
 
 class Scenario(Scoring):
-    """A scenario is what all nodes have in common."""
+    """What all the nodes of a run have in common."""
 
     seed: int
-    # Each is straight pieces, as float64: start in s, Hz there, Hz/s, the part of a cycle turned.
+    # Each frequency is a table of straight pieces, as float64. A piece has its start in seconds,
+    # the hertz there, its slope in Hz/s, and the fraction of a cycle that has been turned by then.
     frequencies: list[bytes]
     estimator: PartPlan
     rule: PartPlan
@@ -97,7 +117,7 @@ class MisreportPlan(TypedDict):
 
 
 class NodeRole(TypedDict):
-    """A role is a node's place in the network from sample `k` on."""
+    """A node's place in the network, from sample `k` on."""
 
     k: int
     up: bool

@@ -1,41 +1,43 @@
-"""Compile, or load from the cache, all that a group will run. Each part is given no nodes."""
+"""Compile all that a group will run, or load it from the cache, before any node starts."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from nodes.arrays import build
-from nodes.compile_cache import is_worth_compiling
-from nodes.estimators.load import LoadedEstimator, load_estimator
-from nodes.lowering.bundle import bind
-from nodes.output.csv_lines import lines
-from nodes.output.scores import Scorer, scored_span
-from nodes.output.tracking import Tracker
+from nodes.compiled import bind, is_worth_compiling
+from nodes.output.changes import Tracker
+from nodes.output.interface import span_of
+from nodes.output.logs import csv_lines
+from nodes.output.scores import Scorer
 from nodes.plan import Scenario
 from nodes.protection.relay import Relays
+from nodes.protocol.build import build, load_estimator, load_rule
 from nodes.protocol.round import advance
-from nodes.records import ROW
-from nodes.rules.load import LoadedRule, load_rule
 from nodes.sources.sampler import Sampler
 
 
 def steps(scenario: Scenario) -> list[Callable[[], object]]:
-    """List the steps, which may be taken in any order. The first is nearly half of the work."""
-    scenario, rows = {**scenario, "samples": 1}, np.zeros((1, 0), ROW)
-    f_true, voltages = np.zeros((0, 1)), np.zeros((0, 1, 3))
-    no_parts = LoadedEstimator(np.zeros((1, 1)), {}), LoadedRule(np.zeros(0), {})
+    """List the steps that compile all that a group will run, or load it from the cache.
+
+    They may be taken in any order, and the first is nearly half of the work. Each has no nodes.
+    """
+    scenario = {**scenario, "samples": 1}
     # A user's module is for each node to import. With no nodes, no class is called.
-    classes = {"estimator": None, "rule": None}
+    no_classes = {"estimator": None, "rule": None}
+    estimator, rule = load_estimator(scenario, [], no_classes), load_rule(scenario, [], no_classes)
+    arrays = build(scenario, [], estimator, rule, {})
+    f_true, span = np.zeros((0, len(arrays.rows))), span_of(scenario, 0, 0, 1)
     return [
-        lambda: bind(advance, build(scenario, [], *no_parts, {}), 2),
-        lambda: lines(np.zeros((0, 1)), np.zeros(1, bool)),
-        lambda: Tracker(scenario, []).add(rows, voltages, 0, 0, 1),
-        lambda: Scorer(scenario, 0).add(rows, f_true, scored_span(scenario, 0, 0, 1)),
-        lambda: load_rule(scenario, [], classes),
-        lambda: Relays(scenario, [], rows, Sampler(scenario, [], voltages)),
-        lambda: load_estimator(scenario, [], classes),
+        lambda: bind(advance, arrays),
+        lambda: csv_lines(np.zeros((0, 1, 1)), np.zeros(1, bool)),
+        lambda: Tracker(scenario, arrays, []).watch(span),
+        lambda: Scorer(scenario, arrays.rows, f_true).watch(span),
+        lambda: rule.connect(arrays),
+        lambda: Relays(scenario, [], arrays.rows, Sampler(scenario, [], arrays.voltages)),
+        lambda: estimator.connect(arrays),
     ]
 
 
 def is_first_run() -> bool:
+    """Say whether the round must still be compiled."""
     return is_worth_compiling(advance)

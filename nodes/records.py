@@ -1,149 +1,268 @@
-"""Define the records that hold a group of nodes, as compiled code sees them. Times are in samples.
+"""The records that hold a group of nodes. Times are in samples, and angles in radians a sample.
 
-A group is one node in a process of its own, several under `--processes`, or the whole network on
-the inline engine. The same code steps all three, which is why they agree.
+A group is one node in a process of its own, several nodes under `--processes`, or the whole network
+on the inline engine. The same code steps all three, which is why they agree.
 """
 
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from nodes.compiler import inlined
+from nodes.compiled import Flags, Floats, Integers, Record, Records, array
 
 MOST_FLOATS = 16  # of a shared state, or of a message's extras
+MAINS_HISTORY = 400  # ticks; a node cannot use an older reading of the grid
 
+# The stages of a sample; see `protocol/round.py`.
+MEASURE, BRIDGES, NON_BRIDGES = range(3)
 
-def record(integers: str = "", floats: str = "", **others: Any) -> np.dtype:
-    """Make a dtype with these fields. All are 8 bytes wide, or made of such."""
-    fields: list[tuple[str, Any]] = [(name, "i8") for name in integers.split()]
-    fields += [(name, "f8") for name in floats.split()]
-    return np.dtype([*fields, *others.items()])
+# A node's two filters. The first never hears the network, and the second takes its result.
+ALONE, OWN = range(2)
 
-
-def place(dtype: Any, *names: str) -> int:
-    """Count the numbers in a record before this field, or before this field of a field."""
-    inner, offset = dtype.fields[names[0]][:2]
-    return int(offset) // 8 + (place(inner, *names[1:]) if names[1:] else 0)
-
-
-# What an estimator takes. `y` is the Clarke voltage: √1.5 in size if healthy, NaN if missing.
-# `fed_back` says whether the network's result will replace this step's estimate.
-SAMPLE = record("fed_back", "y_re y_im")
-
-ESTIMATE = record(
-    "",
-    "re im"  # the phase increment, exp(j 2π f ΔT)
-    " rocof variance"  # of its angle, in rad/sample² and rad²; 0 if the estimator gives none
-    " age"  # the mean age of what a rule has mixed into it; 0 from an estimator
-    " weight"  # in a message on a tree: that of the branch whose mean it is
-    " v_pos v_neg"  # sequence magnitudes, per unit; logged and never sent
-    " mains_tick mains_frequency",  # in a message: the grid's reading, for loss of mains
-    # The filter's whole state, under `share: state`. Or the count of a user's extras, and those.
-    state=("f8", 1 + MOST_FLOATS),
-)
-
-
-@inlined
-def copy_estimate(group: Any, to: Any, source: Any) -> None:
-    """Copy an estimate, with only as much of `state` as is in use."""
-    to.re, to.im, to.rocof, to.variance = source.re, source.im, source.rocof, source.variance
-    to.age, to.v_pos, to.v_neg = source.age, source.v_pos, source.v_neg
-    for j in range(group.state_width):
-        to.state[j] = source.state[j]
-
-
-GROUP = record(
-    "k stage first"  # the sample under way, how far it has got, and the chunk's first sample
-    " step adopt state_angle offer combine"  # the kernels' addresses; 0 for one that is absent
-    " lanes"  # how many nodes `step` takes at once
-    " cooperates"  # false under `diffusion: none`
-    " offers_with_feedback"  # whether `offer` is called at a node that feeds back
-    " on_tree"  # so a node with no voltage still passes on what it hears
-    " warm_up long_gap power_slot"  # see `protocol/measure.py`
-    " mains_tick mains_silence"  # see `protection/mains_alarm.py`; 0 without `mains`
-    " estimate_width"  # the floats of a message that mean nothing unless it is valid
-    " width state_width",  # how many floats a message carries, and how many of them are `state`
-    "sample_rate nominal_angle nominal_re nominal_im",  # those of the nominal increment
-    sent=("i8", ESTIMATE.itemsize // 8),  # the place in ESTIMATE of each float that it carries
-    outgoing=ESTIMATE,  # scratch space
-)
-
-# How a node lies; see `MisreportPlan`. `held_for` is 1 + the `since` of the lie that is stuck.
-MISREPORT = record("active since stuck held_for", "offset drift held_re held_im")
-
-NODE = record(
-    "index first_link end_link"
-    " block lane"  # its place in `filters`
-    " tuning"  # its row of `initial_states`
-    " up bridge feeds_back"  # from its role
-    " running live missing quiet_until valid warmed_up divergences"  # see `protocol/measure.py`
-    " has_two_filters"  # there too
-    " has_peers peers"  # whether its result holds others' estimates, and how many have just come
-    " rule_restarts invalid_offers",  # how often that result, or an offer, was not finite
-    "weight"  # of its own estimate; 0 for a non-bridge
-    " power",
-    sample=SAMPLE,
-    alone=ESTIMATE,  # from the filter that never hears the network
-    own=ESTIMATE,  # from the filter that does
-    result=ESTIMATE,  # from the rule
-    misreport=MISREPORT,
-)
-
-# One end of a link: what this node sends on it, and what it has heard.
-LINK = record(
-    "key peer far_end route"  # far_end is the peer's row if it is in this group, else -1
-    " delay jitter every up"
-    " opened expected"  # the first sample with traffic, and the next one awaited
-    " is_direct"  # whether a valid message to this end is heard at once, and not filed
-    " first_slot slots"  # its rows of `arrivals`
-    " sent lost late withheld"
-    " extra_bits"  # what a user's messages had, beyond the bits of plain ones
-    " counted"  # set by the rule, if `heard` went into this sample's result
-    " distrusted"  # set by a rule that judges its peers
-    " heard_at heard_sample heard_valid",  # when `heard` arrived, and when it was sent
-    "loss weight",  # the weight is 0 while the link is not in use
-    seed_out="u8",
-    seed_in="u8",
-    heard=ESTIMATE,  # the newest estimate from the peer
-)
-
-MAINS_HISTORY = 400  # ticks, and so the oldest reading of the grid that a node can use
-MAINS = record(
-    "is_source tick"  # `tick` and `frequency` are the grid's newest reading
-    " compared compared_at"  # the last tick that was compared, and the sample at which it was
-    " is_alarmed",  # which outlasts a silence
-    "frequency total smoothed slow_for in_step_for verdict"
-    " moved phase",  # degrees against the grid: lately, and since it was last in step, if known
-    history=("f8", MAINS_HISTORY),  # the node's own frequency, by tick
-)
-
-TRAFFIC = ("sent", "lost", "late", "withheld", "extra_bits")
-
-# A message is a row of floats: this header, then the fields of an estimate that are sent.
-MESSAGE = record("", "sender receiver sample status")
-# A message that waits for the sample of its arrival has this header instead.
-ARRIVAL = record("", "due sample status")
-NOTHING, INVALID, VALID = -1, 0, 1  # NOTHING: lost, or not sent; the receiver need not wait
-MESSAGE_HEADER, ARRIVAL_HEADER = MESSAGE.itemsize // 8, ARRIVAL.itemsize // 8
+# A message is a row of floats: these four, and then the fields of an estimate that are sent.
+SENDER, RECEIVER, SAMPLE, STATUS, MESSAGE_HEADER = range(5)
+# A message's status. NOTHING takes the place of a message that was lost or withheld, so that the
+# receiver need not wait. INVALID says that the sender has no usable estimate.
+NOTHING, INVALID, VALID = -1, 0, 1
 
 DROP_REASONS = ("malformed", "foreign", "duplicate", "non-finite")
 MALFORMED, FOREIGN, DUPLICATE, NON_FINITE = range(4)
 
-# The way to another group: its rows of the outbox, the end of those to send now, and the least
-# delay of its links.
-ROUTE = record("first end due batch")
-
-# What a node has to show for one sample; see `output/`.
-ROW = record("peers valid warmed_up", "f_alone f v_pos v_neg rocof mains")
-
-NODE_BYTES, ROW_BYTES = NODE.itemsize, ROW.itemsize
+TRAFFIC = ("sent", "lost", "delayed", "withheld", "extra_bits")  # the fields of Link that count
 
 
-def link_key(receiver: Any, sender: Any) -> Any:
-    return receiver * 2**26 + sender
+class Sample(Record):
+    """What an estimator is given at each sample."""
+
+    y: complex  # the Clarke voltage; its size is √1.5 if healthy, and it is NaN if missing
+    fed_back: bool  # whether the network's result will replace this step's estimate
 
 
-def link_slots(delay: Any, jitter: Any, every: Any, is_remote: Any) -> Any:
+class Estimate(Record):
+    """What an estimator gives, a link carries, and a rule combines."""
+
+    x: complex  # the phase increment, exp(j2πfΔT)
+    rocof: float  # of the angle of x, in rad/sample²; 0 if the estimator gives none
+    variance: float  # of the angle of x; 0 if the estimator gives none
+    age: float  # the mean age of what a rule has mixed into it; 0 from an estimator
+    weight: float  # in a message on a tree, the weight of the branch whose mean it is
+    v_pos: float  # the sequence magnitudes, per unit; they are logged, and never sent
+    v_neg: float
+    mains_tick: float  # in a message, the grid's newest reading; see `protection/mains_alarm.py`
+    mains_frequency: float
+    # The filter's whole state, under `share: state`. For a user's rule it holds the number of
+    # extra floats in the message, and then those floats.
+    state: Floats = array(1 + MOST_FLOATS)
+
+
+class Kernels(Record):
+    """The addresses of the estimator's and the rule's steps, or 0; see `compiled/kernels.py`."""
+
+    step: int
+    adopt: int
+    state_angle: int
+    offer: int
+    combine: int
+    is_vectorised: bool  # whether `step` takes a whole block of nodes at once
+
+
+class GroupState(Record):
+    """What all the nodes of a group have in common: the time, and the run's settings."""
+
+    k: int  # the sample under way
+    stage: int  # how far that sample has got
+    chunk_start: int  # the sample that `voltages` and `rows` begin with
+    sample_rate: float
+    nominal_angle: float
+    nominal_x: complex  # the phase increment at the nominal frequency
+    cooperates: bool  # false under `diffusion: none`
+    on_tree: bool  # on a tree, a node with no voltage still passes on what it hears
+    offers_with_feedback: bool  # whether the rule's `offer` is called at a node that feeds back
+    warm_up: int  # how long a node must be valid before its estimate counts
+    long_gap: int  # after more missing samples than this, the filters start afresh
+    power_slot: int  # the row of `powers` for this sample
+    mains_tick: int  # the length of a tick of the loss-of-mains alarm; 0 without `mains`
+    mains_silence: int  # how long a node goes by its last news of the grid
+    width: int  # how many floats a message carries after its header
+    estimate_width: int  # how many of those are the estimate, and not news of the grid
+    state_width: int  # how many of those come from `Estimate.state`
+    sent: Integers = array(Estimate.size)  # which cell of an Estimate each of those floats is
+    outgoing: Estimate  # the message that is being composed
+    kernels: Kernels
+
+
+class Misreport(Record):
+    """How a node falsifies the estimates that it sends."""
+
+    active: bool
+    since: int  # the sample at which this misreport began
+    offset: float
+    drift: float  # rad/sample²
+    stuck: bool  # whether it repeats one estimate, `held`
+    held: complex
+    held_for: int  # 1 + the `since` of the misreport during which `held` was taken
+
+
+class Node(Record):
+    """One node: its role, its present sample, and its three estimates."""
+
+    index: int  # its number in the whole network
+    first_link: int  # its links are rows `first_link` to `end_link` of `links`
+    end_link: int
+    tuning: int  # its row of `initial_states`
+
+    # These come from its role.
+    up: bool  # false during an outage
+    bridge: bool
+    feeds_back: bool  # whether the rule's result replaces its filter's phase increment
+    weight: float  # of its own estimate in its mean; 0 for a non-bridge
+
+    # These say whether its estimate can be used; see `protocol/node.py`.
+    running: bool  # whether its filters have been started
+    live: bool  # whether its voltage is large enough to measure
+    missing: int  # how many samples in a row have been missing
+    valid: bool  # live, and this sample is not missing
+    warm_at: int  # the sample from which it is warmed up, if it stays valid
+    warmed_up: bool  # valid for long enough that its estimate counts
+    power: float  # the sum of |y|² over the last half cycle
+    has_two_filters: bool  # until it first takes a result, one filter serves as both
+
+    has_peers: bool  # whether its result holds other nodes' estimates
+    peers: int  # how many of those arrived at this sample
+
+    # How often each of these was not finite, since that was last logged.
+    filter_restarts: int
+    rule_restarts: int
+    invalid_offers: int
+
+    sample: Sample
+    alone: Estimate  # from the filter that never hears the network; it gives `f_alone`
+    own: Estimate  # from the filter that does; this is the paper's ψ
+    result: Estimate  # from the rule; it gives `f`
+    misreport: Misreport
+
+
+class Link(Record):
+    """One end of a link: what this node sends on it, and what it has heard."""
+
+    key: int  # see `link_key`
+    peer: int  # the other node's index
+    far_end: int  # the other end's row of `links`, or -1 if the peer is in another group
+    route: int  # in that case, the row of `routes` that leads there
+
+    delay: int
+    jitter: int  # the most that a message is delayed beyond `delay`
+    loss: float  # the probability that a message is lost
+    every: int  # the samples from one exchange to the next
+    seed_out: int  # of the draws of loss and jitter, in each direction
+    seed_in: int
+
+    # These come from the node's role.
+    up: bool
+    weight: float  # of the peer's estimate; 0 while the link is not in use
+
+    opened: int  # the first sample with traffic
+    expected: int  # the sample of the next message that this end waits for
+    is_direct: bool  # whether a valid message to this end is heard at once, without being filed
+    first_slot: int  # its rows of `arrivals`
+    slots: int
+
+    # These count this end's messages, for the summary.
+    sent: int
+    lost: int
+    delayed: int
+    withheld: int
+    extra_bits: int  # what a user's messages had beyond the bits of plain ones
+
+    counted: bool  # set by the rule, if `heard` went into this sample's result
+    distrusted: bool  # set by a rule that judges its peers
+    heard_at: int  # when `heard` arrived
+    heard_sample: int  # when it was sent
+    heard_valid: bool
+    heard: Estimate  # the newest estimate from the peer
+
+
+class Arrival(Record):
+    """A message that waits for the sample at which it arrives."""
+
+    due: int
+    sample: int  # when it was sent
+    status: int
+
+
+class Route(Record):
+    """The way to another group. Its messages are rows `first` to `end` of the outbox."""
+
+    first: int
+    end: int
+    due: int  # the end of the rows that are to be sent now
+    batch: int  # the shortest delay of its links, and so the longest that a message may wait
+
+
+class Mains(Record):
+    """What a node's loss-of-mains alarm remembers; see `protection/mains_alarm.py`."""
+
+    is_source: bool  # whether the node is on the grid by definition
+    tick: int  # the tick of the grid's newest reading
+    frequency: float  # that reading, in Hz
+    compared: int  # the last tick whose reading was compared with the node's own
+    compared_at: int  # the sample at which that was done
+    is_alarmed: bool  # this outlasts a silence
+    verdict: float
+    total: float  # the sum of the node's own frequency over the tick under way
+    smoothed: float  # the slip, in Hz
+    slow_for: float  # seconds for which the slip has kept one sign; negative if that is negative
+    in_step_for: float  # seconds
+    moved: float  # degrees that the node has lately turned against the grid
+    phase: float  # degrees since it was last in step; NaN if that is not known
+    history: Floats = array(MAINS_HISTORY)  # the node's own frequency, by tick
+
+
+class Row(Record):
+    """What a node has to show for one sample. The log has a column for most of these."""
+
+    peers: int
+    valid: bool
+    warmed_up: bool
+    f_alone: float  # Hz
+    f: float
+    v_pos: float  # per unit
+    v_neg: float
+    rocof: float  # Hz/s
+    mains: float  # the loss-of-mains verdict
+
+
+class Arrays(NamedTuple):
+    """All the memory of a group. Each comment gives the array's axes."""
+
+    group: GroupState
+    nodes: Records[Node]  # [node]
+    links: Records[Link]  # [link end], by ascending key
+    voltages: Floats  # [node, sample of the chunk, phase]
+    powers: Floats  # [k modulo half a cycle, node]: |y|²
+    initial_states: Floats  # [tuning, cell]: what a filter starts from
+    filters: Floats  # every filter's state; only `compiled/kernels.py` knows their order
+    initial_rule_state: Floats  # [cell]
+    rule_states: Floats  # [node, cell]
+    link_states: Floats  # [link end, cell]: the rule's own memory of each link
+    mains: Records[Mains]  # [node]; empty without `mains`
+    arrivals: Records[Arrival]  # [slot]
+    arriving: Floats  # [slot, float]: what each of those messages carries
+    inbox: Floats  # [message, float]: from other groups
+    outbox: Floats  # [message, float]: for other groups
+    routes: Records[Route]  # [other group]
+    dropped: Integers  # [reason]: how many messages were dropped
+    rows: Records[Row]  # [sample of the chunk, node]
+    distrusted: Flags  # [sample of the chunk, link end]; no link ends unless the rule judges
+
+
+Whole = TypeVar("Whole", int, Integers)
+
+
+def link_key(node: Whole, peer: Whole) -> Whole:
+    """Return the number by which link ends are sorted and found."""
+    return node * 2**26 + peer
+
+
+def link_slots(delay: Whole, jitter: Whole, every: Whole, is_remote: Whole) -> Whole:
     """Say how many messages a link's end must have room for.
 
     A peer in another group can be a delay and an exchange ahead, before its message's own delay.

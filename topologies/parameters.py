@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, create_model
 
-from nodes.kinds import Parameter
+from nodes.parameters import Parameter
 
 M = TypeVar("M", bound=type[BaseModel])
 

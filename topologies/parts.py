@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nodes.estimators import ESTIMATORS
-from nodes.kinds import values
+from nodes.parameters import values
 from nodes.plan import PartPlan
 from nodes.rules import RULES
 from topologies.schema import NodeEstimator, Settings

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from broker.files import write
+from broker.provenance import source_digest
 from broker.user_modules import user_modules
-from nodes.digest import source_digest
 from nodes.plan import PartPlan
 from nodes.user_code import source_file
 
@@ -44,4 +44,4 @@ def user_files(parts: Mapping[str, PartPlan]) -> dict[str, bytes]:
 
 def fingerprint() -> str:
     """Return the digest of all our code, which must be the same on every machine."""
-    return source_digest("nodes", "topologies", "broker", "hertzmesh")
+    return source_digest()

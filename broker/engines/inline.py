@@ -9,10 +9,9 @@ from broker.control import ControlPort
 from broker.errors import RunError
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
-from nodes.group import Group, Sink
-from nodes.output.appending import append
-from nodes.output.logs import Logs, describe_failure
-from nodes.output.stats import GroupStats
+from nodes.group import Group
+from nodes.output.interface import GroupStats, Sink
+from nodes.output.logs import Logs, append, describe_failure
 from nodes.plan import NEVER, NodePlan, Scenario
 from nodes.process.pacing import Pacer
 from nodes.process.worker import FLUSH_S

@@ -21,9 +21,8 @@ from broker.hosts.local import LocalHost
 from broker.hosts.watchdog import POLL_S
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
-from nodes.output.appending import append
-from nodes.output.logs import describe_failure
-from nodes.output.stats import GroupStats
+from nodes.output.interface import GroupStats
+from nodes.output.logs import append, describe_failure
 from nodes.plan import NEVER
 from nodes.process import wire
 from nodes.user_code import remote

@@ -19,7 +19,7 @@ from typing import Any
 
 from broker.first_run import load_compiled_code
 from broker.hosts import classes
-from nodes.process.system import uses_linux
+from nodes.process.wire import uses_linux
 from nodes.user_code import UserCodeError
 
 GRACE_S = 2.0  # for nodes to write their last lines; a little more for each

@@ -9,7 +9,7 @@ blamed.
 
 import psutil
 
-from nodes.process.system import uses_linux
+from nodes.process.wire import uses_linux
 
 POLL_S = 0.2
 STOPPED_S = 3.0

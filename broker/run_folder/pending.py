@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from broker.files import try_lock
-from nodes.output.appending import PENDING, move_pending
+from nodes.output.logs import PENDING, move_pending
 
 
 def complete_logs(folder: Path) -> list[str]:

@@ -18,7 +18,7 @@ from broker.run_folder.pending import complete_logs
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
 from nodes.events import Event
-from nodes.output.stats import GroupStats
+from nodes.output.interface import GroupStats
 from nodes.plan import Entry, NodePlan
 from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject

@@ -21,8 +21,8 @@ from broker.run_folder.summary import (
 )
 from broker.run_folder.trips import RelayJudge
 from nodes.events import Event
-from nodes.output.scores import SCORE
-from nodes.output.stats import GroupStats
+from nodes.output.interface import GroupStats
+from nodes.output.scores import Score
 from nodes.plan import NodePlan
 from nodes.process.wire import message_bytes
 from nodes.records import DROP_REASONS, TRAFFIC
@@ -30,7 +30,7 @@ from topologies.planning.planner import rule_names
 from topologies.resolved import Resolved
 from topologies.truth.islands import Island, until, with_known_truth
 
-Score = dict[str, Any]  # one SCORE
+Figures = dict[str, Any]  # the fields of one Score
 RelayPair = tuple[RelayResult | None, RelayResult | None]  # alone, and in the network
 
 MAINS_STATES: dict[str, MainsState] = {
@@ -94,7 +94,7 @@ def with_islands(
 def no_stats(plans: list[NodePlan]) -> GroupStats:
     """Make the stats of a group that has counted nothing."""
     ends = bytes(8 * sum(len(plan["links"]) for plan in plans))
-    scores, lost = bytes(3 * len(plans) * SCORE.itemsize), bytes(8 * len(plans))
+    scores, lost = bytes(3 * len(plans) * Score.dtype.itemsize), bytes(8 * len(plans))
     return GroupStats(
         0, scores, b"", lost, ends * len(TRAFFIC), ends, [], [], [0] * len(DROP_REASONS), 0, 0
     )
@@ -104,8 +104,8 @@ def _nodes(
     topology: Resolved, plans: list[NodePlan], stats: GroupStats, pairs: Iterator[RelayPair]
 ) -> Iterator[tuple[NodeSummary, list[LinkSummary]]]:
     rate, plain = topology.settings.sample_rate, (message_bytes(stats.width), 64 * stats.payload)
-    records = np.frombuffer(stats.scores, SCORE).tolist()
-    scores = (dict(zip(SCORE.names or (), own, strict=True)) for own in records)
+    records = np.frombuffer(stats.scores, Score.dtype).tolist()
+    scores = (dict(zip(Score.fields, record, strict=True)) for record in records)
     traffic = iter(np.frombuffer(stats.traffic, "i8").reshape(-1, len(TRAFFIC)).tolist())
     distrusted = iter(np.frombuffer(stats.distrusted, "i8").tolist())
     filter_lost = np.frombuffer(stats.filter_lost, "i8").tolist()
@@ -167,7 +167,9 @@ def _link(sender: str, receiver: str, plain: tuple[int, int], traffic: list[int]
     )
 
 
-def _metrics(topology: Resolved, name: str, score: Score, relay: RelayResult | None) -> NodeMetrics:
+def _metrics(
+    topology: Resolved, name: str, score: Figures, relay: RelayResult | None
+) -> NodeMetrics:
     settings, count, steady = topology.settings, score["count"], score["steady_count"]
     if not count:
         return NodeMetrics(relay=relay)

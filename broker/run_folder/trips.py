@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from broker.run_folder.summary import RelayResult, StageResult, Verdict
-from nodes.output.scores import SCORE
-from nodes.output.stats import GroupStats
+from nodes.output.interface import GroupStats
+from nodes.output.scores import Score
 from nodes.plan import NodePlan
 from nodes.protection.elements import stages_of
 from nodes.protection.elements.interface import TRUE, Stage
@@ -17,10 +17,10 @@ from nodes.protection.timers import (
     EASED,
     FAR_EASED,
     RAISED,
-    TIMER,
     TRIALS,
     TRUE_EASED,
     TRUE_RAISED,
+    StageTimers,
 )
 from topologies import relays
 from topologies.resolved import Resolved
@@ -33,7 +33,7 @@ _UNREPORTED = [0.0] * (1 + len(TRIALS))  # the timer of a group that never repor
 
 
 class Timer(NamedTuple):
-    """This is what counts of a TIMER, in seconds."""
+    """A stage's elapsed time and trip times, in seconds."""
 
     elapsed: float
     trip: list[float]  # by trial; 0 for none
@@ -68,7 +68,7 @@ class RelayJudge:
         topology, settings = self._topology, self._topology.settings
         end_s = stats.samples / settings.sample_rate
         timers = _in_seconds(stats.timers, len(plans), settings.sample_rate)
-        counts = np.frombuffer(stats.scores, SCORE)["count"][::3].tolist()
+        counts = np.frombuffer(stats.scores, Score.dtype)["count"][::3].tolist()
         for plan, own, count in zip(plans, timers, counts, strict=True):
             name, stages = plan["id"], self._stages
             if "relay" in plan:
@@ -92,8 +92,8 @@ class RelayJudge:
 
 def _in_seconds(data: bytes, nodes: int, rate: float) -> np.ndarray:
     """Give a row for each node, relay and stage: its timer unless that is noise, then its trips."""
-    timers = np.frombuffer(data, TIMER).reshape(nodes, 3, -1)
-    elapsed = abs(timers["elapsed"][..., :1]) / rate
+    timers = np.frombuffer(data, StageTimers.dtype).reshape(nodes, 3, -1)["trials"]
+    elapsed = abs(timers["elapsed"][..., AS_SET, None]) / rate
     elapsed *= (elapsed >= NOISE_S) | (elapsed[:, TRUE, None] > 0)
     return np.concatenate([elapsed, timers["trip"] / rate], axis=-1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodes.kinds import Parameter
+from nodes.parameters import Parameter
 from nodes.plan import SourcePlan
 from nodes.sources.interface import HEALTHY_ANGLES, Chunk, Source
 

@@ -1,31 +1,33 @@
-"""Take the mean of the neighbours that are close to the node's own estimate."""
+"""The mean of the neighbours that are close to the node's own estimate."""
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.kinds import Parameter
-from nodes.records import record
-from nodes.rules.interface import Rule, Setup
-
-STATE = record(floats="gate")  # as a distance between increments
+from nodes.compiled import Record, Records
+from nodes.parameters import Parameter
+from nodes.records import GroupState, Link, Node
+from nodes.rules.interface import NoLinkState, Rule, Setup
 
 
-def start(setup: Setup) -> np.ndarray:
-    return np.array([(2 * math.pi * setup.parameters["gate"] / setup.sample_rate,)], STATE)
+class State(Record):
+    gate: float  # as a distance between phase increments
 
 
-def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> None:
-    own = complex(node.own.re, node.own.im)
-    total, count = own * node.warmed_up, node.warmed_up
+def start(setup: Setup) -> State:
+    return State(gate=2 * math.pi * setup.parameters["gate"] / setup.sample_rate)
+
+
+def combine(
+    group: GroupState, node: Node, links: Records[Link], state: State, _: Records[NoLinkState]
+) -> None:
+    total, count = (node.own.x, 1) if node.warmed_up else (0j, 0)
     for link in links:
-        heard = complex(link.heard.re, link.heard.im)
-        is_close = abs(heard - own) < state.gate or not node.warmed_up
+        is_close = abs(link.heard.x - node.own.x) < state.gate or not node.warmed_up
         if link.weight and link.heard_valid and link.heard_at == group.k and is_close:
-            total, count, link.counted = total + heard, count + 1, 1
+            link.counted = True
+            total += link.heard.x
+            count += 1
     if count:
-        node.result.re, node.result.im = total.real / count, total.imag / count
+        node.result.x = total / count
 
 
 GATE = Parameter("gate", 0.2, (0, 10), "Hz", "How far a neighbour may be from the node.")

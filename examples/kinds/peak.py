@@ -1,8 +1,18 @@
 """Trip on an instantaneous over-voltage."""
 
-from typing import Any
-
-from nodes.protection.elements.interface import TRUE, Element, Key, Keys, Stage, put
+from nodes.compiled import Records
+from nodes.protection.elements.interface import (
+    TRUE,
+    Element,
+    Frequencies,
+    Key,
+    Keys,
+    NoSettings,
+    Reading,
+    Signals,
+    Stage,
+    put,
+)
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
@@ -11,7 +21,9 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
     return [Stage("peak", "peak voltage", size, "pu", 0, size - 1, 1, f"at a peak of {size:g} pu")]
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: NoSettings, memory: Records[Frequencies], signals: Signals, reading: Reading
+) -> None:
     for relay in range(3):
         peak = 0.0
         for n in range(3):

@@ -14,7 +14,7 @@ import psutil
 
 from broker.run_folder.folder import FORMAT, RUNS
 from broker.run_folder.pending import complete_logs
-from nodes.output.appending import PENDING
+from nodes.output.logs import PENDING
 from topologies import ids
 from topologies.errors import InputError, suggest
 

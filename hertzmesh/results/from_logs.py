@@ -14,10 +14,11 @@ from hertzmesh.results.events import EventLog, LoggedEvent
 from hertzmesh.results.folder import StoredRun, node_folder
 from hertzmesh.results.logs import Samples
 from nodes.events import Event
+from nodes.output.interface import GroupStats, span_of
 from nodes.output.logs import RESERVED
-from nodes.output.stats import GroupStats
+from nodes.output.scores import Scorer
 from nodes.plan import LONG_GAP_S, NEVER, WARM_UP_S, NodePlan
-from nodes.records import ROW
+from nodes.records import Row
 from topologies.errors import InputError
 from topologies.planning import planner
 from topologies.resolved import Resolved
@@ -61,7 +62,7 @@ def read_log(run: StoredRun, settings: Settings, name: str, samples: int) -> Log
 
 
 def warming_up(log: Log, step: float) -> np.ndarray:
-    """Mark the rows after a voltage comes back, which are not scored; see `protocol/measure.py`."""
+    """Mark the rows after a voltage comes back, which are not scored; see `protocol/node.py`."""
     warming = np.zeros(len(log["k"]), bool)
     for start, stop in stretches(log["valid"] == 0):
         is_brief = (stop - start) * step <= LONG_GAP_S
@@ -117,15 +118,13 @@ def _events(run: StoredRun, name: str) -> list[LoggedEvent]:
 
 
 def _scores(topology: Resolved, log: Log) -> bytes:
-    from nodes.output.scores import Scorer, scored_span
-
     every = topology.settings.log.every
     rate = topology.settings.sample_rate / every
     # Which samples were steady is not known without the tables, so none counts as steady.
     scoring = planner.scoring(topology.changed(sample_rate=rate), [[0, NEVER]])
-    scorer = Scorer(scoring, 1)
-    rows = np.zeros((len(log["k"]), 1), ROW)
+    rows = Row.zeros(len(log["k"]), 1)
     rows["f_alone"][:, 0], rows["f"][:, 0] = log["f_alone"], log["f"]
     rows["warmed_up"][:, 0] = (log["valid"] == 1) & ~warming_up(log, 1 / rate)
-    scorer.add(rows, log["f_true"][None].copy(), scored_span(scoring, 0, 0, len(rows)))
-    return scorer.scores.tobytes()
+    scorer = Scorer(scoring, rows, log["f_true"][None].copy())
+    scorer.watch(span_of(scoring, 0, 0, len(rows)))
+    return scorer.scores.array.tobytes()

@@ -10,7 +10,7 @@ from broker.engines.inline import step_to_end
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
 from broker.run_folder.trips import RelayJudge
-from nodes.group import Sink
+from nodes.output.interface import Sink
 from nodes.output.logs import Memory
 from nodes.sources.sampler import CleanChunks
 from topologies.planning import planner

@@ -1,51 +1,68 @@
-"""An estimator turns voltages into a phase increment. It is one module with three functions:
+"""An estimator turns voltages into a phase increment. It is one module with a record of its state,
+and three functions:
 
-    start(setup)                   plain Python; returns the initial state
-    step(state, sample, estimate)  takes one SAMPLE, and fills in an ESTIMATE (see `records.py`)
-    adopt(state, estimate)         optional; takes the network's result back into the filter
+    start(setup)                   returns the initial state
+    step(state, sample, estimate)  takes one Sample, and fills in an Estimate
+    adopt(state, estimate)         is optional, and takes the network's result back into the filter
 
-The last two are compiled. All their memory is the state: a flat array of floats, which arrives as
-a pointer with no bounds check, or one record (see `records.record`), whose fields have names.
+`step` and `adopt` are compiled for a run, so all their memory must be in the state. They are also
+plain Python functions, which a test or a debugger can call:
 
-An estimator that `is_vectorised` steps several nodes at once: its state is a flat array, and every
-number in `step` is a vector (see `simd.py`).
+    state, estimate = nss.start(Setup(1000, 50, kalman.default_tuning(1000))), Estimate()
+    nss.step(state, Sample(y=1.2 + 0.1j), estimate)
 
-Every node runs two copies: one that never hears the network (`f_alone`), and one that does.
+Every node runs two copies: one that never hears the network (`f_alone`), and one that does (`f`).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic, TypeVar
 
-import numpy as np
+from nodes.compiled import Record, inlined
+from nodes.parameters import Parameter
+from nodes.records import Estimate, Sample
 
-from nodes.kinds import Parameter
+State = TypeVar("State", bound=Record)
 
 
 @dataclass(frozen=True)
 class Setup:
+    """What `start` is told about the run."""
+
     sample_rate: float
     nominal_frequency: float
-    parameters: dict[str, float] = field(default_factory=dict)
-    shares_state: bool = False
+    parameters: dict[str, float] = field(default_factory=dict)  # by name, with defaults filled in
+    shares_state: bool = False  # whether the topology has `share: state`
 
 
 @dataclass(frozen=True)
-class Estimator:
+class Estimator(Generic[State]):
+    """One row of the table of estimators."""
+
     title: str  # for reports
-    start: Callable[[Setup], np.ndarray]
-    step: Callable[[Any, Any, Any], None]
-    adopt: Callable[[Any, Any], None] | None = None
+    start: Callable[[Setup], State]
+    step: Callable[[State, Sample, Estimate], None]
+    adopt: Callable[[State, Estimate], None] | None = None
     parameters: tuple[Parameter, ...] = ()
-    gives_increment: bool = True
-    gives_variance: bool = False  # and a ROCOF
-    # To allow `share: state`: the floats of `estimate.state` in use, and their rad/sample.
+    gives_increment: bool = True  # whether `step` sets `estimate.x`
+    gives_variance: bool = False  # whether it sets `estimate.variance` and `estimate.rocof`
+    # To allow `share: state`, give the number of floats of `estimate.state` that `step` sets, and
+    # a function that turns them into the angle of the phase increment.
     state_width: int = 0
-    state_angle: Callable[[Any], float] | None = None
+    state_angle: Callable[[Estimate], float] | None = None
+    # A vectorised `step` takes eight nodes at once, and uses `where` in place of `if`. Its state
+    # may hold floats, complex numbers and arrays of floats. See `compiled/lanes.py`.
     is_vectorised: bool = False
-    window_cycles: float = 0  # no estimate counts until its window has filled again
+    window_cycles: float = 0  # after a restart, no estimate counts until this window has filled
 
     @property
     def shares(self) -> tuple[str, ...]:
         """List the values that `diffusion.share` may take."""
-        return ("increment",) * self.gives_increment + ("state",) * bool(self.state_width)
+        allowed = {"increment": self.gives_increment, "state": self.state_width > 0}
+        return tuple(name for name, is_allowed in allowed.items() if is_allowed)
+
+
+@inlined
+def power(z: complex) -> float:
+    """Return |z|², which is far quicker than `abs`."""
+    return z.real * z.real + z.imag * z.imag

@@ -1,17 +1,18 @@
-"""Implement L-SS, the strictly linear model: x ← x, v ← x·v, y = v.
+"""L-SS, the strictly linear model of the paper's Algorithm 2.
 
-That is N-SS with v⁻ pinned at zero, so it runs on the same kernels.
+    x ← x,   v ← x·v,   y = v
+
+That is N-SS with v⁻ held at zero, so it runs on the functions of `nss.py`, with v as `v_pos`.
 """
 
 from dataclasses import replace
-
-import numpy as np
 
 from nodes.estimators import nss
 from nodes.estimators.interface import Setup
 
 
-def start(setup: Setup) -> np.ndarray:
+def start(setup: Setup) -> nss.Filter:
+    """Algorithm 2: give v⁻ no variance and no process noise, so that it stays at zero."""
     return nss.start(setup, negative_sequence="absent")
 
 

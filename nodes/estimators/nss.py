@@ -1,106 +1,138 @@
-"""Implement N-SS, and the second stage that makes it the paper's distributed estimator (DFE).
+"""N-SS, the paper's new state space model (Algorithm 4), and its second stage (Algorithm 6).
 
-States: the phase increment x, and the positive and negative sequence voltages v⁺ and v⁻.
+The states are the phase increment x = exp(j2πfΔT), and the sequence voltages v⁺ and v⁻:
 
     x ← x,   v⁺ ← x·v⁺,   v⁻ ← x*·v⁻,   y = v⁺ + v⁻
 
-The second stage estimates the increment alone, from y = v⁺·x + v⁻·x* with the voltages of the
-sample before. Its result ψ is what a node shares. It runs only where the network's result is fed
-back.
+`kalman.py` has the filter that runs this model. The second stage then estimates x by itself, and
+its result ψ is what a node shares. It runs only where the network's result is fed back.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.compiler import inlined
+from nodes.compiled import Floats, array, in_any_lane, inlined, where
 from nodes.estimators import kalman
-from nodes.estimators.complex_numbers import power
 from nodes.estimators.interface import Estimator, Setup
-from nodes.estimators.kalman import COVARIANCE, Q, R, correct, read, write
-from nodes.simd import in_any_lane, where
-
-# After the Kalman state: the second stage's covariance (a, b; b, d), and whether the whole state
-# is shared.
-A, B, D, WHOLE, SIZE = range(kalman.SIZE, kalman.SIZE + 5)
+from nodes.estimators.kalman import Kalman, StateKind, Triple, dot
+from nodes.records import Estimate, Sample
 
 
-def start(setup: Setup, negative_sequence: str = "voltage") -> np.ndarray:
-    state = kalman.start(setup, ("increment", "voltage", negative_sequence), SIZE)
-    state[WHOLE] = setup.shares_state
+class Filter(Kalman):
+    """The state of N-SS. Both stages keep their phase increment in `x`."""
+
+    x: complex
+    v_pos: complex
+    v_neg: complex
+    P2: Floats = array(2, 2)  # the second stage's covariance, of Re x and Im x
+    shares_state: bool  # under `share: state`, which has no second stage
+
+
+def start(setup: Setup, negative_sequence: StateKind = "voltage") -> Filter:
+    f = Filter(x=kalman.nominal_increment(setup), shares_state=setup.shares_state)
+    kalman.tune(f, setup, ("increment", "voltage", negative_sequence))
     # The second stage forgets its first variance only as 1/k. Above 1 kHz that would leave it
     # ringing for seconds, so there it starts nearer to its steady variance.
-    steady = math.sqrt(state[Q] * state[R] / 1.5)
+    steady = math.sqrt(f.q[0] * f.r / 1.5)
     nearness = min(1, 1000 / setup.sample_rate) ** 4
-    state[A] = state[D] = nearness * state[COVARIANCE] + (1 - nearness) * steady
-    return state
+    f.P2[0, 0] = f.P2[1, 1] = nearness * f.P[0, 0] + (1 - nearness) * steady
+    return f
+
+
+def step(f: Filter, sample: Sample, estimate: Estimate) -> None:
+    """A node's own part of Algorithm 6: run Algorithm 4, and then the second stage."""
+    before = f.x, f.v_pos, f.v_neg
+    predict(f)
+    correct(f, sample.y)
+    has_second_stage = where(f.shares_state, False, sample.fed_back)
+    if in_any_lane(has_second_stage):
+        second_stage(f, sample.y, before, has_second_stage)
+    estimate.x = f.x
+    estimate.v_pos = math.sqrt(dot(f.v_pos, f.v_pos) * (2 / 3))  # one per unit is √1.5
+    estimate.v_neg = math.sqrt(dot(f.v_neg, f.v_neg) * (2 / 3))
+    if in_any_lane(f.shares_state):
+        kalman.share_state(estimate, (f.x, f.v_pos, f.v_neg))
 
 
 @inlined
-def _propagate(state: Any, at: int, stride: int, x: complex, pos: complex, neg: complex) -> None:
-    """Multiply one row or column of P by the Jacobian. v⁻ depends on x*, not on x."""
-    dx, dpos, dneg = read(state, at, stride)
-    write(state, at + 2 * stride, stride, pos * dx + x * dpos)
-    write(state, at + 4 * stride, stride, neg * dx.conjugate() + x.conjugate() * dneg)
+def predict(f: Filter) -> None:
+    """Algorithm 4's state evolution: turn both voltages by one sample, in opposite senses."""
+    kalman.predict_covariance(f, jacobian)
+    f.v_pos = f.x * f.v_pos
+    f.v_neg = f.x.conjugate() * f.v_neg
 
 
 @inlined
-def _second_stage(
-    state: Any, runs: bool, sample: Any, x: complex, pos: complex, neg: complex
-) -> None:
-    """Where it `runs`, put ψ in the place of the first stage's increment."""
-    a, b, d = state[A] + state[Q], state[B], state[D] + state[Q]
-    u, w = pos + neg, 1j * (pos - neg)  # the columns of H, as complex numbers
-    p, q = a * u + b * w, b * u + d * w  # and of H·P
-    s00 = p.real * u.real + q.real * w.real + state[R]
-    s01 = p.real * u.imag + q.real * w.imag
-    s11 = p.imag * u.imag + q.imag * w.imag + state[R]
-    y, missing = complex(sample.y_re, sample.y_im), sample.y_re != sample.y_re
-    scale = where(missing, 0.0, 1 / (s00 * s11 - s01 * s01))
-    g = complex(p.real * s11 - p.imag * s01, p.imag * s00 - p.real * s01) * scale
-    h = complex(q.real * s11 - q.imag * s01, q.imag * s00 - q.real * s01) * scale
-    error = where(missing, 0j, y - pos * x - neg * x.conjugate()).conjugate()
-    state[0] = where(runs, x.real + (g * error).real, state[0])
-    state[1] = where(runs, x.imag + (h * error).real, state[1])
-    state[A] = where(runs, a - (g * p.conjugate()).real, state[A])
-    state[B] = where(runs, b - (g * q.conjugate()).real, state[B])
-    state[D] = where(runs, d - (h * q.conjugate()).real, state[D])
+def jacobian(f: Filter, change: Triple) -> Triple:
+    """The Jacobian A of Algorithm 4: how small changes of the states change the next states.
 
-
-def step(state: Any, sample: Any, estimate: Any) -> None:
-    x, pos, neg = read(state, 0, 1)
-    for i in range(6):
-        _propagate(state, COVARIANCE + i, 6, x, pos, neg)
-    for i in range(6):
-        _propagate(state, COVARIANCE + 6 * i, 1, x, pos, neg)
-    write(state, 2, 1, x * pos)
-    write(state, 4, 1, x.conjugate() * neg)
-    correct(state, sample.y_re, sample.y_im, 1.0)
-    is_staged = (sample.fed_back != 0) & (state[WHOLE] == 0)
-    if in_any_lane(is_staged):
-        _second_stage(state, is_staged, sample, x, pos, neg)
-    x, pos, neg = read(state, 0, 1)
-    estimate.re, estimate.im = x.real, x.imag
-    estimate.v_pos, estimate.v_neg = (
-        math.sqrt(power(pos) * (2 / 3)),
-        math.sqrt(power(neg) * (2 / 3)),
+    v⁻ depends on x*, and not on x. In the paper's augmented matrix that is a cross term.
+    """
+    dx, dv_pos, dv_neg = change
+    return (
+        dx,
+        f.v_pos * dx + f.x * dv_pos,
+        f.v_neg * dx.conjugate() + f.x.conjugate() * dv_neg,
     )
-    if in_any_lane(state[WHOLE] != 0):
-        for i in range(6):
-            estimate.state[i] = state[i]
 
 
-def adopt(state: Any, estimate: Any) -> None:
-    """Replace x in both stages, which keep it in one place. Covariances stay."""
-    state[0], state[1] = estimate.re, estimate.im
-    if state[WHOLE]:
-        for i in range(6):
-            state[i] = estimate.state[i]
+@inlined
+def observation(states: Triple) -> complex:
+    """Algorithm 4's observation matrix, H = [0 1 1]."""
+    _, v_pos, v_neg = states
+    return v_pos + v_neg
 
 
-def state_angle(estimate: Any) -> float:
-    return math.atan2(estimate.state[1], estimate.state[0])
+@inlined
+def correct(f: Filter, y: complex) -> None:
+    """Correct the three states by the measurement y = v⁺ + v⁻."""
+    dx, dv_pos, dv_neg = kalman.update(f, observation, y - f.v_pos - f.v_neg)
+    f.x += dx
+    f.v_pos += dv_pos
+    f.v_neg += dv_neg
+
+
+@inlined
+def second_stage(f: Filter, y: complex, before: Triple, is_wanted: bool) -> None:
+    """Equation 16: a Kalman filter of x only, whose measurement is y = v⁺·x + v⁻·x*.
+
+    It starts from the states of the sample before. The paper prints this sample's voltages, but
+    those have already been turned by x, so the estimate would fall to 0 Hz.
+    """
+    x, v_pos, v_neg = before
+    # Predict: x stays as it is, and P ← P + Q.
+    p00, p01, p11 = f.P2[0, 0] + f.q[0], f.P2[0, 1], f.P2[1, 1] + f.q[0]
+    error = y - v_pos * x - v_neg * x.conjugate()
+
+    # The two columns of H say how y changes with Re x, and with Im x.
+    h0, h1 = v_pos + v_neg, 1j * (v_pos - v_neg)
+    hp0, hp1 = p00 * h0 + p01 * h1, p01 * h0 + p11 * h1  # the columns of H·P
+    S = kalman.innovation(  # H·P·Hᵀ + R
+        hp0.real * h0.real + hp1.real * h1.real + f.r,
+        hp0.real * h0.imag + hp1.real * h1.imag,
+        hp0.imag * h0.imag + hp1.imag * h1.imag + f.r,
+        error,
+    )
+    g0, g1 = kalman.gain(hp0, S), kalman.gain(hp1, S)  # the rows of G
+
+    # Correct: x ← x + G·error, and P ← P − G·H·P.
+    error = where(math.isnan(error.real), 0j, error)
+    f.x = where(is_wanted, x + complex(dot(g0, error), dot(g1, error)), f.x)
+    f.P2[0, 0] = where(is_wanted, p00 - dot(g0, hp0), f.P2[0, 0])
+    f.P2[0, 1] = f.P2[1, 0] = where(is_wanted, p01 - dot(g0, hp1), f.P2[0, 1])
+    f.P2[1, 1] = where(is_wanted, p11 - dot(g1, hp1), f.P2[1, 1])
+
+
+def adopt(f: Filter, estimate: Estimate) -> None:
+    """Take the network's result in place of x, or of all three states. The covariances stay."""
+    if f.shares_state:
+        f.x, f.v_pos, f.v_neg = kalman.shared_state(estimate)
+    else:
+        f.x = estimate.x
+
+
+def state_angle(estimate: Estimate) -> float:
+    x, _, _ = kalman.shared_state(estimate)
+    return math.atan2(x.imag, x.real)
 
 
 KIND = Estimator(

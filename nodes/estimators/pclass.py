@@ -1,4 +1,4 @@
-"""Implement the P-class reference estimator of IEEE C37.118.1.
+"""The P-class reference estimator of IEEE C37.118.1.
 
 Demodulate at the nominal frequency, apply a triangular window two cycles long, and take the
 central difference of the positive sequence's angle. The answer is one cycle old.
@@ -9,62 +9,62 @@ Where a cycle is not a whole number of samples, the oldest sample of a mean coun
 
 import cmath
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.compiler import inlined
-from nodes.estimators.complex_numbers import get, put
+from nodes.compiled import Complexes, Record, array, inlined
 from nodes.estimators.interface import Estimator, Setup
+from nodes.records import Estimate, Sample
 
-# Samples in a nominal cycle, the demodulator's place in it, the rings' oldest slot, and the
-# angle turned in a sample beyond the nominal.
-CYCLE, PLACE, SLOT, SLIP = range(4)
-# Complex, so two floats each: the latest phasors, and the positive one of the sample before.
-POS, NEG, EARLIER = 4, 6, 8
-MEANS = 10  # four of them, each a complex sum and then a ring of its terms
+# The four moving means: two in a row for each sequence.
+POSITIVE_FIRST, POSITIVE_SECOND, NEGATIVE_FIRST, NEGATIVE_SECOND = range(4)
 
 
-def start(setup: Setup) -> np.ndarray:
+class Window(Record):
+    """The state of the P-class estimator."""
+
+    cycle: float  # the samples in a nominal cycle
+    place: float  # where the demodulator is in that cycle
+    slip: float  # the angle turned in one sample, beyond the nominal angle
+    v_pos: complex  # the latest phasors
+    v_neg: complex
+    earlier_v_pos: complex  # the one before
+    sums: Complexes = array(4)  # of each moving mean
+    oldest: int  # the row of `terms` that is replaced next
+    terms: Complexes = array(0, 4)  # a ring, with a row for each whole sample of a cycle
+
+
+def start(setup: Setup) -> Window:
     cycle = setup.sample_rate / setup.nominal_frequency
-    state = np.zeros(MEANS + 4 * 2 * (1 + int(cycle)))
-    state[CYCLE] = cycle
-    return state
+    return Window(rows=int(cycle), cycle=cycle)
+
+
+def step(window: Window, sample: Sample, estimate: Estimate) -> None:
+    cycle, y = window.cycle, sample.y
+    carrier = cmath.rect(1.0, 2 * math.pi * window.place / cycle)
+    is_missing = math.isnan(y.real)
+    if is_missing:  # fill the gap from the phasors, which are a cycle old
+        ahead = carrier * cmath.rect(1.0, window.slip * cycle)
+        y = window.v_pos * ahead + window.v_neg * ahead.conjugate()
+    v_pos = _mean(window, POSITIVE_SECOND, _mean(window, POSITIVE_FIRST, y * carrier.conjugate()))
+    v_neg = _mean(window, NEGATIVE_SECOND, _mean(window, NEGATIVE_FIRST, y * carrier))
+    turn = v_pos * window.earlier_v_pos.conjugate()
+    if turn != 0 and not is_missing:
+        window.slip = math.atan2(turn.imag, turn.real) / 2
+    window.earlier_v_pos, window.v_pos, window.v_neg = window.v_pos, v_pos, v_neg
+    window.place = (window.place + 1) % cycle
+    window.oldest = (window.oldest + 1) % int(cycle)
+    angle = 2 * math.pi / cycle + window.slip
+    estimate.x = complex(math.cos(angle), math.sin(angle))
+    estimate.v_pos, estimate.v_neg = abs(v_pos) / math.sqrt(1.5), abs(v_neg) / math.sqrt(1.5)
 
 
 @inlined
-def _mean(state: Any, which: int, value: complex) -> complex:
-    """Add `value` to one of the moving means, and return that mean."""
-    cycle = state[CYCLE]
-    at = MEANS + which * 2 * (1 + int(cycle))
-    slot = at + 2 * (1 + int(state[SLOT]))
-    oldest = get(state, slot)
-    total = get(state, at) + (value - oldest)
-    put(state, slot, value)
-    put(state, at, total)
-    return (total + (cycle - int(cycle)) * oldest) * (1 / cycle)
-
-
-def step(state: Any, sample: Any, estimate: Any) -> None:
-    cycle, y = state[CYCLE], complex(sample.y_re, sample.y_im)
-    carrier = cmath.rect(1.0, 2 * math.pi * state[PLACE] / cycle)
-    missing = math.isnan(sample.y_re)
-    if missing:  # fill the gap from the phasors, which are a cycle old
-        ahead = carrier * cmath.rect(1.0, state[SLIP] * cycle)
-        y = get(state, POS) * ahead + get(state, NEG) * ahead.conjugate()
-    pos = _mean(state, 1, _mean(state, 0, y * carrier.conjugate()))
-    neg = _mean(state, 3, _mean(state, 2, y * carrier))
-    turn = pos * get(state, EARLIER).conjugate()
-    if turn != 0 and not missing:
-        state[SLIP] = math.atan2(turn.imag, turn.real) / 2
-    put(state, EARLIER, get(state, POS))
-    put(state, POS, pos)
-    put(state, NEG, neg)
-    state[PLACE] = (state[PLACE] + 1) % cycle
-    state[SLOT] = (state[SLOT] + 1) % int(cycle)
-    angle = 2 * math.pi / cycle + state[SLIP]
-    estimate.re, estimate.im = math.cos(angle), math.sin(angle)
-    estimate.v_pos, estimate.v_neg = abs(pos) / math.sqrt(1.5), abs(neg) / math.sqrt(1.5)
+def _mean(window: Window, which: int, value: complex) -> complex:
+    """Add a value to one of the moving means, and return that mean."""
+    oldest = window.terms[window.oldest, which]
+    window.terms[window.oldest, which] = value
+    window.sums[which] += value - oldest
+    fraction = window.cycle - int(window.cycle)
+    return (window.sums[which] + fraction * oldest) * (1 / window.cycle)
 
 
 # A window has no frequency to correct, so the network averages only its answers.

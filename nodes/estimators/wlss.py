@@ -1,65 +1,88 @@
-"""Implement WL-SS, the widely linear model: h ← h, g ← g, v ← h·v + g·v*, y = v.
+"""WL-SS, the widely linear model of the paper's Algorithm 3.
+
+    h ← h,   g ← g,   v ← h·v + g·v*,   y = v
 
 Both h and g depend on the node's own unbalance, so there is no phase increment to share.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.compiler import inlined
+from nodes.compiled import inlined, where
 from nodes.estimators import kalman
-from nodes.estimators.complex_numbers import power
-from nodes.estimators.interface import Estimator, Setup
-from nodes.estimators.kalman import COVARIANCE, correct, read, write
-from nodes.simd import where
+from nodes.estimators.interface import Estimator, Setup, power
+from nodes.estimators.kalman import Kalman, Triple
+from nodes.records import Estimate, Sample
 
 
-def start(setup: Setup) -> np.ndarray:
-    return kalman.start(setup, ("increment", "increment", "voltage"))
+class Filter(Kalman):
+    """The state of WL-SS."""
+
+    h: complex  # the linear weight
+    g: complex  # the conjugate weight
+    v: complex  # the Clarke voltage
+
+
+def start(setup: Setup) -> Filter:
+    f = Filter(h=kalman.nominal_increment(setup))
+    kalman.tune(f, setup, ("increment", "increment", "voltage"))
+    return f
+
+
+def step(f: Filter, sample: Sample, estimate: Estimate) -> None:
+    """Algorithm 3: predict the next voltage, and correct all three states by the measured one."""
+    kalman.predict_covariance(f, jacobian)
+    f.v = next_voltage(f)
+    dh, dg, dv = kalman.update(f, observation, sample.y - f.v)
+    f.h += dh
+    f.g += dg
+    f.v += dv
+    kalman.share_state(estimate, (f.h, f.g, f.v))
+    v_pos = _positive_sequence(f)
+    estimate.v_pos = math.sqrt(power(v_pos) / 1.5)
+    estimate.v_neg = math.sqrt(power(f.v - v_pos) / 1.5)
 
 
 @inlined
-def _propagate(state: Any, at: int, stride: int, h: complex, g: complex, v: complex) -> None:
-    """Multiply one row or column of P by the Jacobian."""
-    dh, dg, dv = read(state, at, stride)
-    write(state, at + 4 * stride, stride, v * dh + v.conjugate() * dg + h * dv + g * dv.conjugate())
+def next_voltage(f: Filter) -> complex:
+    return f.h * f.v + f.g * f.v.conjugate()
+
+
+@inlined
+def jacobian(f: Filter, change: Triple) -> Triple:
+    """The Jacobian A of Algorithm 3: how small changes of the states change the next states."""
+    dh, dg, dv = change
+    return dh, dg, f.v * dh + f.v.conjugate() * dg + f.h * dv + f.g * dv.conjugate()
+
+
+@inlined
+def observation(states: Triple) -> complex:
+    """Algorithm 3's observation matrix, H = [0 0 1]."""
+    _, _, v = states
+    return v
 
 
 @inlined
 def _sine(h: complex, g: complex) -> float:
-    """Return sin(2π f ΔT), with the square root clamped at zero."""
+    """Return sin(2πfΔT) = √(Im²(h) − |g|²), with the square root clamped at zero."""
     square = h.imag * h.imag - g.real * g.real - g.imag * g.imag
     return math.sqrt(where(square < 0, 0.0, square))
 
 
-def step(state: Any, sample: Any, estimate: Any) -> None:
-    h, g, v = read(state, 0, 1)
-    for i in range(6):
-        _propagate(state, COVARIANCE + i, 6, h, g, v)
-    for i in range(6):
-        _propagate(state, COVARIANCE + 6 * i, 1, h, g, v)
-    write(state, 4, 1, h * v + g * v.conjugate())
-    correct(state, sample.y_re, sample.y_im, 0.0)
-    for i in range(6):
-        estimate.state[i] = state[i]
-    # For the log: v = v⁺ + v⁻ and the next sample, x·v⁺ + x*·v⁻, give the two sequences.
-    h, g, v = read(state, 0, 1)
-    sine = _sine(h, g)
+@inlined
+def _positive_sequence(f: Filter) -> complex:
+    """Solve v = v⁺ + v⁻ and the next voltage, x·v⁺ + x*·v⁻, for v⁺. Only the log needs it."""
+    sine = _sine(f.h, f.g)
     sine = where(sine < 1e-9, 1e-9, sine)
-    pos = (h * v + g * v.conjugate() - complex(h.real, -sine) * v) * complex(0, -0.5 / sine)
-    estimate.v_pos = math.sqrt(power(pos) / 1.5)
-    estimate.v_neg = math.sqrt(power(v - pos) / 1.5)
+    return (next_voltage(f) - complex(f.h.real, -sine) * f.v) * complex(0, -0.5 / sine)
 
 
-def adopt(state: Any, estimate: Any) -> None:
-    for i in range(6):
-        state[i] = estimate.state[i]
+def adopt(f: Filter, estimate: Estimate) -> None:
+    f.h, f.g, f.v = kalman.shared_state(estimate)
 
 
-def state_angle(estimate: Any) -> float:
-    h, g, _ = read(estimate.state, 0, 1)
+def state_angle(estimate: Estimate) -> float:
+    """Algorithm 3's estimate of frequency, in radians a sample."""
+    h, g, _ = kalman.shared_state(estimate)
     return math.asin(min(_sine(h, g), 1.0))
 
 

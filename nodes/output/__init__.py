@@ -1,1 +1,1 @@
-"""Put out a node's logs, its running metrics and its relay's trips."""
+"""What becomes of finished samples: scores, events and logs. Start at `observers.py`."""

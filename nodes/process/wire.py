@@ -8,9 +8,14 @@ each a row of little-endian doubles.
     [sender, receiver, sample, status, age, increment's real part, its imaginary part]
 
 Other accounts get no further than connecting. An abstract Unix socket has no permissions, so it
-checks its peer's user id; a TCP socket asks for the run's key (see `encryption.py`). ZeroMQ cuts
-off a peer that announces more than MAX_PART bytes, so a longer frame goes in parts. Nothing is
-decoded before the token has matched.
+checks its peer's user id; a TCP socket asks for the run's key. ZeroMQ cuts off a peer that
+announces more than MAX_PART bytes, so a longer frame goes in parts. Nothing is decoded before the
+token has matched.
+
+Every TCP socket is encrypted with CurveZMQ. One key pair is made for the run, and every socket uses
+it, as server and as client. A handshake needs the server's public key, which is never sent or
+shown, and on loopback that is enough to keep others out. On a cluster each process also
+authenticates its peers, and admits only the run's own key.
 """
 
 import functools
@@ -18,13 +23,12 @@ import hmac
 import os
 import secrets
 import sys
+from types import SimpleNamespace
 from typing import Any, TypedDict
 
 import msgpack
 import zmq
 
-from nodes.process import encryption
-from nodes.process.system import uses_linux
 from nodes.records import FOREIGN, MALFORMED, MESSAGE_HEADER
 
 TOKEN_BYTES = 16
@@ -43,6 +47,11 @@ class Access(TypedDict):
     cluster: bool
 
 
+def uses_linux() -> bool:
+    """Say whether to use fork, abstract sockets and signals. Tests turn them off on Linux."""
+    return sys.platform == "linux" and not os.environ.get("HERTZMESH_PORTABLE")
+
+
 def new_access(cluster_interface: str | None = None, tcp: bool = False) -> Access:
     is_tcp = tcp or cluster_interface or not uses_linux()
     return {
@@ -57,8 +66,36 @@ class RejectedFrame(Exception):
     """A frame must be dropped. The argument is the reason's number."""
 
 
+def _encrypt(socket: zmq.Socket, secret: bytes, server: bool) -> None:
+    socket.curve_secretkey = secret
+    if server:
+        socket.curve_server = True
+    else:
+        socket.curve_publickey = socket.curve_serverkey = zmq.curve_public(secret)
+
+
+class _AuthenticatingContext(zmq.Context):
+    _authenticator: Any = None
+
+    def authenticate(self, secret: bytes) -> None:
+        """Check each new peer's key, until the context is destroyed."""
+        from zmq.auth.thread import ThreadAuthenticator  # loads asyncio, so only on a cluster
+
+        public = zmq.curve_public(secret)
+        keys = SimpleNamespace(callback=lambda _, key: hmac.compare_digest(key, public))
+        self._authenticator = ThreadAuthenticator(self)
+        self._authenticator.configure_curve_callback(credentials_provider=keys)
+        self._authenticator.start()
+
+    def destroy(self, linger: int | None = None) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+            self._authenticator = None
+        super().destroy(linger)
+
+
 def new_context(sockets: int, access: Access | None = None) -> zmq.Context:
-    context = encryption.AuthenticatingContext()
+    context = _AuthenticatingContext()
     context.set(zmq.MAX_SOCKETS, sockets + 16)
     context.setsockopt(zmq.LINGER, 0)
     if access and access["cluster"] and access["secret"]:
@@ -72,7 +109,7 @@ def new_socket(context: zmq.Context, access: Access, kind: int, queue: int = 0) 
     socket.sndhwm = socket.rcvhwm = queue
     socket.maxmsgsize = MAX_PART + _ENCRYPTION_BYTES
     if access["secret"]:
-        encryption.secure(socket, access["secret"], server=kind in (zmq.PULL, zmq.ROUTER))
+        _encrypt(socket, access["secret"], server=kind in (zmq.PULL, zmq.ROUTER))
     return socket
 
 
@@ -112,7 +149,7 @@ def receive(socket: zmq.Socket, token: bytes, flags: int = 0) -> Any:
     return unpack(token, frame)
 
 
-def pack(token: bytes, body: Any) -> bytes:
+def pack(token: bytes, body: object) -> bytes:
     return bytes(msgpack.packb((token, body)))
 
 

@@ -16,14 +16,13 @@ import struct
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import msgpack
 import zmq
 
 from nodes.group import Group
-from nodes.output.appending import Chunk, append
-from nodes.output.logs import Logs, describe_failure
+from nodes.output.logs import Chunk, Logs, append, describe_failure
 from nodes.plan import NodePlan, Scenario
 from nodes.process import wire
 from nodes.process.pacing import Pacer
@@ -42,7 +41,7 @@ class Assignment(TypedDict):
 
 
 class Job(TypedDict):
-    """A job is one machine's share of a run."""
+    """One machine's share of a run."""
 
     scenario: Scenario
     assignments: list[Assignment]
@@ -160,7 +159,7 @@ class _Worker:
             self.group.arrays.dropped[rejected.args[0]] += 1
         return b""
 
-    def execute(self, command: Any) -> None:
+    def execute(self, command: object) -> None:
         match command:
             case {"do": "start", "addresses": addresses}:
                 self.addresses, self.held = addresses, False
@@ -195,7 +194,7 @@ class _Worker:
     def report_progress(self, what: str) -> None:
         self.report(what, stats=self.group.stats(), late=[self.pacer.late, self.pacer.most_late])
 
-    def report(self, what: str, **details: Any) -> None:
+    def report(self, what: str, **details: object) -> None:
         self.sent[wire.BROKER] += 1
         body = {"what": what, "group": self.assignment["group"], **details}
         while not self.broker.poll(_WAIT_MS, zmq.POLLOUT):

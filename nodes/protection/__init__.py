@@ -1,1 +1,1 @@
-"""Decide what a node's protection does: its model relays, and its loss-of-mains alarm."""
+"""A node's protection: its model relays, and its loss-of-mains alarm."""

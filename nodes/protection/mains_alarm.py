@@ -12,11 +12,10 @@ slip is gone, and the angle is back where it was when the two were last in step.
 """
 
 import math
-from typing import Any
 
-from nodes.compiler import inlined
+from nodes.compiled import inlined
 from nodes.plan import IN_PHASE_DEG
-from nodes.records import MAINS_HISTORY
+from nodes.records import MAINS_HISTORY, Arrays, Estimate, GroupState, Mains
 
 TICK_S = 0.01
 MOVED_DEG, MEMORY_S = 90.0, 15.0  # the angle forgets, or a clock's error would add up
@@ -33,7 +32,22 @@ ISLANDED, ON_GRID, ON_GRID_BY_FREQUENCY = 0.0, 1.0, 2.0
 
 
 @inlined
-def record_own(group: Any, mains: Any, hertz: float) -> None:
+def follow_mains(arrays: Arrays, i: int, f_alone: float) -> float:
+    """Take node i's frequency and its neighbours' news at this sample, and return its verdict."""
+    group, node, mains = arrays.group, arrays.nodes[i], arrays.mains[i]
+    _record_own(group, mains, f_alone if node.warmed_up else math.nan)
+    if not node.up:
+        return math.nan
+    for n in range(node.first_link, node.end_link):
+        _hear(group, mains, arrays.links[n].heard)
+    if mains.is_source:
+        return ON_GRID
+    _update_verdict(group, mains)
+    return mains.verdict if node.live else math.nan
+
+
+@inlined
+def _record_own(group: GroupState, mains: Mains, hertz: float) -> None:
     """Record the node's own frequency once a sample, or NaN if it has none to rely on."""
     mains.total += hertz
     if (group.k + 1) % group.mains_tick == 0:
@@ -44,16 +58,15 @@ def record_own(group: Any, mains: Any, hertz: float) -> None:
 
 
 @inlined
-def hear(group: Any, mains: Any, heard: Any) -> None:
+def _hear(group: GroupState, mains: Mains, heard: Estimate) -> None:
+    """Keep a neighbour's reading of the grid, if it is newer than the one at hand."""
     now = (group.k + 1) // group.mains_tick
     if max(mains.tick, now - MAINS_HISTORY + 1) < heard.mains_tick <= now:
         mains.tick, mains.frequency = int(heard.mains_tick), heard.mains_frequency
 
 
 @inlined
-def verdict(group: Any, node: Any, mains: Any) -> float:
-    if mains.is_source:
-        return ON_GRID
+def _update_verdict(group: GroupState, mains: Mains) -> None:
     is_silent = group.k - mains.compared_at > group.mains_silence
     if is_silent:
         mains.verdict = mains.phase = math.nan
@@ -66,11 +79,10 @@ def verdict(group: Any, node: Any, mains: Any) -> float:
             angle = _turn(mains, slip, ticks * tick_s)
             _compare(mains, slip, angle, min(ticks, LONGEST_STEP) * tick_s)
             mains.compared, mains.compared_at = mains.tick, group.k
-    return mains.verdict if node.live else math.nan
 
 
 @inlined
-def _turn(mains: Any, slip: float, seconds: float) -> float:
+def _turn(mains: Mains, slip: float, seconds: float) -> float:
     """Add a slip to both angles. Return how far the angle has lately moved."""
     limited = min(max(slip, -MOST_MOVING_HZ), MOST_MOVING_HZ)
     mains.phase += 360 * slip * seconds
@@ -79,7 +91,8 @@ def _turn(mains: Any, slip: float, seconds: float) -> float:
 
 
 @inlined
-def _compare(mains: Any, slip: float, angle: float, seconds: float) -> None:
+def _compare(mains: Mains, slip: float, angle: float, seconds: float) -> None:
+    """Raise or reset the alarm, after a slip that stands for so many seconds."""
     limited = min(max(slip, -MOST_SMOOTHED_HZ), MOST_SMOOTHED_HZ)
     mains.smoothed += (limited - mains.smoothed) * seconds / (SMOOTHING_S + seconds)
     mains.slow_for = _time_beyond(mains.slow_for, mains.smoothed, SLOW_HZ, seconds)
@@ -89,9 +102,9 @@ def _compare(mains: Any, slip: float, angle: float, seconds: float) -> None:
         mains.verdict = ISLANDED
         if mains.in_step_for >= REJOINING_S and not is_out_of_phase:
             mains.verdict = ON_GRID_BY_FREQUENCY if math.isnan(mains.phase) else ON_GRID
-            mains.is_alarmed, mains.moved, mains.phase = 0, 0.0, 0.0
+            mains.is_alarmed, mains.moved, mains.phase = False, 0.0, 0.0
     elif abs(angle) >= MOVED_DEG or abs(mains.slow_for) >= SLOW_S:
-        mains.is_alarmed, mains.verdict = 1, ISLANDED
+        mains.is_alarmed, mains.verdict = True, ISLANDED
     elif mains.in_step_for >= FIRST_VERDICT_S:
         if math.isnan(mains.verdict):
             mains.verdict, mains.phase = ON_GRID, 0.0

@@ -1,63 +1,112 @@
-"""Time a relay's stages.
+"""Time the stages of a relay.
 
-To tell whether a verdict hangs on the noise, a relay measures the noise of each reading, and times
-every stage again with its limit moved either way: see `TRIALS`.
+A verdict may hang on the noise. To tell whether it does, a relay measures the noise of its reading,
+and times every stage in several *trials*, with the stage's limit moved either way.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from nodes.compiler import inlined
-from nodes.records import record
-from nodes.simd import LANES, by_field, in_any_lane, where
+from nodes.compiled import Record, Records, array, inlined
 
 _ROUNDING = 1 + 1e-9  # a true value that sits exactly on a limit is not past it
 _LOG_OF_NOISE = -0.635  # the mean of log|x| for Gaussian x of unit variance
 
-# Each trial moves the limit by so many standard deviations of the noise. The first four watch
-# the relay's own reading, and the last two the true one.
+# Each trial moves the limit by so many standard deviations of the noise. The first four trials
+# watch the relay's own reading, and the last two watch the true one.
 TRIALS = (0.0, -1.0, 1.0, -3.0, -3.0, 3.0)
 AS_SET, EASED, RAISED, FAR_EASED, TRUE_EASED, TRUE_RAISED = range(6)
 WIDEST = max(TRIALS)
 
-STAGE = record("delay drop_out sign times_sides_apart", "threshold")
-# In samples, by trial. `elapsed` is negative on a low side that is timed apart. No trip is 0.
-TIMER = record(elapsed=("i8", len(TRIALS)), trip=("i8", len(TRIALS)))
-# While it runs, each trial is a lane of a vector. `beyond_at` is when it was last past its limit.
-RUNNING = np.dtype([(name, "f8", LANES) for name in ("elapsed", "trip", "beyond_at")])
-_BY_LANE = np.resize([*enumerate(TRIALS)], (LANES, 2)).T.copy()  # spare lanes repeat the first
-NOISE = record("seen", "drift logs size")  # `drift` is the slow part of the error
+
+class StageSetting(Record):
+    """A `Stage` as the timers need it, with its times in samples."""
+
+    threshold: float
+    delay: int
+    drop_out: int
+    sign: int
+    times_sides_apart: bool
+
+
+class Timer(Record):
+    """One trial of a stage. Times are in samples."""
+
+    elapsed: int  # negative while it times a low side apart from the high one
+    beyond_at: int  # when the reading was last beyond the limit
+    trip: int  # when it tripped, or 0
+
+
+class StageTimers(Record):
+    trials: Records[Timer] = array(len(TRIALS))
+
+
+class Noise(Record):
+    """The noise of one relay's reading."""
+
+    count: int  # of the errors seen
+    drift: float  # the slow part of the error, which is no noise
+    logs: float  # the sum of the logarithms of the rest
+    deviation: float  # the standard deviation that follows from that
+
+
+class Seen(NamedTuple):
+    """What one relay goes by at one sample. Readings are distances from the healthy value."""
+
+    high: float  # its own reading; the two differ only for a set of voltages
+    low: float
+    true_high: float  # the reading on the true signal
+    true_low: float
+    noise: float  # the standard deviation of its own reading
+    is_measured: bool  # false for the relay on the true signal
 
 
 @inlined
-def measure_noise(noise: Any, error: float, may_be_biased: bool) -> None:
+def measure_noise(noise: Noise, error: float, may_be_biased: bool) -> None:
     """Measure noise as a geometric mean, which an unannounced transient hardly moves."""
-    noise.seen += 1
+    noise.count += 1
     error -= noise.drift
     if may_be_biased:
-        noise.drift += error * max(0.03, 1 / noise.seen)
-    if noise.seen > 1:
+        noise.drift += error * max(0.03, 1 / noise.count)
+    if noise.count > 1:
         noise.logs += math.log(abs(error) + 1e-15)
-        noise.size = math.exp(noise.logs / (noise.seen - 1) - _LOG_OF_NOISE)
+        noise.deviation = math.exp(noise.logs / (noise.count - 1) - _LOG_OF_NOISE)
 
 
 @inlined
-def time_stage(stage: Any, timer: Any, k: int, step: int, seen: Any) -> bool:
-    """Move a stage's timers on by `step` samples. Returns whether any is running."""
-    own, true, noise, is_measured = seen
-    timer, trial, shift = by_field(timer), by_field(_BY_LANE)[0], by_field(_BY_LANE)[1]
-    is_own, half = trial < TRUE_EASED, stage.threshold / 2
-    limit = stage.threshold * _ROUNDING + shift * noise
-    limit = where((trial == EASED) & (limit < half), half, limit)  # near zero, all would be beyond
-    is_above = (stage.sign >= 0) & (where(is_own, own[0], true[0]) > limit)
-    is_beyond = is_above | (stage.sign <= 0) & (where(is_own, own[1], true[1]) < -limit)
-    timer.beyond_at = where(is_beyond, k, timer.beyond_at)
-    runs_on = is_own & is_measured & (k - timer.beyond_at <= stage.drop_out) & (timer.elapsed != 0)
-    is_low = where(is_beyond, ~is_above & (stage.times_sides_apart != 0), timer.elapsed < 0)
-    side = where(is_beyond | runs_on, where(is_low, -1.0, 1.0), 0.0)
-    elapsed = where(side * timer.elapsed > 0, side * timer.elapsed, 0.0) + step
+def time_stage(stage: StageSetting, timers: StageTimers, seen: Seen, k: int, step: int) -> bool:
+    """Move a stage's timers on by `step` samples, to sample k. Say whether any is running."""
+    is_running = False
+    for trial in range(len(TRIALS)):
+        timer = timers.trials[trial]
+        if trial == AS_SET or not timer.trip:  # of the other trials, only the trip is of use
+            _time_trial(stage, timer, trial, seen, k, step)
+            is_running |= timer.elapsed != 0
+    return is_running
+
+
+@inlined
+def _time_trial(
+    stage: StageSetting, timer: Timer, trial: int, seen: Seen, k: int, step: int
+) -> None:
+    is_own = trial < TRUE_EASED
+    high, low = (seen.high, seen.low) if is_own else (seen.true_high, seen.true_low)
+    limit = stage.threshold * _ROUNDING + TRIALS[trial] * seen.noise
+    if trial == EASED:  # with a limit near zero, every reading would be beyond it
+        limit = max(limit, stage.threshold / 2)
+    is_above = stage.sign >= 0 and high > limit
+    is_beyond = is_above or (stage.sign <= 0 and low < -limit)
+    # Noise may take a measured reading back within its limit for a moment, and the timer runs on.
+    runs_on = is_own and seen.is_measured and k - timer.beyond_at <= stage.drop_out
+    if is_beyond:
+        side = -1 if stage.times_sides_apart and not is_above else 1
+        timer.beyond_at = k
+    elif runs_on and timer.elapsed != 0:
+        side = -1 if timer.elapsed < 0 else 1
+    else:
+        timer.elapsed = 0
+        return
+    elapsed = max(side * timer.elapsed, 0) + step  # a change of side starts it again
     timer.elapsed = side * elapsed
-    timer.trip = where(is_beyond & (elapsed > stage.delay) & (timer.trip == 0), k, timer.trip)
-    return in_any_lane(side != 0)
+    if is_beyond and elapsed > stage.delay and not timer.trip:
+        timer.trip = k

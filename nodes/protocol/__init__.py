@@ -1,1 +1,1 @@
-"""Run rounds of diffusion, over links in simulated time. This is compiled, and free of I/O."""
+"""Run rounds of diffusion over links in simulated time, with no I/O. Start at `round.py`."""

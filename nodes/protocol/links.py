@@ -1,82 +1,80 @@
-"""Model links in simulated time: what is lost, and when the rest arrives.
+"""Carry estimates over links in simulated time: what is sent, what is lost, and when it arrives.
 
 A link that has ever been in use carries one message each way at every exchange. The sender draws
-whether it is lost. If so, or if the rule withholds it, NOTHING goes in its place: no one ever waits
-for it. The receiver draws the delay, and files the message under the sample of its arrival.
+whether the message is lost. If it is, or if the rule withholds it, NOTHING goes in its place, so
+that no one waits for it. The receiver draws the delay, and files the message under the sample at
+which it arrives.
 
 So a node may step sample k as soon as it has heard all that was sent up to k − delay. On a slow
 link it runs that far ahead of its peer, and messages travel in batches: they stay in the outbox
 until the oldest is `delay` samples old. The group that is furthest behind then always has all that
-it needs, so holding back cannot deadlock.
+it needs, so holding messages back cannot deadlock.
 
 An estimate that a receiver would drop is never sent as valid. A link within a group checks nothing
 on arrival, so this is also what keeps the engines equal.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.arrays import Arrays
-from nodes.compiler import inlined
-from nodes.lowering.pointers import evaluate, floats, header
+from nodes.compiled import Floats, Records, as_floats, copy_record, inlined
+from nodes.compiled.kernels import make_offer
+from nodes.compiled.random import draw_uniform
 from nodes.plan import NEVER
-from nodes.protocol.misreport import misreport
 from nodes.records import (
-    ARRIVAL,
-    ARRIVAL_HEADER,
     DUPLICATE,
     FOREIGN,
     INVALID,
     MALFORMED,
-    MESSAGE,
     MESSAGE_HEADER,
     NON_FINITE,
     NOTHING,
+    RECEIVER,
+    SAMPLE,
+    SENDER,
+    STATUS,
     VALID,
-    copy_estimate,
+    Arrays,
+    Estimate,
+    GroupState,
+    Link,
+    Misreport,
+    Node,
     link_key,
 )
 
-_link_key = inlined(link_key)
+ACCEPTED = -1  # in place of a reason to drop a message
+
+inlined(link_key)
+
+
+# Sending.
 
 
 @inlined
-def _draw(seed: Any, count: int) -> float:
-    """Draw number `count` of the SplitMix64 stream `seed`, uniform on [0, 1)."""
-    z = seed + np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+def send(arrays: Arrays, i: int, n: int, estimate: Estimate, is_valid: bool) -> None:
+    """Send an estimate from node i on link n, if that link exchanges at this sample."""
+    group, node, link = arrays.group, arrays.nodes[i], arrays.links[n]
+    if group.k < link.opened or (link.every > 1 and group.k % link.every):
+        return
+    status = NOTHING
+    if node.up and (link.weight or group.mains_tick):  # news of the grid takes every link
+        status = VALID if is_valid and link.weight else INVALID
+        offers = group.kernels.offer != 0 and (group.offers_with_feedback or not node.feeds_back)
+        if offers or node.misreport.active or group.mains_tick:
+            copy_record(group.outgoing, estimate)
+            estimate, status = group.outgoing, _compose(arrays, i, n, status, offers)
+        if status != NOTHING:
+            status = _transmit(group, node, link, estimate, status)
+    if link.far_end >= 0:
+        _deliver_in_group(arrays, link, estimate, status)
+    elif link.expected != NEVER:  # otherwise the peer's process is gone
+        _put_in_outbox(arrays, node, link, estimate, status)
 
 
 @inlined
-def _delay(link: Any, seed: Any, sample: int) -> int:
-    if not link.jitter:
-        return link.delay
-    return link.delay + int(_draw(seed, 2 * sample + 1) * (link.jitter + 1))
-
-
-@inlined
-def _slot(link: Any, due: int) -> int:
-    return link.first_slot + (due % link.slots if link.slots > 1 else 0)
-
-
-@inlined
-def _file(arrays: Arrays, link: Any, sample: int, status: int) -> int:
-    """File a message, and return the slot in which its estimate is to wait."""
-    due = sample + _delay(link, link.seed_in, sample)
-    slot = _slot(link, due)
-    arrival = header(arrays.arrivals[slot], ARRIVAL)
-    arrival.due, arrival.sample, arrival.status = due, sample, status
-    return slot
-
-
-@inlined
-def is_valid(group: Any, estimate: Any) -> bool:
-    """Say whether the fields that a message would carry are fit to use."""
-    total = (estimate.re + estimate.im) + (estimate.rocof + estimate.variance)
+def is_usable(group: GroupState, estimate: Estimate) -> bool:
+    """Say whether the fields that a message would carry are finite, and its age is not negative."""
+    total = (estimate.x.real + estimate.x.imag) + (estimate.rocof + estimate.variance)
     total += estimate.age + estimate.weight
     for j in range(group.state_width):
         total += estimate.state[j]
@@ -84,108 +82,182 @@ def is_valid(group: Any, estimate: Any) -> bool:
 
 
 @inlined
-def send(arrays: Arrays, i: int, n: int, estimate: Any, valid: bool) -> None:
-    """Send from node i, on link n."""
-    group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
-    if group.k < link.opened or (link.every > 1 and group.k % link.every):
-        return
-    status = NOTHING
-    if node.up and (link.weight or group.mains_tick):  # news of the grid takes every link
-        status = VALID if valid and link.weight else INVALID
-        offers = group.offer and (group.offers_with_feedback or not node.feeds_back)
-        if offers or node.misreport.active or group.mains_tick:
-            copy_estimate(group, group.outgoing, estimate)
-            estimate, status = group.outgoing, _compose(arrays, i, n, status, offers != 0)
-        if status != NOTHING:
-            status = _transmit(group, node, link, estimate, status)
-    _deliver(arrays, node, link, floats(estimate, 0), status)
-
-
-@inlined
 def _compose(arrays: Arrays, i: int, n: int, status: int, offers: bool) -> int:
-    """Add the news of the grid to `group.outgoing`, and then the rule's say and any lie."""
-    group, node, link = arrays.group[0], arrays.nodes[i], arrays.links[n]
+    """Add the news of the grid to `group.outgoing`, then the rule's changes, then any misreport."""
+    group, node = arrays.group, arrays.nodes[i]
     if group.mains_tick:
         mains = arrays.mains[i]
         group.outgoing.mains_tick, group.outgoing.mains_frequency = mains.tick, mains.frequency
-    if status == VALID and offers:
-        state, link_state = arrays.rule_states[i], arrays.link_states[n]
-        if not evaluate(group.offer, (group, node, link, group.outgoing, state, link_state)):
-            link.withheld += 1
-            return NOTHING
+    if status == VALID and offers and not make_offer(arrays, i, n):
+        arrays.links[n].withheld += 1
+        return NOTHING
     if status == VALID and node.misreport.active:
-        misreport(group, node.misreport, group.outgoing)
+        _falsify(group, node.misreport, group.outgoing)
     return status
 
 
 @inlined
-def _transmit(group: Any, node: Any, link: Any, estimate: Any, status: int) -> int:
+def _falsify(group: GroupState, misreport: Misreport, estimate: Estimate) -> None:
+    """Apply a misreport. Where an estimate carries a ROCOF, that agrees with the false frequency.
+
+    A user's own state and extras pass as they are, since nothing here knows what they mean.
+    """
+    is_whole_state = group.kernels.state_angle != 0  # which begins with the phase increment
+    x = complex(estimate.state[0], estimate.state[1]) if is_whole_state else estimate.x
+    if misreport.stuck:
+        if misreport.held_for != misreport.since + 1:
+            misreport.held_for, misreport.held = misreport.since + 1, x
+        x, estimate.rocof = misreport.held, 0.0
+    else:
+        turn = misreport.offset + misreport.drift * (group.k - misreport.since)
+        x *= complex(math.cos(turn), math.sin(turn))
+        estimate.rocof += misreport.drift
+    estimate.x = x
+    if is_whole_state:
+        estimate.state[0], estimate.state[1] = x.real, x.imag
+
+
+@inlined
+def _transmit(group: GroupState, node: Node, link: Link, estimate: Estimate, status: int) -> int:
     """Count a message, and return its status at the other end."""
     link.sent += 1
-    if not link.up or (link.loss and _draw(link.seed_out, 2 * group.k) < link.loss):
+    if not link.up or (link.loss and draw_uniform(link.seed_out, 2 * group.k) < link.loss):
         link.lost += 1
         return NOTHING
-    link.late += _delay(link, link.seed_out, group.k) > 0
-    if status == VALID and not is_valid(group, estimate):
+    link.delayed += _delay(link, link.seed_out, group.k) > 0
+    if status == VALID and not is_usable(group, estimate):
         node.invalid_offers += 1
         return INVALID
     return status
 
 
 @inlined
-def _deliver(arrays: Arrays, node: Any, link: Any, estimate: Any, status: int) -> None:
-    """Put a message where its receiver will find it, or in the outbox."""
-    group = arrays.group[0]
-    if link.far_end >= 0:
-        far_end = arrays.links[link.far_end]
-        far_end.expected = group.k + link.every
-        if status == NOTHING:
-            return
-        if far_end.is_direct and status == VALID:
-            far_end.heard_at = far_end.heard_sample = group.k
-            far_end.heard_valid, heard = 1, floats(far_end.heard, 0)
-            for j in range(group.width):
-                heard[group.sent[j]] = estimate[group.sent[j]]
-            return
-        row, first = arrays.arrivals[_file(arrays, far_end, group.k, status)], ARRIVAL_HEADER
-    elif link.expected != NEVER:
-        route = arrays.routes[link.route]
-        row, first = arrays.outbox[route.end], MESSAGE_HEADER
-        route.end += 1
-        message = header(row, MESSAGE)
-        message.sender, message.receiver = node.index, link.peer
-        message.sample, message.status = group.k, status
-    else:  # the peer's process is gone
-        return
-    blank = 0 if status == VALID else group.estimate_width if status == INVALID else group.width
+def _delay(link: Link, seed: int, sample: int) -> int:
+    if not link.jitter:
+        return link.delay
+    return link.delay + int(draw_uniform(seed, 2 * sample + 1) * (link.jitter + 1))
+
+
+@inlined
+def _deliver_in_group(arrays: Arrays, link: Link, estimate: Estimate, status: int) -> None:
+    group, far_end = arrays.group, arrays.links[link.far_end]
+    far_end.expected = group.k + link.every
+    if far_end.is_direct and status == VALID:
+        far_end.heard_at = far_end.heard_sample = group.k
+        far_end.heard_valid = True
+        heard, sent = as_floats(far_end.heard), as_floats(estimate)
+        for j in range(group.width):
+            heard[group.sent[j]] = sent[group.sent[j]]
+    elif status != NOTHING:
+        _pack(group, estimate, status, arrays.arriving[_file(arrays, far_end, group.k, status)], 0)
+
+
+@inlined
+def _put_in_outbox(arrays: Arrays, node: Node, link: Link, estimate: Estimate, status: int) -> None:
+    route = arrays.routes[link.route]
+    message = arrays.outbox[route.end]
+    route.end += 1
+    message[SENDER], message[RECEIVER] = node.index, link.peer
+    message[SAMPLE], message[STATUS] = arrays.group.k, status
+    _pack(arrays.group, estimate, status, message, MESSAGE_HEADER)
+
+
+@inlined
+def _pack(group: GroupState, estimate: Estimate, status: int, row: Floats, first: int) -> None:
+    """Write the fields that are sent into a row. Those that mean nothing are sent as zeros."""
+    zeros = 0 if status == VALID else group.estimate_width if status == INVALID else group.width
+    cells = as_floats(estimate)
     for j in range(group.width):
-        row[first + j] = estimate[group.sent[j]] if j >= blank else 0.0
+        row[first + j] = cells[group.sent[j]] if j >= zeros else 0.0
 
 
 @inlined
 def clear_outbox(arrays: Arrays) -> None:
-    """Clear the outbox of the messages that were due and have been sent."""
-    for r in range(len(arrays.routes)):
-        route = arrays.routes[r]
+    """Clear the outbox of the messages that were due, and have now been sent."""
+    for route in arrays.routes:
         if route.due > route.first:
             route.end = route.due = route.first
 
 
 @inlined
 def mark_due(arrays: Arrays) -> bool:
-    """Mark the messages that are due, and say whether there is anything to send now."""
-    anything = False
-    for r in range(len(arrays.routes)):
-        route = arrays.routes[r]
+    """Mark the messages that can wait no longer, and say whether there are any."""
+    is_any_due = False
+    for route in arrays.routes:
         if route.end > route.first:
-            oldest = header(arrays.outbox[route.first], MESSAGE)
-            if arrays.group[0].k - oldest.sample >= route.batch:
-                route.due, anything = route.end, True
-    return anything
+            waited = arrays.group.k - arrays.outbox[route.first, SAMPLE]
+            if waited >= route.batch:
+                route.due, is_any_due = route.end, True
+    return is_any_due
+
+
+# Receiving.
 
 
 @inlined
-def _find(links: Any, key: int) -> int:
+def receive(arrays: Arrays, count: int) -> None:
+    """File the first `count` messages of the inbox, and count those that must be dropped."""
+    for row in range(count):
+        reason = _accept(arrays, arrays.inbox[row])
+        if reason != ACCEPTED:
+            arrays.dropped[reason] += 1
+
+
+@inlined
+def has_heard_all(link: Link, k: int) -> bool:
+    """Say whether everything that could arrive by sample k has been filed."""
+    return link.expected > k - link.delay
+
+
+@inlined
+def collect(arrays: Arrays, link: Link) -> None:
+    """Put what arrives at this sample into `link.heard`, unless a newer one has overtaken it."""
+    group = arrays.group
+    if link.heard_sample == group.k:  # it came directly
+        return
+    slot = _slot(link, group.k)
+    arrival = arrays.arrivals[slot]
+    if arrival.due == group.k and arrival.sample > link.heard_sample and link.up:
+        link.heard_at, link.heard_sample = group.k, arrival.sample
+        link.heard_valid = arrival.status == VALID
+        heard = as_floats(link.heard)
+        for j in range(group.width):
+            heard[group.sent[j]] = arrays.arriving[slot, j]
+
+
+@inlined
+def _accept(arrays: Arrays, message: Floats) -> int:
+    """File a message from another group. Returns ACCEPTED, or the reason for dropping it."""
+    for number in (message[SENDER], message[RECEIVER], message[SAMPLE]):
+        if not math.isfinite(number):
+            return NON_FINITE
+        if abs(number) > 2.0**53 or number != math.floor(number):
+            return MALFORMED
+    n = _find_link(arrays.links, link_key(int(message[RECEIVER]), int(message[SENDER])))
+    if n < 0 or arrays.links[n].far_end >= 0 or arrays.links[n].opened == NEVER:
+        return FOREIGN
+    link, sample = arrays.links[n], int(message[SAMPLE])
+    if link.expected == NEVER:  # the last message of a peer that has been given up
+        return ACCEPTED
+    if sample != link.expected:
+        return DUPLICATE if sample < link.expected else MALFORMED
+    link.expected = sample + link.every  # first, so that what is dropped below is not waited for
+    for number in message:
+        if not math.isfinite(number):
+            return NON_FINITE
+    status, age = message[STATUS], message[MESSAGE_HEADER]
+    if abs(status) > 1 or status != math.floor(status) or age < 0:
+        return MALFORMED
+    if status != NOTHING:
+        slot = _file(arrays, link, sample, int(status))
+        for j in range(arrays.group.width):
+            arrays.arriving[slot, j] = message[MESSAGE_HEADER + j]
+    return ACCEPTED
+
+
+@inlined
+def _find_link(links: Records[Link], key: int) -> int:
+    """Return the row of the link end with this key, or -1."""
     low, high = 0, len(links)
     while low < high:
         middle = (low + high) // 2
@@ -194,52 +266,15 @@ def _find(links: Any, key: int) -> int:
 
 
 @inlined
-def accept(arrays: Arrays, row: Any) -> int:
-    """File a message from another group. Returns the reason if it is dropped instead, else -1."""
-    message = header(row, MESSAGE)
-    for number in (message.sender, message.receiver, message.sample):
-        if not math.isfinite(number):
-            return NON_FINITE
-        if abs(number) > 2.0**53 or number != math.floor(number):
-            return MALFORMED
-    found = _find(arrays.links, _link_key(int(message.receiver), int(message.sender)))
-    if found < 0 or arrays.links[found].far_end >= 0 or arrays.links[found].opened == NEVER:
-        return FOREIGN
-    link, sample = arrays.links[found], int(message.sample)
-    if link.expected == NEVER:  # the last message of a peer that has been given up
-        return -1
-    if sample != link.expected:
-        return DUPLICATE if sample < link.expected else MALFORMED
-    link.expected = sample + link.every  # first, so that what is dropped below is not waited for
-    for j in range(len(row)):
-        if not math.isfinite(row[j]):
-            return NON_FINITE
-    age = row[MESSAGE_HEADER]
-    if abs(message.status) > 1 or message.status != math.floor(message.status) or age < 0:
-        return MALFORMED
-    if message.status != NOTHING:
-        waiting = arrays.arrivals[_file(arrays, link, sample, int(message.status))]
-        for j in range(arrays.group[0].width):
-            waiting[ARRIVAL_HEADER + j] = row[MESSAGE_HEADER + j]
-    return -1
+def _file(arrays: Arrays, link: Link, sample: int, status: int) -> int:
+    """Note that a message is on its way, and return the slot in which its estimate is to wait."""
+    due = sample + _delay(link, link.seed_in, sample)
+    slot = _slot(link, due)
+    arrival = arrays.arrivals[slot]
+    arrival.due, arrival.sample, arrival.status = due, sample, status
+    return slot
 
 
 @inlined
-def is_heard(link: Any, k: int) -> bool:
-    """Say whether everything that could arrive by sample k has been filed."""
-    return link.expected > k - link.delay
-
-
-@inlined
-def collect(arrays: Arrays, link: Any) -> None:
-    """Take what arrives at this sample, unless a newer message has overtaken it."""
-    group = arrays.group[0]
-    if link.heard_sample == group.k:  # it came directly
-        return
-    row = arrays.arrivals[_slot(link, group.k)]
-    arrival, heard = header(row, ARRIVAL), floats(link.heard, 0)
-    if arrival.due == group.k and arrival.sample > link.heard_sample and link.up:
-        link.heard_at, link.heard_sample = group.k, int(arrival.sample)
-        link.heard_valid = arrival.status == VALID
-        for j in range(group.width):
-            heard[group.sent[j]] = row[ARRIVAL_HEADER + j]
+def _slot(link: Link, due: int) -> int:
+    return link.first_slot + (due % link.slots if link.slots > 1 else 0)

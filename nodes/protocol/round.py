@@ -1,152 +1,143 @@
-"""Run one round of the diffusion protocol, with no I/O.
+"""One round of the diffusion protocol: the paper's Algorithms 5 and 6, with no I/O.
 
 Every sample goes through three stages:
 
-1. MEASURE. Every node steps its filters. Non-bridges send their estimate.
-2. BRIDGES. Each bridge combines what it has heard with its own estimate, and sends that back.
-3. OTHERS. Each non-bridge combines what its bridges sent.
+1. MEASURE. Every node steps its filters. Each non-bridge sends its estimate to its bridges.
+2. BRIDGES. Each bridge combines what it has heard with its own estimate (equation 7), and sends
+   the result back.
+3. NON_BRIDGES. Each non-bridge combines what its bridges sent (equation 8).
 
-Conventional and tree diffusion are this round with no bridges, and every node counting itself.
-How estimates are combined is the business of the rule, which this file reaches by address.
+Conventional and tree diffusion are this round with no bridges, where every node counts itself.
+The rule decides how estimates are combined; the paper's is `papers_mean` in `rules/mean.py`.
+
 A stage begins only when all that it needs has been heard. Until then `advance` returns WAITING,
 and is called again with more messages. Messages within the group are delivered at once.
 """
 
-from nodes.arrays import OWN, Arrays
-from nodes.compiler import inlined
-from nodes.lowering.instructions import keep_loops_rolled
-from nodes.lowering.pointers import call, floats
-from nodes.protocol.links import accept, clear_outbox, collect, is_heard, is_valid, mark_due, send
-from nodes.protocol.measure import measure, separate_filters
-from nodes.protocol.prefetch import prefetch
-from nodes.protocol.rows import write_rows
-from nodes.records import copy_estimate
-from nodes.simd import LANES
+from nodes.compiled import copy_record, inlined
+from nodes.compiled.kernels import combine_estimates, count_blocks, node_in_turn, nodes_of_block
+from nodes.protocol.links import (
+    clear_outbox,
+    collect,
+    has_heard_all,
+    is_usable,
+    mark_due,
+    receive,
+    send,
+)
+from nodes.protocol.node import feed_back, measure, write_row
+from nodes.records import BRIDGES, MEASURE, NON_BRIDGES, Arrays, Node
 
-MEASURE, BRIDGES, OTHERS = range(3)
 WAITING = -1
 
 
 def advance(arrays: Arrays, received: int, limit: int) -> tuple[int, bool]:
-    """Take the inbox's first rows, and step up to sample `limit`.
+    """Take the first `received` messages of the inbox, and step up to sample `limit`.
 
-    Returns k or WAITING, and whether the outbox has anything to send.
+    Returns the number of finished samples or WAITING, and whether the outbox has anything to send.
     """
-    keep_loops_rolled()
-    for row in range(received):
-        reason = accept(arrays, arrays.inbox[row])
-        if reason >= 0:
-            arrays.dropped[reason] += 1
+    group = arrays.group
+    receive(arrays, received)
     clear_outbox(arrays)
-    group = arrays.group[0]
     while group.k < limit or group.stage != MEASURE:
         if group.stage == MEASURE:
-            _measure_all(arrays)
-        elif len(arrays.routes) and not _all_heard(arrays, group.stage == BRIDGES):
-            return WAITING, mark_due(arrays)
+            _measure_and_send(arrays)
+        elif _stage_has_heard_all(arrays):
+            _combine_and_send(arrays)
         else:
-            _combine_all(arrays, group.stage == BRIDGES)
-        group.k += group.stage == OTHERS
-        group.stage = MEASURE if group.stage == OTHERS else group.stage + 1
+            return WAITING, mark_due(arrays)
+        if group.stage == NON_BRIDGES:
+            group.k, group.stage = group.k + 1, MEASURE
+        else:
+            group.stage += 1
     return group.k, mark_due(arrays)
 
 
 @inlined
-def _measure_all(arrays: Arrays) -> None:
-    group, count = arrays.group[0], len(arrays.nodes)
-    group.power_slot = group.k % len(arrays.powers)
-    for first in range(0, count, group.lanes):
-        end = min(first + group.lanes, count)
-        measure(arrays, first, end)
-        for i in range(first, end):
-            prefetch(arrays, i, True)
-            _send(arrays, i)
+def _measure_and_send(arrays: Arrays) -> None:
+    for block in range(count_blocks(arrays)):
+        nodes = nodes_of_block(arrays, block)
+        measure(arrays, nodes)
+        for i in nodes:
+            _send_to_peers(arrays, i, node_in_turn(arrays, i))
 
 
 @inlined
-def _combine_all(arrays: Arrays, bridges: bool) -> None:
-    for first in range(0, len(arrays.nodes), LANES):
-        end = min(first + LANES, len(arrays.nodes))
-        # Two loops, so that the processor need not wait for one result before it begins the next.
-        for i in range(first, end):
-            prefetch(arrays, i, False)
-            if arrays.nodes[i].bridge == bridges:
-                _combine(arrays, i)
-        for i in range(first, end):
-            if arrays.nodes[i].bridge == bridges:
-                _take_result(arrays, i)
-                if bridges:
-                    _send(arrays, i)
-        if not bridges:
-            write_rows(arrays, first, end)
-
-
-@inlined
-def _send(arrays: Arrays, i: int) -> None:
-    """Send a bridge's result, or any other node's own estimate."""
-    group, node = arrays.group[0], arrays.nodes[i]
-    is_result = group.stage == BRIDGES
-    estimate = node.result if is_result else node.own
-    valid = node.warmed_up != 0 or (node.has_peers != 0 and (is_result or group.on_tree != 0))
-    for n in range(node.first_link, node.end_link):
-        # A bridge says NOTHING on its idle links early, or two bridges would wait for each other.
-        if is_result == (node.bridge != 0 and arrays.links[n].weight != 0):
-            send(arrays, i, n, estimate, valid)
-
-
-@inlined
-def _all_heard(arrays: Arrays, bridges: bool) -> bool:
+def _combine_and_send(arrays: Arrays) -> None:
+    """Run the stage BRIDGES, or the stage NON_BRIDGES, which also finishes the sample."""
+    is_bridges_turn = arrays.group.stage == BRIDGES
     for i in range(len(arrays.nodes)):
-        node = arrays.nodes[i]
-        if node.bridge == bridges:
+        node = node_in_turn(arrays, i)
+        if node.bridge == is_bridges_turn:
+            _combine(arrays, i)
+            if is_bridges_turn:
+                _send_to_peers(arrays, i, node)
+        if not is_bridges_turn:
+            write_row(arrays, i)
+
+
+@inlined
+def _stage_has_heard_all(arrays: Arrays) -> bool:
+    """Say whether the nodes that combine in this stage have all that other groups owe them."""
+    if len(arrays.routes) == 0:
+        return True
+    is_bridges_turn = arrays.group.stage == BRIDGES
+    for node in arrays.nodes:
+        if node.bridge == is_bridges_turn:
             for n in range(node.first_link, node.end_link):
-                if not is_heard(arrays.links[n], arrays.group[0].k):
+                if not has_heard_all(arrays.links[n], arrays.group.k):
                     return False
     return True
 
 
 @inlined
-def _combine(arrays: Arrays, i: int) -> None:
-    """Fill in the node's result."""
-    group, node = arrays.group[0], arrays.nodes[i]
-    if not (node.up and group.cooperates):
-        return
-    first, end = node.first_link, node.end_link
-    for n in range(first, end):
-        collect(arrays, arrays.links[n])
-        arrays.links[n].counted = 0
-    copy_estimate(group, node.result, node.own)
-    links, link_states = arrays.links[first], arrays.link_states[first]  # and those that follow
-    call(group.combine, (group, node, links, arrays.rule_states[i], link_states, end - first))
+def _send_to_peers(arrays: Arrays, i: int, node: Node) -> None:
+    """Send a node's own estimate in the stage MEASURE, or a bridge's result in BRIDGES."""
+    group = arrays.group
+    is_bridges_turn = group.stage == BRIDGES
+    estimate = node.result if is_bridges_turn else node.own
+    # A node with no usable voltage of its own may still pass on what its peers have said.
+    is_valid = node.warmed_up or (node.has_peers and (is_bridges_turn or group.on_tree))
+    for n in range(node.first_link, node.end_link):
+        # A bridge serves its idle links in the first stage, or two bridges could deadlock.
+        carries_result = node.bridge and arrays.links[n].weight != 0
+        if carries_result == is_bridges_turn:
+            send(arrays, i, n, estimate, is_valid)
 
 
 @inlined
-def _take_result(arrays: Arrays, i: int) -> None:
-    """Check the node's result, count what went into it, and feed it back."""
-    group, node = arrays.group[0], arrays.nodes[i]
-    node.peers = node.has_peers = 0
+def _combine(arrays: Arrays, i: int) -> None:
+    """Make a node's result from what it has heard, and feed that back into its filter."""
+    group, node = arrays.group, arrays.nodes[i]
+    node.peers, node.has_peers = 0, False
     if not (node.up and group.cooperates):
         return
-    if not is_valid(group, node.result):
+    for n in range(node.first_link, node.end_link):
+        collect(arrays, arrays.links[n])
+        arrays.links[n].counted = False
+    copy_record(node.result, node.own)
+    combine_estimates(arrays, i)
+    if not is_usable(group, node.result):
         _restart_rule(arrays, i)
     for n in range(node.first_link, node.end_link):
         if arrays.links[n].counted:
-            node.has_peers = 1
+            node.has_peers = True
             node.peers += arrays.links[n].heard_at == group.k
-    if group.adopt and (node.feeds_back or not node.warmed_up):  # with no voltage, late is better
-        separate_filters(arrays, i)
-        call(group.adopt, (floats(arrays.filters[node.block, OWN], node.lane), node.result))
+    # A node with no usable voltage always takes the result: even a delayed one is better than none.
+    if node.feeds_back or not node.warmed_up:
+        feed_back(arrays, i)
 
 
 @inlined
 def _restart_rule(arrays: Arrays, i: int) -> None:
-    """Restart a rule whose result has overflowed. The node stands alone for this sample."""
-    group, node = arrays.group[0], arrays.nodes[i]
-    copy_estimate(group, node.result, node.own)
-    node.rule_restarts += is_valid(group, node.own)  # or the estimator is to blame
-    for j in range(len(arrays.initial_rule_state)):
-        arrays.rule_states[i, j] = arrays.initial_rule_state[j]
+    """Restart a rule whose result is not finite. The node stands alone for this sample."""
+    node = arrays.nodes[i]
+    copy_record(node.result, node.own)
+    if is_usable(arrays.group, node.own):  # otherwise the estimator is to blame
+        node.rule_restarts += 1
+    for cell in range(len(arrays.initial_rule_state)):
+        arrays.rule_states[i, cell] = arrays.initial_rule_state[cell]
     for n in range(node.first_link, node.end_link):
-        arrays.links[n].counted = 0
-        for j in range(arrays.link_states.shape[1]):
-            arrays.link_states[n, j] = 0.0
+        arrays.links[n].counted = False
+        for cell in range(arrays.link_states.shape[1]):
+            arrays.link_states[n, cell] = 0.0

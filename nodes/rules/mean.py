@@ -1,110 +1,104 @@
-"""Take the weighted mean, in two variants. They differ in how the result shapes the next offer.
+"""The paper's rule: average the neighbours, and feed the result back into the filter.
 
-*The paper's rule*, where all links are ideal: the result replaces the filter's own increment.
-
-*The late rule*, where a link is slow, lossy or rarely used. Feeding a late result back would drag
-the filter into the past, sample after sample, so the filter is left alone. The mean takes the
-newest estimate from each link, however late, and fades out one that is not renewed. To reach past
-two hops, a node mixes its last result into its next offer. Every estimate carries the mean age of
-what is in it, and the older the result, the less of it is mixed in: an offer is never older than
-LAG_S. Every step is a mean with positive weights, so no fault can make the rule unstable.
-
-*Confidence weights*, in either variant, divide each weight by the variance that its estimate
-carries. Such an estimate carries its ROCOF too, so an old one is brought up to date along it.
+The paper assumes links that are instant and lose nothing. The default rule, `mean`, follows it
+wherever the links are so, and elsewhere uses the late rule of `late.py`. A topology can also ask
+for `paper` or `late` by name, whatever its links.
 """
 
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-
-from nodes.compiler import inlined
-from nodes.records import copy_estimate, record
-from nodes.rules import tree
-from nodes.rules.freshness import freshness
-from nodes.rules.interface import Rule, Setup
-
-LAG_S = 0.001  # more would smooth the noise further, and pay for it in settling time
-
-STATE = record(
-    "confidence had_peers",
-    "re im rocof age",  # the last result
-)
+from nodes.compiled import Records, inlined
+from nodes.records import Estimate, GroupState, Link, Node
+from nodes.rules import late, tree
+from nodes.rules.interface import NoLinkState, Rule, Setup
+from nodes.rules.late import Memory
 
 
-def start(setup: Setup) -> np.ndarray:
-    state = np.zeros(1, STATE)
-    state["confidence"] = setup.weights == "confidence"
-    return state
+@inlined
+def papers_mean(group: GroupState, node: Node, links: Records[Link]) -> float:
+    """Equations 7 and 8: make `node.result.x` the weighted mean of the phase increments.
+
+    A bridge averages its neighbours and itself (equation 7). A non-bridge gives itself no weight,
+    and so averages its bridges (equation 8). The paper's β and γ are each weight divided by the
+    total, which is returned. If nothing has arrived, the total is 0 and the result stays as it is.
+    """
+    weighted_sum, total = 0j, 0.0
+    for link in links:
+        if link.weight and link.heard_valid and link.heard_at == group.k:
+            link.counted = True
+            weighted_sum += link.weight * link.heard.x
+            total += link.weight
+    if total == 0:
+        return total
+    if node.warmed_up:
+        weighted_sum += node.weight * node.own.x
+        total += node.weight
+    node.result.x = complex(weighted_sum.real / total, weighted_sum.imag / total)
+    return total
 
 
-def offer(group: Any, node: Any, link: Any, estimate: Any, state: Any, link_state: Any) -> bool:
+@inlined
+def mean_of_states(group: GroupState, node: Node, links: Records[Link], memory: Memory) -> None:
+    """Algorithm 5, for `share: state`: take the same mean of every float of the filters' states."""
+    own_weight = node.weight * late.confidence(memory, node.own)
+    for j in range(group.state_width):
+        weighted_sum = total = 0.0
+        for link in links:
+            if link.counted:
+                weight = link.weight * late.confidence(memory, link.heard)
+                weighted_sum += weight * link.heard.state[j]
+                total += weight
+        if node.warmed_up:
+            weighted_sum += own_weight * node.own.state[j]
+            total += own_weight
+        node.result.state[j] = weighted_sum / total
+
+
+@inlined
+def _mean_of_other_fields(
+    group: GroupState, node: Node, links: Records[Link], total: float
+) -> None:
+    """Average what an estimate carries beside the paper's x, with the weights of `papers_mean`."""
+    rocof = variance = age = 0.0
+    for link in links:
+        if link.counted:
+            rocof += link.weight * link.heard.rocof
+            variance += link.weight * link.heard.variance
+            age += link.weight * (group.k - link.heard_sample + link.heard.age)
+    if node.warmed_up:
+        rocof += node.weight * node.own.rocof
+        variance += node.weight * node.own.variance
+    result = node.result
+    result.rocof, result.variance, result.age = rocof / total, variance / total, age / total
+
+
+def start(setup: Setup) -> Memory:
+    return Memory(by_confidence=setup.weights == "confidence")
+
+
+def combine(
+    group: GroupState, node: Node, links: Records[Link], memory: Memory, _: Records[NoLinkState]
+) -> None:
+    if node.feeds_back and not memory.by_confidence:
+        total = papers_mean(group, node, links)
+        if total:
+            _mean_of_other_fields(group, node, links, total)
+    else:
+        total = late.mean_of_newest(group, node, links, memory)
+    if total:
+        mean_of_states(group, node, links, memory)
+    # A failover may bring in the late rule at any sample, and that builds on the last result.
+    memory.had_peers = total > 0
+    memory.x, memory.rocof, memory.age = node.result.x, node.result.rocof, node.result.age
+
+
+def offer(
+    group: GroupState, node: Node, link: Link, estimate: Estimate, memory: Memory, _: NoLinkState
+) -> bool:
+    """Only the late rule changes what a node sends, so this is not called under the paper's."""
     if not node.bridge:  # a bridge's result has been through this already
-        _mix_in_last_result(group, node, estimate, state)
+        late.mix_in_last_result(group, node, estimate, memory)
     return True
-
-
-def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> None:
-    result, width = node.result, group.state_width
-    _mix_in_last_result(group, node, result, state)
-    own_re, own_im, own_rocof, own_age = result.re, result.im, result.rocof, result.age
-    re = im = rocof = variance = age = total = freshest = heaviest = 0.0
-    for j in range(width):
-        result.state[j] = 0.0
-    for n in range(len(links)):
-        link, heard = links[n], links[n].heard
-        fresh = freshness(group, node, link)
-        if fresh:
-            link.counted, delay = 1, group.k - link.heard_sample
-            weight = link.weight * fresh * _confidence(state, heard)
-            freshest, heaviest = max(freshest, fresh), max(heaviest, link.weight)
-            total += weight
-            age += weight * (delay + heard.age)
-            re, im = re + weight * heard.re, im + weight * heard.im
-            rocof, variance = rocof + weight * heard.rocof, variance + weight * heard.variance
-            for j in range(width):
-                result.state[j] += weight * heard.state[j]
-            if state.confidence:  # the small turn that the increment has made since it was new
-                turn = weight * heard.rocof * delay
-                re, im = re - turn * heard.im, im + turn * heard.re
-    state.had_peers = total > 0
-    if not total:
-        copy_estimate(group, node.result, node.own)
-        return
-    if node.warmed_up:  # a non-bridge gives itself no weight, until its bridges fall silent
-        weight = (node.weight or heaviest * (1 - freshest)) * _confidence(state, node.own)
-        total += weight
-        age += weight * own_age
-        re, im = re + weight * own_re, im + weight * own_im
-        rocof, variance = rocof + weight * own_rocof, variance + weight * node.own.variance
-        for j in range(width):
-            result.state[j] += weight * node.own.state[j]
-    if state.confidence:  # as if the parts were independent, whatever the scale of the weights
-        variance = max(node.weight, heaviest)
-    state.re, state.im, state.rocof, state.age = re / total, im / total, rocof / total, age / total
-    result.re, result.im, result.rocof, result.age = state.re, state.im, state.rocof, state.age
-    result.variance = variance / total
-    for j in range(width):
-        result.state[j] /= total
-
-
-@inlined
-def _mix_in_last_result(group: Any, node: Any, own: Any, last: Any) -> None:
-    """Under the late rule, make the node's own estimate into its offer."""
-    if node.feeds_back or not last.had_peers:
-        return
-    share = min(0.5, LAG_S * group.sample_rate / (last.age + 1))
-    own.age = share * (last.age + 1)
-    own.re += share * (last.re - own.re)
-    own.im += share * (last.im - own.im)
-    if last.confidence:
-        own.re -= share * last.rocof * last.im
-        own.im += share * last.rocof * last.re
-        own.rocof += share * (last.rocof - own.rocof)
-
-
-@inlined
-def _confidence(state: Any, estimate: Any) -> float:
-    return 1 / max(estimate.variance, 1e-200) if state.confidence else 1.0
 
 
 KIND = Rule(
@@ -117,3 +111,5 @@ KIND = Rule(
     variants=("late", "paper"),
     on_tree=tree.KIND,
 )
+PAPER = replace(KIND, feeds_back=lambda ideal_links: True, variants=None, on_tree=None)
+LATE = replace(KIND, feeds_back=lambda ideal_links: False, variants=None, combines_state=False)

@@ -7,13 +7,12 @@ afterwards. It returns None, or else how many of the chunk's samples it has so f
 called again for the rest.
 """
 
-import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from nodes.kinds import Parameter
+from nodes.parameters import Parameter
 from nodes.plan import SourcePlan
 
 HEALTHY_ANGLES = np.radians([0.0, -120.0, 120.0])  # phase b lags
@@ -21,6 +20,8 @@ HEALTHY_ANGLES = np.radians([0.0, -120.0, 120.0])  # phase b lags
 
 @dataclass(frozen=True)
 class Chunk:
+    """A stretch of samples, for some nodes that have the same kind of source."""
+
     first: int  # its first sample
     t: np.ndarray  # [sample], in seconds
     angle: np.ndarray  # [sample]: of phase a in radians, by the topology's `frequency` entries
@@ -35,15 +36,11 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Source:
+    """One row of the table of sources."""
+
     meaning: str  # a sentence, for its key in the schema
     fill: Callable[[Chunk, list[SourcePlan]], int | None]
     parameters: tuple[Parameter, ...] = ()
-    # Without one a node has a spread and no error, and gets no noise unless it asks for some.
+    # Without a true frequency, a node's summary has a spread in place of an error, and the node
+    # gets no noise unless it asks for some.
     has_true_frequency: bool = True
-
-
-def rows_at(starts: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Say which piece holds at each of these rising times."""
-    # NumPy's own search would copy a table's whole column, for every chunk.
-    first, end = bisect.bisect(starts, t[0]), bisect.bisect(starts, t[-1])
-    return first - 1 + np.searchsorted(starts[first:end], t, side="right")

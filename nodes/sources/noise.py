@@ -7,10 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nodes.compiler import compiled
-from nodes.plan import NodePlan, Scenario, SensorPlan
-from nodes.seeds import stream_key
-from nodes.sources import gaussian
+from nodes.compiled import compiled
+from nodes.compiled.random import draw_gaussian, gaussian_streams
+from nodes.plan import NodePlan, Scenario, SensorPlan, stream_key
 from nodes.sources.interface import HEALTHY_ANGLES
 
 
@@ -23,7 +22,7 @@ class Noise:
         self._rate, self._values = scenario["sample_rate"], np.zeros((len(plans), length, 3))
         noisy = {i: plan["id"] for i, plan in enumerate(plans) if plan["noise"]}
         self._noisy = np.array([*noisy], np.int64)
-        self._white = gaussian.streams(
+        self._white = gaussian_streams(
             stream_key(scenario["seed"], name) for name in noisy.values()
         )
         self._sigma = np.array([plan["noise"] for plan in plans])[:, None, None]
@@ -46,7 +45,7 @@ class Noise:
     def draw(self, first: int) -> np.ndarray:
         """Return the next chunk, by node, sample and phase. It begins at sample `first`."""
         values = self._values
-        gaussian.draw(self._white, self._noisy, values.reshape(-1, 3 * values.shape[1]))
+        draw_gaussian(self._white, self._noisy, values.reshape(-1, 3 * values.shape[1]))
         for i, correlation, last in self._coloured:
             compiled(_low_pass)(values[i], correlation, last)
         values *= self._sigma

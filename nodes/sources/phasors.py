@@ -3,21 +3,30 @@
 import numpy as np
 
 from nodes.plan import SourcePlan
-from nodes.records import record
-from nodes.sources.interface import HEALTHY_ANGLES, Chunk, Source, rows_at
+from nodes.sources.interface import HEALTHY_ANGLES, Chunk, Source
+from nodes.sources.synthetic import rows_at
 
 
 def piece_type(phases: int) -> np.dtype:
     """Define a piece from one row to the next. Angles are in turns, and rates per second."""
     each = ("f8", (phases,))
-    return record(
-        "switching",  # whether the phasor steps here
-        "t",
-        angle=("f8", 4),  # a cubic, lowest power first: the positive sequence against nominal
-        size=each,  # per unit; NaN in a gap
-        size_rate=each,
-        shift=each,  # each phase against that angle; one phase stands for a balanced three
-        shift_rate=each,
+    return np.dtype(
+        [
+            ("switching", "i8"),  # whether the phasor steps here
+            ("t", "f8"),
+            (
+                "angle",
+                "f8",
+                4,
+            ),  # a cubic, lowest power first: the positive sequence against nominal
+            ("size", *each),  # per unit; NaN in a gap
+            ("size_rate", *each),
+            (
+                "shift",
+                *each,
+            ),  # each phase against that angle; one phase stands for a balanced three
+            ("shift_rate", *each),
+        ]
     )
 
 

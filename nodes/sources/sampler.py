@@ -1,16 +1,17 @@
 """Make a group's voltages and true frequencies, a chunk of samples at a time, with noise."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from nodes.plan import NodePlan, Scenario, SourcePlan
+from nodes.plan import NodePlan, Scenario, SourcePlan, stream_key
 from nodes.protection.elements import ELEMENTS
-from nodes.seeds import stream_key
 from nodes.sources import SOURCES
-from nodes.sources.frequency import Frequency
 from nodes.sources.interface import Chunk
 from nodes.sources.noise import Noise
+from nodes.sources.synthetic import Frequency
 
-# By their first sample, chunks' voltages without noise, their true frequencies and phasors.
+# Chunks without their noise, by first sample: the voltages, the true frequencies and the phasors.
 CleanChunks = dict[int, tuple[np.ndarray, ...]]
 MOST_CLEAN = 1_000_000  # node-samples of them are kept: 32 MB, or 80 MB with phasors
 
@@ -25,7 +26,10 @@ def _clock_error(seed: int, plan: NodePlan) -> float:
 
 
 class Sampler:
-    """This fills `voltages`, `f_true` and `phasors`, which are as in a `Chunk`, up to `ready`."""
+    """Fill `voltages`, `f_true` and `phasors`, which are laid out as in a `Chunk`.
+
+    The chunk begins at sample `first`, and is filled up to sample `ready`.
+    """
 
     def __init__(
         self,
@@ -34,12 +38,13 @@ class Sampler:
         voltages: np.ndarray,
         clean: CleanChunks | None = None,
     ) -> None:
-        """Plan the voltages. Runs that differ only in seed share `clean`, which nobody changes."""
+        """Runs that differ only in seed may share `clean`, to make their sines only once."""
         # A clock's error may be drawn from the seed.
         self._clean = None if any(_clock_error(scenario["seed"], p) for p in plans) else clean
         self.voltages, self.f_true = voltages, np.zeros(voltages.shape[:2])
         has_phasors = any(ELEMENTS[name].needs_phasors for name in scenario["elements"])
-        self.phasors = np.zeros((len(voltages) * has_phasors, *voltages.shape[1:]), complex)
+        nodes_with_phasors = len(voltages) if has_phasors else 0
+        self.phasors = np.zeros((nodes_with_phasors, *voltages.shape[1:]), complex)
         self.first = self.ready = 0
         self._noise = Noise(scenario, plans, voltages.shape[1])
         self._data = [plan["source"]["data"] for plan in plans]  # a later plan comes without
@@ -88,27 +93,29 @@ class Sampler:
         t = np.arange(self.first, self.first + length) / self._scenario["sample_rate"]
         self.ready = self.first + length
         for (name, frequency, clock_error), (members, sources) in self._alike.items():
-            kind, own = SOURCES[name], slice(None) if len(members) == count else members
+            kind = SOURCES[name]
             hertz, angle = self._frequencies[frequency].at(t, clock_error)
-            phased = own if len(self.phasors) else slice(None)
-            arrays = self.voltages[own], self.f_true[own], self.phasors[phased]
+            rows = slice(None) if len(members) == count else members  # a list makes copies
+            phasor_rows = rows if len(self.phasors) else slice(None)
+            arrays = self.voltages[rows], self.f_true[rows], self.phasors[phasor_rows]
             chunk = Chunk(self.first, t, angle, *arrays, clock_error)
             chunk.phasors[:] = np.nan
             chunk.f_true[:] = hertz if kind.has_true_frequency else np.nan
             if (filled := kind.fill(chunk, sources)) is not None:
                 self.ready = min(self.ready, self.first + filled)
-            if own is members:  # they were copies
-                self.voltages[own], self.f_true[own], self.phasors[phased] = arrays
+            if rows is members:
+                self.voltages[rows], self.f_true[rows], self.phasors[phasor_rows] = arrays
             for i in self._false.keys() & members if self._false else ():
-                false = self._false[i].at(t, clock_error)[1]  # made again, for its voltages alone
-                unused = self.f_true[i : i + 1].copy(), self.phasors[:0]
-                chunk = Chunk(
-                    self.first,
-                    t,
-                    false,
-                    self.voltages[i : i + 1],
-                    *unused,
-                    clock_error,
-                    false - angle,
-                )
-                kind.fill(chunk, [sources[members.index(i)]])
+                kind.fill(self._false_chunk(i, chunk), [sources[members.index(i)]])
+
+    def _false_chunk(self, i: int, true: Chunk) -> Chunk:
+        """Prepare to make node i's voltages again, at a false frequency. Its truth stays."""
+        _, angle = self._false[i].at(true.t, true.clock_error)
+        return replace(
+            true,
+            angle=angle,
+            voltages=self.voltages[i : i + 1],
+            f_true=self.f_true[i : i + 1].copy(),
+            phasors=self.phasors[:0],
+            false_angle=angle - true.angle,
+        )

@@ -1,11 +1,44 @@
-"""Make a balanced three-phase sine, with the node's sags and harmonics."""
+"""Make a balanced three-phase sine at the planned frequency, with the node's sags and harmonics."""
 
+import bisect
+import functools
 from collections import defaultdict
 
 import numpy as np
 
 from nodes.plan import SourcePlan
 from nodes.sources.interface import HEALTHY_ANGLES, Chunk, Source
+
+
+class Frequency:
+    """One of the scenario's `frequencies`, which is made of straight pieces."""
+
+    def __init__(self, pieces: bytes) -> None:
+        self._table = np.frombuffer(pieces).reshape(-1, 4)
+
+    def at(self, t: np.ndarray, clock_error: float) -> tuple[np.ndarray, np.ndarray]:
+        """Give the hertz, and the angle in radians as a node with this clock samples it."""
+        rows = rows_at(self._table[:, 0], t)
+        start, hertz, slope, cycles = self._table[rows].T
+        elapsed = t - start
+        turned = (hertz + slope * elapsed / 2) * elapsed
+        cycles = cycles + turned
+        if clock_error:
+            cycles -= clock_error * (self._whole_cycles[rows] + turned)
+        return hertz + slope * elapsed, 2 * np.pi * (cycles % 1)
+
+    @functools.cached_property
+    def _whole_cycles(self) -> np.ndarray:
+        """Count the whole cycles since the run began, at the start of each piece."""
+        lengths, (_, hertz, slope, _) = np.diff(self._table[:, 0]), self._table[:-1].T
+        return np.append(0, np.cumsum((hertz + slope * lengths / 2) * lengths))
+
+
+def rows_at(starts: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Say which piece holds at each of these rising times."""
+    # NumPy's own search would copy a table's whole column, for every chunk.
+    first, end = bisect.bisect(starts, t[0]), bisect.bisect(starts, t[-1])
+    return first - 1 + np.searchsorted(starts[first:end], t, side="right")
 
 
 def fill(chunk: Chunk, nodes: list[SourcePlan]) -> None:

@@ -14,7 +14,7 @@ import hertzmesh
 from broker import files
 from broker.files import try_lock
 from hertzmesh.text.shell import quote
-from nodes.output import appending
+from nodes.output import logs as log_files
 from tests.support.launching import ROOT, logs
 
 
@@ -46,7 +46,7 @@ def test_a_log_open_in_a_spreadsheet_loses_no_line(tmp_path, monkeypatch, caplog
         return builtins.open(path, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(appending, "open", as_on_windows, raising=False)
+        patch.setattr(log_files, "open", as_on_windows, raising=False)
         run = hertzmesh.run(topology, out=tmp_path / "held", engine="inline")
     assert run.status == "complete"
     assert ("is open in another program" in caplog.text) == (barred_writes > 2)

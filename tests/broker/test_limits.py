@@ -31,7 +31,9 @@ def test_the_foreseen_buffers_are_those_that_a_group_makes(groups, more):
         own = [plans[index] for index in group]
         outside = {link["peer"] for plan in own for link in plan["links"]} - set(group)
         arrays = Group(scenario, own, Memory(scenario, own), {p: home[p] for p in outside}).arrays
-        assert foreseen == pytest.approx(sum(array.nbytes for array in arrays), rel=0.01)
+        assert foreseen == pytest.approx(
+            sum(getattr(array, "array", array).nbytes for array in arrays[1:]), rel=0.01
+        )
 
 
 @pytest.mark.parametrize("options", [{}, {"engine": "inline"}, {"out": False}])

@@ -69,8 +69,9 @@ def test_the_helper_fills_the_cache_and_never_outlives_the_launcher(tmp_path, en
 
 
 @pytest.mark.parametrize("command", ["run", "run --engine inline", "sweep --seeds 1"])
-def test_with_the_compiler_switched_off_it_says_so(tmp_path, command):
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    with Launched(tmp_path / "run", *command.split(), "paper7", env=environment) as launched:
-        assert launched.finish() == 1
-    assert "NUMBA_DISABLE_JIT is set" in launched.output
+def test_with_the_compiler_switched_off_it_runs_as_plain_python(tmp_path, command):
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path / "kept")}
+    arguments = *command.split(), "paper7", "--set", "duration=0.05"
+    with Launched(tmp_path / "run", *arguments, env=environment) as launched:
+        assert launched.finish() == 0, launched.output
+    assert "mHz" in launched.output and not [*tmp_path.rglob("*.nb[ic]")]

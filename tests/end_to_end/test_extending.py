@@ -29,11 +29,18 @@ def command(tmp_path):
     return command
 
 
-def test_each_part_takes_one_module_and_one_line(tmp_path, command):
+def add_to_table(project, folder, name):
+    """Import a module in its folder's `__init__.py`, and give it a row of the table."""
+    table = project / "nodes" / folder / "__init__.py"
+    package = f"nodes.{folder.replace('/', '.')}"
+    text = table.read_text("utf-8").replace("\nfrom ", f"\nfrom {package} import {name}\nfrom ", 1)
+    table.write_text(text.replace(",\n}", f',\n    "{name}": {name}.KIND,\n}}'), "utf-8")
+
+
+def test_each_part_takes_one_module_and_one_row(tmp_path, command):
     for folder, name in MODULES.items():
         shutil.copy(KINDS / f"{name}.py", tmp_path / "nodes" / folder)
-        table = tmp_path / "nodes" / folder / "__init__.py"
-        table.write_text(table.read_text("utf-8").replace(",\n)", f',\n    "{name}",\n)'), "utf-8")
+        add_to_table(tmp_path, folder, name)
     topology = {
         "estimator": {"kind": "pll", "bandwidth": 5},
         "diffusion": {"rule": "gated", "gate": 0.1},
@@ -70,12 +77,11 @@ def test_each_part_takes_one_module_and_one_line(tmp_path, command):
 def test_an_error_of_the_compiler_names_the_module(tmp_path, command, mistake, engine, words):
     code = (KINDS / "gated.py").read_text("utf-8").replace("link.heard_valid", mistake)
     (tmp_path / "nodes/rules/gated.py").write_text(code, "utf-8")
-    table = tmp_path / "nodes/rules/__init__.py"
-    table.write_text(table.read_text("utf-8").replace(",\n)", ',\n    "gated",\n)'), "utf-8")
+    add_to_table(tmp_path, "rules", "gated")
     done = command("run", "paper7", "--set=diffusion.rule=gated", "--engine", engine)
     (said,) = done.stderr.decode().splitlines()
     assert done.returncode == 1 and said.startswith("nodes.rules.gated: Numba cannot compile")
-    assert words in said and "load.py" not in said
+    assert words in said and "kernels.py" not in said
 
 
 def test_an_event_takes_one_row_and_a_line_where_it_happens(tmp_path, command):
@@ -87,7 +93,7 @@ def test_an_event_takes_one_row_and_a_line_where_it_happens(tmp_path, command):
     row = '    OVERHEATED = "overheated", Kind("times", warning="the board ran hot")'
     insert("nodes/events.py", row, '    START = "start"')
     happens = "        self.note(0, Event.OVERHEATED, times=1)"
-    insert("nodes/group.py", happens, "        for field, event in _COUNTERS.items():")
+    insert("nodes/output/observers.py", happens, "        self._note_dropped_messages()")
     (tmp_path / "t.yaml").write_text("{nodes: [1], duration: 1}")
     said = "he board ran hot"
     assert said in command("run", "t.yaml", "--out", "run", "--engine", "inline").stdout.decode()

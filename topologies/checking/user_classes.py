@@ -5,14 +5,11 @@ import numbers
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from nodes.callbacks import increment, wrong_return
 from nodes.context import Context, make
-from nodes.estimators.user import state_floats
 from nodes.output.logs import RESERVED
 from nodes.plan import Traits
-from nodes.records import GROUP, MOST_FLOATS, NODE
+from nodes.records import MOST_FLOATS, GroupState, Node
+from nodes.user_classes import increment, state_floats, wrong_return
 from nodes.user_code import Classes, describe, find, is_users
 from topologies.errors import KeyPath, Problem
 from topologies.parts import ESTIMATOR, PARTS, RULE, Part
@@ -71,10 +68,10 @@ def _is_out_of_reach(kind: str) -> bool:
 def _try(
     settings: Settings, part: Part, factory: Any, node: str, options: dict[str, Any]
 ) -> Traits:
-    group = np.zeros(1, GROUP)
-    group["sample_rate"] = settings.sample_rate
-    arguments = (node,) * (part is RULE) + (settings.sample_rate, settings.nominal_frequency)
-    context = Context(node, settings.seed, part.name, group, np.zeros(1, NODE), "own")
+    group, record = GroupState(sample_rate=settings.sample_rate), Node()
+    rates = settings.sample_rate, settings.nominal_frequency
+    arguments = (node, *rates) if part is RULE else rates
+    context = Context(node, settings.seed, part.name, group, record, record.own)
     made = make(factory, arguments, options, lambda: context)
     return _try_rule(made) if part is RULE else _try_estimator(made, settings.diffusion.share)
 

@@ -1,12 +1,11 @@
-"""List the kinds of diffusion that a topology can name. `interface.py` says what each provides."""
+"""The kinds of diffusion that a topology can name. `interface.py` says what each provides."""
 
-from nodes.kinds import table
+from topologies.diffusion import bridge, conventional, none, tree
 from topologies.diffusion.interface import Strategy
 
-STRATEGIES: dict[str, Strategy] = table(
-    __name__,
-    "bridge",
-    "conventional",
-    "tree",
-    "none",
-)
+STRATEGIES: dict[str, Strategy] = {
+    "bridge": bridge.KIND,
+    "conventional": conventional.KIND,
+    "tree": tree.KIND,
+    "none": none.KIND,
+}

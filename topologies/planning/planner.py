@@ -9,7 +9,7 @@ from typing import Any
 from nodes import sources
 from nodes.estimators import ESTIMATORS
 from nodes.events import Event
-from nodes.kinds import values
+from nodes.parameters import values
 from nodes.plan import NEVER, Entry, LinkPlan, NodePlan, NodeRole, Scenario, Scoring, SourcePlan
 from nodes.rules import RULES
 from topologies import relays, timing

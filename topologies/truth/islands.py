@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.plan import IN_PHASE_DEG
-from nodes.sources.frequency import Frequency
+from nodes.sources.synthetic import Frequency
 from topologies.resolved import Resolved
 from topologies.truth.frequency import Entries, entries_by_node, frequency_pieces
 

@@ -20,16 +20,23 @@ chains end in STEPPED and RAMPED, which only slowly merge into STEADY.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from nodes.compiler import inlined
-from nodes.estimators.robust.hypothesis import HYPOTHESIS, NEGLIGIBLE, copy, correct, merge, predict
+from nodes.compiled import (
+    Floats,
+    InLanes,
+    Record,
+    Records,
+    array,
+    in_lanes,
+    inlined,
+    where,
+)
+from nodes.estimators.robust.hypothesis import NEGLIGIBLE, Hypothesis, copy, correct, merge, predict
+from nodes.estimators.robust.noise import Noise
 from nodes.estimators.robust.phasor import BLOCKS
-from nodes.estimators.robust.swing import SWING, fit, forget_swing, rocof_slope
-from nodes.records import record
-from nodes.simd import LANES, by_field, one_lane, where
+from nodes.estimators.robust.swing import Swing, fit, forget_swing, rocof_slope
 
 HERTZ = 2 * math.pi
 PROBATION, QUIET_PROBATION = 12, 9  # readings
@@ -50,7 +57,7 @@ FIRST_OMEGA, FIRST_ROCOF = 0.05 * HERTZ, 0.1 * HERTZ  # standard deviations, on 
 FIRST_STEP = 0.1  # the probability, on starting, that the frequency is somewhere else altogether
 
 
-def _moves() -> np.ndarray:
+def _moves() -> Floats:
     """List each move's place in SOURCES, its new hypothesis, and its probability per reading."""
     # Voltage events are far the commoner kind.
     onsets = {JUMP: 5e-3, STEP: 1e-5, RAMP: 1e-5}
@@ -66,54 +73,49 @@ def _moves() -> np.ndarray:
         RAMP_END: {RAMPED: 0.75, AGILE: 0.25},
     }
     rows = [(n, *move) for n, source in enumerate(SOURCES) for move in moves[source].items()]
-    return np.array(rows, record("source target", "probability"))
+    return np.array(rows)
 
 
 MOVES = _moves()
 
-# The hypotheses are laid out by field, and filled up to whole vectors.
-_NUMBERS = np.arange(COUNT + -COUNT % LANES, dtype=float)
-_BY_FIELD = np.dtype([(name, "f8", len(_NUMBERS)) for name in HYPOTHESIS.names or ()])
 
-BANK = record(
-    "",
-    "omega rocof rocof_slope variance"  # the last answer, and its omega's variance
-    " jumping",  # the probability of JUMP
-    swing=SWING,
-    now=_BY_FIELD,
-    before=(HYPOTHESIS, len(SOURCES)),
-)
+class Bank(Record):
+    omega: float  # the last answer
+    rocof: float
+    rocof_slope: float
+    variance: float  # of that omega
+    jumping: float  # the probability of JUMP
+    swing: Swing
+    hypotheses: InLanes[Hypothesis] = array(COUNT)
+    before: Records[Hypothesis] = array(len(SOURCES))  # the SOURCES, before this reading's moves
+
+
+def open_bank(bank: Bank, omega: float) -> None:
+    bank.omega, bank.variance = omega, FIRST_OMEGA**2
+    for number in range(COUNT):
+        bank.hypotheses[number].number = number
 
 
 @inlined
-def begin(bank: Any, variance: float) -> None:
+def begin(bank: Bank, variance: float) -> None:
     """Start from the bank's answer, at a first reading whose angle has this variance."""
-    for first in range(0, COUNT, LANES):
-        h = by_field(bank.now, first)
+    for h in in_lanes(bank.hypotheses):
         h.weight = h.angle = h.aw = h.ar = h.wr = 0.0
         h.omega, h.rocof = bank.omega, bank.rocof
         h.aa, h.ww, h.rr = variance, FIRST_OMEGA**2, FIRST_ROCOF**2
-    bank.now.weight[JUMP_END], bank.now.weight[STEP_SEEN - 1] = 1 - FIRST_STEP, FIRST_STEP
+    bank.hypotheses[JUMP_END].weight = 1 - FIRST_STEP
+    bank.hypotheses[STEP_SEEN - 1].weight = FIRST_STEP
     forget_swing(bank.swing, bank.omega)
 
 
 @inlined
-def weigh(bank: Any, turn: float, dt: float, noise: Any) -> None:
+def weigh(bank: Bank, turn: float, dt: float, noise: Noise) -> None:
     """Take a reading: v⁺ has turned by `turn` in `dt` seconds."""
-    for i in range(len(SOURCES)):
-        copy(bank.before[i], one_lane(bank.now, SOURCES[i]))
-    for first in range(COUNT - LANES, 0, -LANES):  # each event is a reading older
-        copy(by_field(bank.now, first), by_field(bank.now, first - 1))
-    for i in range(JUMP + 1):
-        bank.now.weight[i] = 0.0
-    bank.now.weight[STEP] = bank.now.weight[RAMP] = 0.0
-    for i in range(len(MOVES)):
-        move = MOVES[i]
-        merge(one_lane(bank.now, move.target), bank.before[move.source], move.probability)
-    _curve(one_lane(bank.now, AGILE), bank.swing, dt)
+    _move(bank)
+    _curve(bank.hypotheses[AGILE], bank.swing, dt)
     calm_jerk = min(STEADY_JERK, noise.variance * dt * CALM_BANDWIDTH**6)
-    for first in range(0, COUNT, LANES):
-        h, i = by_field(bank.now, first), by_field(_NUMBERS, first)[0]
+    for h in in_lanes(bank.hypotheses):
+        i = h.number
         error = turn - (h.angle + (h.omega + h.rocof * dt / 2) * dt)
         # A step is widened by the error, so that none is too large to find.
         h.ww += where((i >= STEP) & (i <= STEP_SEEN), STEP_SIZE**2 + error / dt * (error / dt), 0.0)
@@ -126,11 +128,27 @@ def weigh(bank: Any, turn: float, dt: float, noise: Any) -> None:
     last_rocof = bank.rocof
     _answer(bank, dt, QUIET_PROBATION if noise.quiet else PROBATION)
     fit(bank.swing, bank.omega, bank.rocof, last_rocof, dt)
-    bank.rocof_slope = bank.now.weight[AGILE] * rocof_slope(bank.swing, bank.omega)
+    bank.rocof_slope = bank.hypotheses[AGILE].weight * rocof_slope(bank.swing, bank.omega)
 
 
 @inlined
-def _curve(h: Any, swing: Any, dt: float) -> None:
+def _move(bank: Bank) -> None:
+    """Make each event a reading older, and pass probability between the hypotheses by MOVES."""
+    hypotheses = bank.hypotheses
+    for i in range(len(SOURCES)):
+        copy(bank.before[i], hypotheses[SOURCES[i]])
+    for i in range(COUNT - 1, AGILE, -1):
+        copy(hypotheses[i], hypotheses[i - 1])
+    for i in range(JUMP + 1):  # these, and the start of each chain, have only what moves to them
+        hypotheses[i].weight = 0.0
+    hypotheses[STEP].weight = hypotheses[RAMP].weight = 0.0
+    for n in range(len(MOVES)):
+        source, target, probability = int(MOVES[n, 0]), int(MOVES[n, 1]), MOVES[n, 2]
+        merge(hypotheses[target], bank.before[source], probability)
+
+
+@inlined
+def _curve(h: Hypothesis, swing: Swing, dt: float) -> None:
     """Shift the state so that a prediction at a constant ROCOF ends where the swing would."""
     change = rocof_slope(swing, h.omega + h.rocof * dt / 2) * dt
     h.rocof += change
@@ -139,13 +157,13 @@ def _curve(h: Any, swing: Any, dt: float) -> None:
 
 
 @inlined
-def _answer(bank: Any, dt: float, probation: int) -> None:
+def _answer(bank: Bank, dt: float, probation: int) -> None:
     held_omega, held_rocof = bank.omega + bank.rocof * dt, bank.rocof
     total = mean_omega = mean_rocof = jumping = variance = 0.0
     for i in range(COUNT):
-        total += bank.now.weight[i]
+        total += bank.hypotheses[i].weight
     for i in range(COUNT):
-        h = one_lane(bank.now, i)
+        h = bank.hypotheses[i]
         h.weight *= 1 / total
         omega, rocof = h.omega, h.rocof
         if i >= RAMP:
@@ -158,6 +176,6 @@ def _answer(bank: Any, dt: float, probation: int) -> None:
         mean_omega += h.weight * omega
         mean_rocof += h.weight * rocof
     for i in range(COUNT):  # a node that suspects a step says so here, and others count it less
-        h = one_lane(bank.now, i)
+        h = bank.hypotheses[i]
         variance += h.weight * (h.ww + (h.omega - mean_omega) ** 2)
     bank.omega, bank.rocof, bank.variance, bank.jumping = mean_omega, mean_rocof, variance, jumping

@@ -7,10 +7,11 @@ logarithm of that ratio is averaged, so that a fault hardly moves it.
 """
 
 import math
-from typing import Any
 
-from nodes.compiler import inlined
-from nodes.records import record
+from nodes.compiled import (
+    Record,
+    inlined,
+)
 
 MEMORY = 50  # readings
 FIRST_COUNT = 8  # as if so many readings had shown no flicker
@@ -20,16 +21,20 @@ STEEPEST = 3.0  # no reading counts as further than this from the average
 LEAST_POWER = 1e-14
 MAGNITUDE_SHARE = 1e-3  # too little to pass for a tone, but enough to tell a tone from its mirror
 
-FLICKER = record("count present", "log_ratio")
+
+class Flicker(Record):
+    count: int  # of readings so far
+    present: bool
+    log_ratio: float  # the mean logarithm of the ratio of the two parts' powers
 
 
 @inlined
-def forget_flicker(flicker: Any) -> None:
-    flicker.count, flicker.present, flicker.log_ratio = FIRST_COUNT, 0, 0.0
+def forget_flicker(flicker: Flicker) -> None:
+    flicker.count, flicker.present, flicker.log_ratio = FIRST_COUNT, False, 0.0
 
 
 @inlined
-def detect(flicker: Any, curvature: complex) -> None:
+def detect(flicker: Flicker, curvature: complex) -> None:
     """Take a reading's curvature of ln v⁺, less what the ROCOF explains."""
     ratio = (curvature.real**2 + LEAST_POWER) / (curvature.imag**2 + LEAST_POWER)
     surprise = min(max(math.log(ratio) - flicker.log_ratio, -STEEPEST), STEEPEST)
@@ -39,7 +44,7 @@ def detect(flicker: Any, curvature: complex) -> None:
 
 
 @inlined
-def confirm(flicker: Any) -> None:
+def confirm(flicker: Flicker) -> None:
     """Take flicker as present, since the spectrum has shown it where noise hid it from `detect`."""
     flicker.log_ratio = max(flicker.log_ratio, CERTAIN)
 

@@ -1,33 +1,47 @@
 """Follow one of the robust estimator's hypotheses: a Kalman filter of angle, omega and ROCOF.
 
 Omega is the angular frequency, and ROCOF its rate of change. The three are in rad, rad/s and
-rad/s². `bank.py` runs many, each with a probability as its `weight`. It predicts and corrects them
-as vectors (see `simd.py`).
+rad/s². `bank.py` runs many, each with a probability as its `weight`. It predicts and corrects
+several at a time, so those two steps use `where` in place of `if` (see `compiled/lanes.py`).
 """
 
 import math
-from typing import Any
 
-from nodes.compiler import inlined
-from nodes.records import record
-from nodes.simd import where
+from nodes.compiled import (
+    Record,
+    inlined,
+    where,
+)
 
 # A jump is as likely in any decade of size, down to the least, in rad per reading.
 JUMP_SPREAD, LEAST_JUMP = 1.5, 1e-3
 NEGLIGIBLE = 1e-150  # a probability that counts as none
 
-# `angle` counts from the last reading. aa … rr is the covariance of angle, omega and ROCOF.
-HYPOTHESIS = record("", "weight angle omega rocof aa aw ar ww wr rr")
+
+class Hypothesis(Record):
+    number: float  # which hypothesis of the bank it is
+    weight: float  # its probability
+    angle: float  # counted from the last reading
+    omega: float
+    rocof: float
+    # The covariance of the angle (a), omega (w) and the ROCOF (r).
+    aa: float
+    aw: float
+    ar: float
+    ww: float
+    wr: float
+    rr: float
 
 
 @inlined
-def copy(to: Any, h: Any) -> None:
+def copy(to: Hypothesis, h: Hypothesis) -> None:
+    """Copy all but the number."""
     to.weight, to.angle, to.omega, to.rocof = h.weight, h.angle, h.omega, h.rocof
     to.aa, to.aw, to.ar, to.ww, to.wr, to.rr = h.aa, h.aw, h.ar, h.ww, h.wr, h.rr
 
 
 @inlined
-def merge(h: Any, other: Any, probability: float) -> None:
+def merge(h: Hypothesis, other: Hypothesis, probability: float) -> None:
     """Add a share of `other` to `h`, keeping the mean and covariance of the two together."""
     weight = probability * other.weight
     if weight < NEGLIGIBLE:
@@ -48,7 +62,7 @@ def merge(h: Any, other: Any, probability: float) -> None:
 
 
 @inlined
-def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
+def predict(h: Hypothesis, dt: float, jerk: float, wander: float) -> None:
     """Set P ← F·P·Fᵀ + Q, at a constant ROCOF. The angle is predicted by the caller."""
     half = dt * dt / 2
     aa = h.aa + dt * h.aw + half * h.ar
@@ -63,7 +77,7 @@ def predict(h: Any, dt: float, jerk: float, wander: float) -> None:
 
 
 @inlined
-def correct(h: Any, error: float, variance: float, is_jump: bool) -> float:
+def correct(h: Hypothesis, error: float, variance: float, is_jump: bool) -> float:
     """Make the Kalman update. Return the likelihood of `error`, times √(2π).
 
     After a jump the angle starts afresh, and so teaches nothing.

@@ -20,11 +20,15 @@ is scaled down to the angle's.
 """
 
 import math
-from typing import Any
 
-from nodes.compiler import inlined
+from nodes.compiled import (
+    Complexes,
+    Record,
+    array,
+    inlined,
+)
 from nodes.estimators.robust.spectrum import SLOWEST_BEAT
-from nodes.records import record
+from nodes.estimators.robust.tones import Tones
 
 # Variances are those of one block's mean, along or across v⁺, in per unit squared.
 FIRST_GUESS, FLOOR = 1e-4, 1e-12
@@ -37,9 +41,8 @@ FIRST_DIFFERENCE, SECOND_DIFFERENCE, THIRD_DIFFERENCE = 1 / 16, 1 / 16, 1 / 8
 EULER = 0.5772  # the mean logarithm of a squared complex Gaussian falls short by this
 EULER_REAL = EULER + math.log(2)  # and that of a squared real one by this
 
-RIPPLE = (
-    100.0  # makes up for what two differences leave of the slowest beat, and for its regularity
-)
+# This makes up for what two differences leave of the slowest beat, and for its regularity.
+RIPPLE = 100.0
 RIPPLE_FROM, RIPPLE_FLOOR = 2.0, 0.05  # times the level: where ripple begins, and the least counted
 RIPPLE_MEMORY, RIPPLE_RISE, BEAT_MEMORY = 8, 4.0, 20  # as MEMORY and STEEPEST_RISE
 TONE, TONE_FADING = 3.0, 0.97  # what a tone just found counts for, and how that fades per reading
@@ -53,23 +56,31 @@ USUAL_RISE, USUAL_FALL = 1.1, 0.992
 USUAL_SEED = 1e-6  # what it grows from: only 16 cycles of changes take it to ABRUPT²
 USUAL_MARGIN = 3.0  # only the power beyond this many times the usual counts as abrupt
 
-NOISE = record(
-    "run count"  # readings since the last break, and in all
-    " quiet",  # whether the magnitude has kept still of late
-    "log_level burst_tail magnitude_step usual_power"
-    " log_ripple tone growth_power curvature_power"
-    " variance wander",  # rad²: of this reading's angle, and of its wander since the last
-    slopes=("c16", 2),
-)
+
+class Noise(Record):
+    run: int  # the readings since the last break
+    count: int  # the readings in all
+    quiet: bool  # whether the magnitude has kept still of late
+    log_level: float  # the logarithm of the white noise's variance
+    burst_tail: float  # the variance that lingers after a burst
+    magnitude_step: float  # the last abrupt change of ln|v⁺|, as it fades
+    usual_power: float  # of the changes of ln|v⁺|
+    log_ripple: float  # the logarithm of the ripple's variance
+    tone: float  # the variance that stands for a tone just found
+    growth_power: float  # of the magnitude's first difference
+    curvature_power: float  # of its second
+    variance: float  # of this reading's angle, in rad²
+    wander: float  # of the angle's wander since the last reading, in rad²
+    slopes: Complexes = array(2)  # of ln v⁺, at the last two readings
 
 
-def guess_noise(noise: Any) -> None:
-    noise["log_level"] = noise["log_ripple"] = math.log(FIRST_GUESS)
-    noise["count"] = 1
+def guess_noise(noise: Noise) -> None:
+    noise.log_level = noise.log_ripple = math.log(FIRST_GUESS)
+    noise.count = 1
 
 
 @inlined
-def learn(noise: Any, tones: Any, interval: float) -> None:
+def learn(noise: Noise, tones: Tones, interval: float) -> None:
     """Take the reading of v⁺ that `tones.py` has left, `interval` after the last."""
     magnitude = tones.magnitude
     change = tones.growth / magnitude
@@ -106,7 +117,7 @@ def learn(noise: Any, tones: Any, interval: float) -> None:
 
 
 @inlined
-def _learn_ripple(noise: Any, growth: float, curvature: float, interval: float) -> None:
+def _learn_ripple(noise: Noise, growth: float, curvature: float, interval: float) -> None:
     """Learn from the magnitude's first two differences, whose ratio gives how fast a beat is."""
     ripple = 0.0
     if noise.magnitude_step <= FAULT:

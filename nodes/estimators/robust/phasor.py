@@ -8,13 +8,17 @@ harmonic, with soft edges, which keep it so while the oscillator is still off th
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
-from nodes.compiler import inlined
-from nodes.estimators.complex_numbers import power
-from nodes.records import record
+from nodes.compiled import (
+    Record,
+    Records,
+    array,
+    copy_record,
+    inlined,
+)
+from nodes.estimators.interface import power
 
 QUARTER = math.pi / 2
 WEIGHTS = np.array([0.5, 1, 1, 1, 0.5])  # of the blocks, newest first
@@ -23,42 +27,57 @@ LEAST_SHARE = 0.2  # of a cycle's samples: with fewer there is no fit
 DEAD_BELOW = 0.05  # per unit of v⁺: its angle then means nothing
 HEALTHY = math.sqrt(1.5)  # |y| at one per unit
 
-# Sums over samples of 1, θ, k, y·e^{−jθ}, y·e^{jθ} and e^{−2jθ}.
-_SUMS = record("", "count angle time", forward="c16", backward="c16", overlap="c16")
-# Angles and times count from the sample that opened the newest block, so they never grow.
-WINDOW = record(
-    "blocks_seen",
-    "omega"  # of the oscillator, in rad/sample
-    " angle time"  # of the sample at hand
-    " filled unfiled"  # the angle that the newest block holds, and the part of the sample left over
-    " positive negative"  # the latest |v⁺| and |v⁻|, per unit
-    " advance interval"  # between the last two readings: the oscillator's angle, and samples
-    " read_angle read_time",  # the middle of the window at the last reading
-    reading="c16",  # v⁺, per unit, in the oscillator's frame
-    rotor="c16",  # e^{−jθ}
-    spin="c16",
-    sums=(_SUMS, BLOCKS),
-)
+
+class Block(Record):
+    """Sums over the samples of one quarter turn."""
+
+    count: float  # of 1
+    angle: float  # of θ
+    time: float  # of k
+    forward: complex  # of y·e^{−jθ}
+    backward: complex  # of y·e^{jθ}
+    overlap: complex  # of e^{−2jθ}
 
 
-def open_window(window: Any, omega: float) -> None:
-    window["omega"], window["spin"], window["rotor"] = omega, cmath.exp(-1j * omega), 1
-    window["unfiled"] = 1
+class Window(Record):
+    """Angles and times count from the sample that opened the newest block, so they never grow."""
+
+    blocks_seen: int
+    omega: float  # of the oscillator, in rad/sample
+    angle: float  # of the oscillator, at the sample at hand
+    time: float  # of that sample
+    filled: float  # the angle that the newest block holds
+    unfiled: float  # the part of the sample at hand that is in no block yet
+    positive: float  # the latest |v⁺| and |v⁻|, per unit
+    negative: float
+    advance: float  # the oscillator's angle between the last two readings
+    interval: float  # the samples between them
+    read_angle: float  # the middle of the window at the last reading
+    read_time: float
+    reading: complex  # v⁺, per unit, in the oscillator's frame
+    rotor: complex  # e^{−jθ}
+    spin: complex  # what turns the rotor by one sample
+    sums: Records[Block] = array(BLOCKS)  # newest first
+
+
+def open_window(window: Window, omega: float) -> None:
+    window.omega, window.spin, window.rotor = omega, cmath.exp(-1j * omega), 1
+    window.unfiled = 1
 
 
 @inlined
-def tune(window: Any, omega: float) -> None:
+def tune(window: Window, omega: float) -> None:
     window.omega, window.spin = omega, cmath.exp(-1j * omega)
     window.rotor *= 1 / math.sqrt(power(window.rotor))
 
 
 @inlined
-def fill(window: Any, y: complex) -> bool:
+def fill(window: Window, y: complex) -> bool:
     """File the sample at hand. True if only a part of it fitted: `read`, then call this again."""
     room = (QUARTER - window.filled) / window.omega
     full = room < window.unfiled
     part = room if full else window.unfiled
-    if y == y:
+    if not cmath.isnan(y):
         block, rotor = window.sums[0], window.rotor
         block.count += part
         block.angle += part * window.angle
@@ -78,7 +97,7 @@ def fill(window: Any, y: complex) -> bool:
 
 
 @inlined
-def read(window: Any) -> bool:
+def read(window: Window) -> bool:
     """Fit the window and open a new block. True if that gave a new reading of v⁺."""
     count = angle = time = 0.0
     forward = backward = overlap = 0j
@@ -111,9 +130,9 @@ def read(window: Any) -> bool:
 
 
 @inlined
-def _open_block(window: Any) -> None:
+def _open_block(window: Window) -> None:
     for i in range(BLOCKS - 1, 0, -1):
-        window.sums[i] = window.sums[i - 1]
+        copy_record(window.sums[i], window.sums[i - 1])
         block = window.sums[i]
         block.angle -= block.count * window.angle
         block.time -= block.count * window.time

@@ -8,14 +8,17 @@ as two lines, at w and −w, each the conjugate of the other. Subtracting one wo
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
-from nodes.compiler import inlined
-from nodes.estimators.complex_numbers import power
-from nodes.estimators.robust.flicker import by_angle, confirm
-from nodes.records import record
+from nodes.compiled import (
+    Complexes,
+    Record,
+    array,
+    inlined,
+)
+from nodes.estimators.interface import power
+from nodes.estimators.robust.flicker import Flicker, by_angle, confirm
 
 LENGTH = 64  # readings: 16 cycles
 SLOWEST_BEAT = 2 * math.pi * 6.5  # rad/s. Anything slower is a power swing, and is followed.
@@ -31,14 +34,14 @@ _HANN = (1 - _TWIDDLES.real) / LENGTH
 _BIT_REVERSED = np.array([int(f"{n:06b}"[::-1], 2) for n in _BINS])
 _PASSBAND_GAIN = np.log(abs(1 - _TWIDDLES[2 : PASSBAND + 1]) ** 4).mean()
 
-SPECTRUM = record(
-    "count",  # of readings so far; the history is a ring
-    "threshold"  # the least power of a tone, per unit squared
-    " beat",  # of the strongest tone, in rad per reading
-    tone="c16",  # and its phasor at the newest reading, with v⁺ on the real axis
-    history=("c16", LENGTH),
-    bins=("c16", LENGTH),
-)
+
+class Spectrum(Record):
+    count: int  # of readings so far
+    threshold: float  # the least power of a tone, per unit squared
+    beat: float  # of the strongest tone, in radians a reading
+    tone: complex  # its phasor at the newest reading, with v⁺ on the real axis
+    history: Complexes = array(LENGTH)  # a ring
+    bins: Complexes = array(LENGTH)
 
 
 @inlined
@@ -48,13 +51,13 @@ def response(beat: float) -> complex:
 
 
 @inlined
-def remember(spectrum: Any, curvature: complex) -> None:
+def remember(spectrum: Spectrum, curvature: complex) -> None:
     spectrum.history[spectrum.count % LENGTH] = curvature
     spectrum.count += 1
 
 
 @inlined
-def search(spectrum: Any, flicker: Any, dt: float) -> bool:
+def search(spectrum: Spectrum, flicker: Flicker, dt: float) -> bool:
     """Say whether there is a tone. The strongest is then in `tone` and `beat`."""
     _transform(spectrum, flicker)
     bins, log_noise = spectrum.bins, 0.0
@@ -85,7 +88,7 @@ def search(spectrum: Any, flicker: Any, dt: float) -> bool:
 
 
 @inlined
-def subtract(spectrum: Any) -> None:
+def subtract(spectrum: Spectrum) -> None:
     """Take the tone just found out of the history, so that the next search finds another."""
     line, back = spectrum.tone * response(spectrum.beat), cmath.rect(1.0, -spectrum.beat)
     for age in range(LENGTH):
@@ -99,7 +102,7 @@ def wrapped(angle: float) -> float:
 
 
 @inlined
-def _transform(spectrum: Any, flicker: Any) -> None:
+def _transform(spectrum: Spectrum, flicker: Flicker) -> None:
     """Clip, apply the window, and take the FFT in place: compiled code cannot call NumPy's."""
     bins, history, log_power = spectrum.bins, spectrum.history, 0.0
     for n in range(0, LENGTH, 4):  # a logarithm costs more than a product

@@ -5,25 +5,27 @@ In a swing at Ω rad/s the ROCOF changes by −Ω² times omega's distance from 
 to the recent answers by least squares; it comes out as zero on a ramp.
 """
 
-from typing import Any
-
-from nodes.compiler import inlined
+from nodes.compiled import Record, inlined
 from nodes.estimators.robust.spectrum import SLOWEST_BEAT
-from nodes.records import record
 
 MEAN_S, FIT_S = 0.4, 0.2  # the memories of the mean omega, and of the fit
 
-SWING = record("", "mean square product stiffness")  # rad/s; the fit's two sums; Ω²
+
+class Swing(Record):
+    mean: float  # of omega, in rad/s
+    square: float  # the two sums of the least-squares fit
+    product: float
+    stiffness: float  # Ω²
 
 
 @inlined
-def forget_swing(swing: Any, omega: float) -> None:
+def forget_swing(swing: Swing, omega: float) -> None:
     swing.mean = omega
     swing.square = swing.product = swing.stiffness = 0.0
 
 
 @inlined
-def fit(swing: Any, omega: float, rocof: float, last_rocof: float, dt: float) -> None:
+def fit(swing: Swing, omega: float, rocof: float, last_rocof: float, dt: float) -> None:
     swing.mean += (omega - swing.mean) * min(dt / MEAN_S, 1.0)
     distance, share = omega - swing.mean, min(dt / FIT_S, 1.0)
     midway = distance - rocof * dt / 2
@@ -33,6 +35,6 @@ def fit(swing: Any, omega: float, rocof: float, last_rocof: float, dt: float) ->
 
 
 @inlined
-def rocof_slope(swing: Any, omega: float) -> float:
+def rocof_slope(swing: Swing, omega: float) -> float:
     """Return the rate of change of the ROCOF at this omega, in rad/s³."""
     return swing.stiffness * (swing.mean - omega)

@@ -11,22 +11,28 @@ Phasors are in the frame of the oscillator in `phasor.py`; omegas are absolute.
 
 import cmath
 import math
-from typing import Any
 
-from nodes.compiler import inlined
-from nodes.estimators.complex_numbers import power
-from nodes.estimators.robust.flicker import FLICKER, by_angle, detect, forget_flicker
+from nodes.compiled import (
+    Complexes,
+    Record,
+    Records,
+    array,
+    copy_record,
+    inlined,
+)
+from nodes.estimators.interface import power
+from nodes.estimators.robust.flicker import Flicker, by_angle, detect, forget_flicker
+from nodes.estimators.robust.phasor import Window
 from nodes.estimators.robust.spectrum import (
     LENGTH,
     SLOWEST_BEAT,
-    SPECTRUM,
+    Spectrum,
     remember,
     response,
     search,
     subtract,
     wrapped,
 )
-from nodes.records import record
 
 MOST = 4  # tones held at once
 SEARCH_EVERY = 8  # readings
@@ -37,22 +43,31 @@ ERROR_GAIN, ERROR_RISE, ERROR_FALL = 0.1, 0.3, 1.0  # how that power's logarithm
 FADED = 0.1  # a tone is let go below this share of the power at which it would be found
 FIRST_ERROR = 1e-5
 
-_TONE = record("", "omega", phasor="c16")
-TONES = record(
-    "count run",  # tones held; readings since the last break
-    "magnitude growth turn"  # of v⁺ without them: per unit, and its change since the last reading
-    " found"  # the power of a tone that this reading's search found unsubtracted, or 0
-    " log_error last_dt last_advance",
-    clean="c16",  # the last reading, without the tones
-    raw=("c16", 2),  # the last two, with them; newest first
-    held=(_TONE, MOST),
-    spectrum=SPECTRUM,
-    flicker=FLICKER,
-)
+
+class Tone(Record):
+    omega: float
+    phasor: complex
+
+
+class Tones(Record):
+    count: int  # of the tones that are held
+    run: int  # the readings since the last break
+    magnitude: float  # of v⁺ without the tones, per unit
+    growth: float  # the change of that magnitude since the last reading
+    turn: float  # the change of its angle
+    found: float  # the power of a tone that this reading's search found still present, or 0
+    log_error: float  # the logarithm of the typical power of the loop's error
+    last_dt: float
+    last_advance: float
+    clean: complex  # the last reading, without the tones
+    raw: Complexes = array(2)  # the last two readings with the tones, newest first
+    held: Records[Tone] = array(MOST)
+    spectrum: Spectrum
+    flicker: Flicker
 
 
 @inlined
-def forget_tones(tones: Any, reading: complex) -> None:
+def forget_tones(tones: Tones, reading: complex) -> None:
     """Start from a first reading."""
     tones.count = tones.run = tones.spectrum.count = 0
     tones.clean = tones.raw[0] = tones.raw[1] = reading
@@ -61,7 +76,7 @@ def forget_tones(tones: Any, reading: complex) -> None:
 
 
 @inlined
-def cancel(tones: Any, window: Any, dt: float, omega: float, rocof: float) -> None:
+def cancel(tones: Tones, window: Window, dt: float, omega: float, rocof: float) -> None:
     """Take the window's reading, `dt` after the last. `omega` and `rocof` are the fundamental's."""
     now, last, earlier = window.reading, tones.raw[0], tones.raw[1]
     tones.raw[0], tones.raw[1] = now, last
@@ -87,8 +102,9 @@ def cancel(tones: Any, window: Any, dt: float, omega: float, rocof: float) -> No
         error = curvature - 1j * rocof * dt * dt * magnitude
         detect(tones.flicker, error)
         _track(tones, by_angle(error) if tones.flicker.present else error, dt, omega)
-        due = tones.spectrum.count >= LENGTH and tones.spectrum.count % SEARCH_EVERY == 0
-        if due and search(tones.spectrum, tones.flicker, dt):
+        readings = tones.spectrum.count
+        is_time_to_search = readings >= LENGTH and readings % SEARCH_EVERY == 0
+        if is_time_to_search and search(tones.spectrum, tones.flicker, dt):
             _hold(tones, dt, omega)
     tones.run += 1
     tones.last_dt, tones.last_advance = dt, window.advance
@@ -102,7 +118,7 @@ def _change(old: complex, new: complex, advance: float) -> complex:
 
 
 @inlined
-def _track(tones: Any, error: complex, dt: float, omega: float) -> None:
+def _track(tones: Tones, error: complex, dt: float, omega: float) -> None:
     size = power(error) + 1e-14
     surprise = math.log(size) - tones.log_error
     tones.log_error += min(max(ERROR_GAIN * surprise, -ERROR_FALL), ERROR_RISE)
@@ -124,13 +140,13 @@ def _track(tones: Any, error: complex, dt: float, omega: float) -> None:
         if twin < kept:
             tones.held[twin].phasor += tone.phasor
         elif power(tone.phasor) >= FADED * tones.spectrum.threshold:
-            tones.held[kept] = tone
+            copy_record(tones.held[kept], tone)
             kept += 1
     tones.count = kept
 
 
 @inlined
-def _near(tones: Any, count: int, omega: float, within: float, dt: float) -> int:
+def _near(tones: Tones, count: int, omega: float, within: float, dt: float) -> int:
     """Say which of the first `count` tones has about this omega, or give `count` if none has."""
     for i in range(count):
         if abs(wrapped((tones.held[i].omega - omega) * dt)) < within:
@@ -139,7 +155,7 @@ def _near(tones: Any, count: int, omega: float, within: float, dt: float) -> int
 
 
 @inlined
-def _hold(tones: Any, dt: float, omega: float) -> None:
+def _hold(tones: Tones, dt: float, omega: float) -> None:
     """Take up the tone that the search found, or correct a loop that has clearly lost it."""
     spectrum = tones.spectrum
     tones.found = power(spectrum.tone)

@@ -1,17 +1,25 @@
-"""List the relay elements. Each is one module and one name here; see `interface.py`."""
+"""The relay elements. `interface.py` says what each module provides."""
 
-from nodes.kinds import table
+from typing import Any
+
+from nodes.protection.elements import (
+    deviation,
+    frequency,
+    loss_of_mains,
+    rocof,
+    vector_shift,
+    voltage,
+)
 from nodes.protection.elements.interface import Element, Keys, Stage
 
-ELEMENTS: dict[str, Element] = table(
-    __name__,
-    "deviation",
-    "frequency",
-    "rocof",
-    "voltage",
-    "vector_shift",
-    "loss_of_mains",
-)
+ELEMENTS: dict[str, Element[Any, Any]] = {
+    "deviation": deviation.KIND,
+    "frequency": frequency.KIND,
+    "rocof": rocof.KIND,
+    "voltage": voltage.KIND,
+    "vector_shift": vector_shift.KIND,
+    "loss_of_mains": loss_of_mains.KIND,
+}
 
 
 def stages_of(keys: Keys, nominal: float) -> list[Stage]:

@@ -1,8 +1,18 @@
 """Trip when the frequency itself, unfiltered, is too far from nominal either way."""
 
-from typing import Any
-
-from nodes.protection.elements.interface import Element, Key, Keys, Stage, lasting, put
+from nodes.compiled import Records
+from nodes.protection.elements.interface import (
+    Element,
+    Frequencies,
+    Key,
+    Keys,
+    NoSettings,
+    Reading,
+    Signals,
+    Stage,
+    lasting,
+    put,
+)
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
@@ -13,7 +23,9 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
     return [Stage("deviation", "deviation", hertz, "Hz", delay, hertz, 0, words)]
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: NoSettings, memory: Records[Frequencies], signals: Signals, reading: Reading
+) -> None:
     for relay in range(3):
         put(reading, relay, signals.f[relay])
 

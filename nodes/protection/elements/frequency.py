@@ -4,29 +4,32 @@ They watch the mean over `frequency_window`, which adds to their delays. A stand
 include the measurement has no window, and its trips fall due at any voltage.
 """
 
-from typing import Any
-
-import numpy as np
-
+from nodes.compiled import Record, Records
 from nodes.protection.elements.interface import (
     Clock,
     Element,
+    Frequencies,
     Key,
     Keys,
     Meter,
+    Reading,
+    Signals,
     Stage,
+    add_to_tick,
     drop_out,
     lasting,
     put,
+    sum_of_ticks,
 )
-from nodes.protection.elements.tick_means import add_sample, sum_back
-from nodes.records import record
 
-SETTINGS = record("tick window")  # samples, and ticks
+
+class Settings(Record):
+    tick: int  # in samples
+    window: int  # in ticks; 0 for none
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
-    found = []
+    listed = []
     for key, sign, side in (("over", 1, "above"), ("under", -1, "below")):
         for given in keys[key]:
             hertz, delay = given["frequency"], given["delay"]
@@ -37,25 +40,27 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
             if threshold <= 0 or hertz < nominal / 2:
                 meant = f"a frequency a little {side} the nominal {nominal:g} Hz"
                 stage = stage._replace(problem=f"must be {meant}, not {hertz:g} Hz.")
-            found.append(stage)
-    return found
+            listed.append(stage)
+    return listed
 
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     window = clock.ticks(keys["frequency_window"]) if keys["frequency_window"] else 0
-    settings = np.array((clock.tick, window), SETTINGS)
+    settings = Settings(tick=clock.tick, window=window)
     return Meter(settings, window + 1, each_sample=not window, needs_voltage=bool(window))
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: Settings, memory: Records[Frequencies], signals: Signals, reading: Reading
+) -> None:
     window = settings.window
     if window:
-        add_sample(memory, signals, settings.tick)
+        add_to_tick(memory, signals, settings.tick)
     for relay in range(3):
         if not window:
             put(reading, relay, signals.f[relay])
         elif signals.is_tick:
-            put(reading, relay, sum_back(memory, relay, signals.ticks, window) / window)
+            put(reading, relay, sum_of_ticks(memory, relay, signals.ticks, window) / window)
 
 
 KIND = Element(

@@ -1,8 +1,8 @@
 """A relay element measures one quantity, and has definite-time stages on it. It is one module:
 
-    stages(keys, nominal)                        its stages, or none if it is off
-    meter(keys, clock)                           its settings, and the memory that it needs
-    measure(settings, memory, signals, reading)  compiled, and called at every sample
+    stages(keys, nominal)                        lists its stages, or none if it is off
+    meter(keys, clock)                           gives its settings, and how much memory it needs
+    measure(settings, memory, signals, reading)  is compiled, and is called at every sample
 
 `measure` gives a reading for each of a node's three relays, as a distance from the healthy value.
 A reading holds until it is written again, and is NaN while there is none. `relay.py` does the rest:
@@ -11,27 +11,46 @@ it blocks the element, fills its memory with NaN for a fresh start, and times th
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-import numpy as np
-
-from nodes.compiler import inlined
-from nodes.records import record
+from nodes.compiled import Complexes, Floats, Record, Records, array, inlined
 
 Keys = Mapping[str, Any]  # of `relay` in a topology file, all filled in
 
 TICK_S = 0.01  # filtered quantities are worked out this often
 ALONE, NETWORK, TRUE = range(3)  # a node's relays
 
-SIGNALS = record(
-    "k is_tick ticks",  # the sample, whether a tick ends with it, and the ticks so far
-    "mains",  # the log's column
-    f=("f8", 3),  # by relay: Hz from nominal; an estimate is NaN until it has warmed up
-    v=("f8", 3),  # by phase: as measured, per unit of the peak
-    phasors=("c16", 3),  # by phase, if `needs_phasors`: the true ones, turning; NaN if unknown
-)
-READING = record(high=("f8", 3), low=("f8", 3))  # by relay; they differ for a set of voltages
-BY_RELAY = record(of=("f8", 3))
+Settings = TypeVar("Settings", bound=Record)
+MemoryRow = TypeVar("MemoryRow", bound=Record)
+
+
+class Signals(Record):
+    """What an element is given at each sample."""
+
+    k: int  # the sample
+    is_tick: bool  # whether a tick ends with it
+    ticks: int  # the ticks so far
+    mains: float  # the node's loss-of-mains verdict
+    f: Floats = array(3)  # by relay, in Hz from nominal; an estimate is NaN until it has warmed up
+    v: Floats = array(3)  # by phase, as measured, per unit of the peak
+    phasors: Complexes = array(3)  # by phase: the true phasors, turning; see `needs_phasors`
+
+
+class Reading(Record):
+    """What an element has measured, by relay. The two differ only for a set of voltages."""
+
+    high: Floats = array(3)
+    low: Floats = array(3)
+
+
+class Frequencies(Record):
+    """The usual row of an element's memory."""
+
+    of: Floats = array(3)  # by relay
+
+
+class NoSettings(Record):
+    unused: float
 
 
 class Key(NamedTuple):
@@ -39,7 +58,7 @@ class Key(NamedTuple):
 
     name: str
     form: Literal["limit", "seconds", "stages", "switch"]  # a limit may be null
-    default: Any  # that of the preset `sensitive`
+    default: object  # that of the preset `sensitive`
     meaning: str
     bounds: tuple[float, float] | None = None  # of a limit, if it is not just any positive number
     quantity: tuple[str, str] = ("", "")  # of stages: the name of their limit, and its meaning
@@ -48,18 +67,18 @@ class Key(NamedTuple):
 class Stage(NamedTuple):
     """A stage trips once the reading has stayed beyond `threshold` for longer than `delay`."""
 
-    key: str  # that switches it on
+    key: str  # the key of `relay` that switches it on
     cause: str
     limit: float | None  # as the user gave it
     unit: str
     delay: float
     threshold: float  # the limit's distance from the healthy value
     sign: int  # 1 for above, -1 for below, 0 for either
-    words: str  # that follow "it trips"
-    times_sides_apart: bool = False
-    drop_out: float = 0.0  # seconds for which noise may take it back within, and the timer run on
-    is_due_at_island: bool = False  # and not when it trips on the true signal
-    problem: str = ""  # why the limit cannot be meant
+    words: str  # its description, which follows "it trips"
+    times_sides_apart: bool = False  # whether its timer starts again when the sign changes
+    drop_out: float = 0.0  # seconds that its timer runs on while the reading is back within
+    is_due_at_island: bool = False  # a trip is due at an island, whatever the true signal does
+    problem: str = ""  # an error message, if the limit is surely a mistake
 
 
 class Clock(NamedTuple):
@@ -81,28 +100,59 @@ class Clock(NamedTuple):
 
 
 class Meter(NamedTuple):
-    settings: np.ndarray = np.zeros((), record("unused"))  # one record, for `measure`
-    rows: int = 0  # of memory
-    each_sample: bool = True  # or else the stages are timed at each tick
-    needs_voltage: bool = True  # so it is blocked until the node's estimate has warmed up
+    """How an element measures, in one relay."""
+
+    settings: Record = NoSettings()  # for `measure`
+    rows: int = 0  # of memory; `measure` may be given more, if another node's relay needs more
+    each_sample: bool = True  # if not, the stages are timed once a tick
+    needs_voltage: bool = True  # if so, it is blocked until the node's estimate has warmed up
 
 
 @dataclass(frozen=True)
-class Element:
+class Element(Generic[Settings, MemoryRow]):
+    """One row of the table of elements."""
+
     keys: tuple[Key, ...]
     causes: tuple[str, ...]  # of its stages
     stages: Callable[[Keys, float], list[Stage]]
-    measure: Callable[..., None]
+    measure: Callable[[Settings, Records[MemoryRow], Signals, Reading], None]
     meter: Callable[[Keys, Clock], Meter] = lambda keys, clock: Meter()
-    row: np.dtype = BY_RELAY  # of its memory; floats only
-    methods: dict[str, Any] = field(default_factory=dict)  # keys that only a preset can change
-    needs_phasors: bool = False
-    may_be_biased: bool = True  # so the slow part of its error is no noise
+    row: type[Record] = Frequencies  # of its memory, with floats and complex numbers only
+    methods: dict[str, object] = field(default_factory=dict)  # keys that only a preset can change
+    needs_phasors: bool = False  # without this, or without a known truth, the phasors are NaN
+    may_be_biased: bool = True  # if so, the slow part of its error does not count as noise
 
 
 @inlined
-def put(reading: Any, relay: int, value: float) -> None:
+def put(reading: Reading, relay: int, value: float) -> None:
+    """Set one relay's reading."""
     reading.high[relay] = reading.low[relay] = value
+
+
+@inlined
+def add_to_tick(memory: Records[Frequencies], signals: Signals, tick: int) -> None:
+    """Keep each relay's mean frequency over each of the last ticks, in a ring.
+
+    The last row of memory is no part of the ring. It holds the sum for the tick under way.
+    """
+    length = len(memory) - 1
+    total = memory[length].of  # NaN at first, so that a part of a tick is not used
+    for relay in range(3):
+        total[relay] += signals.f[relay]
+        if signals.is_tick:
+            memory[signals.ticks % length].of[relay] = total[relay] / tick
+            total[relay] = 0.0
+
+
+@inlined
+def sum_of_ticks(memory: Records[Frequencies], relay: int, newest: int, count: int) -> float:
+    """Add up the means that `add_to_tick` has kept of `count` ticks, from tick `newest` back."""
+    length = len(memory) - 1
+    total, slot = 0.0, newest % length
+    for _ in range(count):
+        total += memory[slot].of[relay]
+        slot = slot - 1 if slot else length - 1
+    return total
 
 
 def drop_out(delay: float) -> float:
@@ -111,4 +161,5 @@ def drop_out(delay: float) -> float:
 
 
 def lasting(seconds: float) -> str:
+    """Word a delay, as "2 s" or "160 ms"."""
     return f"{seconds:g} s" if seconds >= 1 else f"{1000 * seconds:g} ms"

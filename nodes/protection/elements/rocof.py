@@ -4,25 +4,30 @@ Filtered, it is the mean frequency of the last window less that of the window be
 window's length. Unfiltered, it is the slope between two samples.
 """
 
-from typing import Any
-
-import numpy as np
-
+from nodes.compiled import Record, Records
 from nodes.protection.elements.interface import (
     Clock,
     Element,
+    Frequencies,
     Key,
     Keys,
     Meter,
+    Reading,
+    Signals,
     Stage,
+    add_to_tick,
     lasting,
     put,
+    sum_of_ticks,
 )
-from nodes.protection.elements.tick_means import add_sample, sum_back
-from nodes.records import record
 
 SLOPE_TICKS = 10  # between the two samples
-SETTINGS = record("tick window", "ticks_a_second")  # the window is in ticks, or 0
+
+
+class Settings(Record):
+    tick: int  # in samples
+    window: int  # in ticks; 0 for no filter
+    ticks_a_second: float
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
@@ -37,18 +42,24 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     window = clock.ticks(keys["rocof_window"]) if keys["rocof_window"] else 0
-    settings = np.array((clock.tick, window, clock.sample_rate / clock.tick), SETTINGS)
+    settings = Settings(
+        tick=clock.tick, window=window, ticks_a_second=clock.sample_rate / clock.tick
+    )
     return Meter(settings, 2 * window + 1 if window else SLOPE_TICKS, each_sample=False)
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: Settings, memory: Records[Frequencies], signals: Signals, reading: Reading
+) -> None:
     window, now = settings.window, signals.ticks
     if window:
-        add_sample(memory, signals, settings.tick)
-    for relay in range(3 if signals.is_tick else 0):
+        add_to_tick(memory, signals, settings.tick)
+    if not signals.is_tick:
+        return
+    for relay in range(3):
         if window:
-            change = sum_back(memory, relay, now, window)
-            change -= sum_back(memory, relay, now - window, window)
+            change = sum_of_ticks(memory, relay, now, window)
+            change -= sum_of_ticks(memory, relay, now - window, window)
             put(reading, relay, change * settings.ticks_a_second / window**2)
         else:
             before = memory[now % SLOPE_TICKS].of

@@ -7,11 +7,10 @@ That fails while the window holds a sag's edge, so a shift must last for half a 
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
-from nodes.compiler import inlined
+from nodes.compiled import Complexes, Floats, Record, Records, inlined
 from nodes.protection.elements.interface import (
     ALONE,
     NETWORK,
@@ -21,16 +20,27 @@ from nodes.protection.elements.interface import (
     Key,
     Keys,
     Meter,
+    Reading,
+    Signals,
     Stage,
     put,
 )
-from nodes.records import record
 
 LEAST = 0.15  # per unit; a smaller positive sequence has no angle to go by
-SETTINGS = record("cycle", "half_cycle")  # in samples
-# The measured Clarke voltage, and the positive sequences, measured and true, in turns.
-ROW = record("", "re im measured true")
 _A = cmath.exp(2j * math.pi / 3)
+
+
+class Settings(Record):
+    cycle: int  # in whole samples
+    half_cycle: float  # in samples
+
+
+class Angles(Record):
+    """What is kept of each sample of the last two cycles."""
+
+    clarke: complex  # the measured Clarke voltage, per unit
+    measured: float  # the angle of the measured positive sequence, in turns
+    true: float  # that of the true one
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
@@ -42,19 +52,20 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     cycle = round(clock.cycle)
-    return Meter(np.array((cycle, clock.cycle / 2), SETTINGS), 2 * cycle + 1)
+    return Meter(Settings(cycle=cycle, half_cycle=clock.cycle / 2), 2 * cycle + 1)
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: Settings, memory: Records[Angles], signals: Signals, reading: Reading
+) -> None:
     k, rows, cycle, half = signals.k, len(memory), settings.cycle, settings.half_cycle
     now, before = memory[k % rows], memory[(k - cycle) % rows]
     earlier = memory[(k - 2 * cycle) % rows]
-    clarke = 2 * _positive_sequence(signals.v)
-    now.re, now.im = clarke.real, clarke.imag
+    now.clarke = 2 * _positive_sequence(signals.v)
     total, turn, step = 0j, 1 + 0j, cmath.exp(1j * math.pi / half)
     for back in range(math.ceil(half)):
         row = memory[(k - back) % rows]
-        total += min(half - back, 1.0) * turn * complex(row.re, row.im)
+        total += min(half - back, 1.0) * turn * row.clarke
         turn *= step
     now.measured, now.true = _turns(total / half), _turns(_positive_sequence(signals.phasors))
     shift = _degrees(now.measured - 2 * before.measured + earlier.measured)
@@ -64,7 +75,7 @@ def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
 
 
 @inlined
-def _positive_sequence(phases: Any) -> complex:
+def _positive_sequence(phases: Floats | Complexes) -> complex:
     return complex(phases[0] + _A * phases[1] + _A * _A * phases[2]) / 3
 
 
@@ -84,7 +95,7 @@ KIND = Element(
     stages=stages,
     measure=measure,
     meter=meter,
-    row=ROW,
+    row=Angles,
     needs_phasors=True,
     may_be_biased=False,
 )

@@ -6,11 +6,10 @@ phasors' magnitudes, at once.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from nodes.compiler import inlined
+from nodes.compiled import Complexes, Floats, Record, Records, array, inlined
 from nodes.protection.elements.interface import (
     ALONE,
     NETWORK,
@@ -20,18 +19,30 @@ from nodes.protection.elements.interface import (
     Key,
     Keys,
     Meter,
+    Reading,
+    Signals,
     Stage,
     drop_out,
     lasting,
 )
-from nodes.records import record
 
 HIGHEST = 3.0  # per unit; a higher limit was meant in per cent or in volts
-SETTINGS = record("reach voltages", "cycle")  # the window's samples each side of its middle; 3 or 6
+
+
+class Settings(Record):
+    cycle: float  # in samples
+    reach: int  # the window's samples on each side of its middle
+    voltages: int  # 3, or 6 with those between phases
+
+
+class Voltages(Record):
+    """One sample of the window."""
+
+    v: Floats = array(3)  # by phase
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
-    found = []
+    listed = []
     for name, sign, side in (("under", -1, "below"), ("over", 1, "above")):
         for given in keys[key := f"{name}_voltage"]:
             size, delay = given["voltage"], given["delay"]
@@ -41,17 +52,19 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
             if threshold <= 0 or size > HIGHEST:
                 meant = f"per unit, and {side} 1, such as {1 + sign / 5:g}"
                 stage = stage._replace(problem=f"must be {meant}, not {size:g}.")
-            found.append(stage)
-    return found
+            listed.append(stage)
+    return listed
 
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     reach = math.ceil(clock.cycle) - 1
-    settings = np.array((reach, 6 if keys["line_to_line"] else 3, clock.cycle), SETTINGS)
+    settings = Settings(cycle=clock.cycle, reach=reach, voltages=6 if keys["line_to_line"] else 3)
     return Meter(settings, 2 * reach + 1, needs_voltage=False)
 
 
-def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
+def measure(
+    settings: Settings, memory: Records[Voltages], signals: Signals, reading: Reading
+) -> None:
     newest = signals.k % len(memory)
     for phase in range(3):
         memory[newest].v[phase] = signals.v[phase]
@@ -74,24 +87,24 @@ def measure(settings: Any, memory: Any, signals: Any, reading: Any) -> None:
 
 
 @inlined
-def _voltage(phases: Any, n: int) -> Any:
-    """Return that of phase a, b or c, and then of a-b, b-c or c-a, per unit."""
+def _voltage(phases: Floats | Complexes, n: int) -> complex:
+    """Return voltage n of a, b, c, a-b, b-c and c-a, per unit."""
     return phases[n] if n < 3 else (phases[n - 3] - phases[n - 2 if n < 5 else 0]) * 3**-0.5
 
 
 @inlined
-def _mean_square(settings: Any, memory: Any, slot: int, n: int) -> float:
+def _mean_square(settings: Settings, memory: Records[Voltages], slot: int, n: int) -> float:
     total = weights = 0.0
     for place in range(-settings.reach, settings.reach + 1):
         weight = settings.cycle - abs(place)
-        total += weight * _voltage(memory[slot].v, n) ** 2
+        total += weight * _voltage(memory[slot].v, n).real ** 2
         weights += weight
         slot = slot - 1 if slot else len(memory) - 1
     return 2 * total / weights  # samples are per unit of the peak
 
 
 @inlined
-def _put(reading: Any, relay: int, low: float, high: float) -> None:
+def _put(reading: Reading, relay: int, low: float, high: float) -> None:
     reading.low[relay], reading.high[relay] = math.sqrt(low) - 1, math.sqrt(high) - 1
 
 
@@ -105,7 +118,7 @@ KIND = Element(
     stages=stages,
     measure=measure,
     meter=meter,
-    row=record(v=("f8", 3)),
+    row=Voltages,
     methods={"line_to_line": False},
     needs_phasors=True,
 )

@@ -1,5 +1,1 @@
-"""This is the guarded rule. Start at `rule.py`."""
-
-from nodes.rules.guarded.rule import KIND
-
-__all__ = ["KIND"]
+"""The rule `guarded`, which distrusts neighbours that disagree. Start at `rule.py`."""

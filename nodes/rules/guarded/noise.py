@@ -9,12 +9,9 @@ is at least what that implies; but a fault may raise it only slowly.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.compiler import inlined
-from nodes.records import record
+from nodes.compiled import Floats, Record, array, inlined
+from nodes.records import GroupState, Node
 
 TICK_S = 0.01  # between the readings that are kept
 LAG = 5  # ticks between the four readings of a difference: about the noise's own memory
@@ -28,18 +25,25 @@ FIRST_TICKS = 25  # while the estimator starts up, there is no ceiling
 _KEPT = 3 * LAG + 1
 _MEDIAN = 0.6745 * math.sqrt(20)  # of the size of a third difference of unit Gaussian noise
 
-NOISE = record(
-    "tick count", "rms floor ceiling", readings=("f8", _KEPT)
-)  # angles are in rad/sample
+
+class Noise(Record):
+    """Angles are in rad/sample."""
+
+    tick: int  # the samples from one kept reading to the next
+    count: int  # of the readings so far
+    rms: float  # the learned noise; 0 until it is known
+    floor: float  # the least that it can be
+    ceiling: float  # the most that a stated noise counts for at present
+    readings: Floats = array(_KEPT)  # a ring of the node's own angles
 
 
-def begin(noise: np.ndarray, sample_rate: float) -> None:
-    noise["tick"] = max(1, round(TICK_S * sample_rate))
-    noise["floor"] = 2 * math.pi * FLOOR_HZ / sample_rate
+def start_noise(sample_rate: float) -> Noise:
+    tick = max(1, round(TICK_S * sample_rate))
+    return Noise(tick=tick, floor=2 * math.pi * FLOOR_HZ / sample_rate)
 
 
 @inlined
-def own_noise(group: Any, node: Any, noise: Any, angle: float) -> float:
+def own_noise(group: GroupState, node: Node, noise: Noise, angle: float) -> float:
     """Follow the node's own angle, once a sample. Give its RMS noise, or 0 if that is unknown."""
     if not node.warmed_up:
         return 0.0
@@ -51,7 +55,7 @@ def own_noise(group: Any, node: Any, noise: Any, angle: float) -> float:
 
 
 @inlined
-def learn(noise: Any, angle: float) -> None:
+def learn(noise: Noise, angle: float) -> None:
     """Learn the noise, once a tick. `rms` stays 0 until there are four readings."""
     n, past = noise.count, noise.readings
     past[n % _KEPT], noise.count = angle, n + 1
@@ -68,7 +72,7 @@ def learn(noise: Any, angle: float) -> None:
 
 
 @inlined
-def _stated(noise: Any, variance: float, period: float) -> float:
+def _stated(noise: Noise, variance: float, period: float) -> float:
     """Take, once a sample, the RMS noise that the estimator's own variance implies."""
     rms = math.sqrt(STATED_SHARE * variance)
     if noise.count < FIRST_TICKS or not noise.ceiling:

@@ -8,42 +8,56 @@ result. Trust therefore scales its *share* of a mean with the node, and not its 
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from nodes.records import record
+from nodes.compiled import Record, Records
+from nodes.records import Estimate, GroupState, Link, Node
 from nodes.rules import tree
-from nodes.rules.guarded import noise
-from nodes.rules.guarded.trust import TRUST, judge, plausible_rocof
+from nodes.rules.guarded.noise import Noise, own_noise, start_noise
+from nodes.rules.guarded.trust import Trust, judge, plausible_rocof
 from nodes.rules.interface import Rule, Setup
 
 # These widen the limits of `trust.py`, since a false distrust here costs a whole branch. The second
 # is for an estimator that states its variance: that noise is slow, so its power scatters more.
 MARGIN, STATED_MARGIN = 1.15, 1.25
 
-STATE = record(sums=tree.STATE, noise=noise.NOISE)
-LINK_STATE = record(branch=tree.BRANCH, trust=TRUST)
+
+class State(Record):
+    sums: tree.State
+    noise: Noise
 
 
-def start(setup: Setup) -> np.ndarray:
-    state = np.zeros(1, STATE)
-    state["sums"] = tree.start(setup)
-    noise.begin(state["noise"], setup.sample_rate)
-    return state
+class LinkState(Record):
+    branch: tree.Branch
+    trust: Trust
 
 
-def offer(group: Any, node: Any, link: Any, estimate: Any, state: Any, link_state: Any) -> bool:
-    tree.tell(group, node, estimate, state.sums, link_state.branch)
-    return True
+def start(setup: Setup) -> State:
+    return State(sums=tree.start(setup), noise=start_noise(setup.sample_rate))
 
 
-def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> None:
+def offer(
+    group: GroupState,
+    node: Node,
+    link: Link,
+    estimate: Estimate,
+    state: State,
+    link_state: LinkState,
+) -> bool:
+    return tree.offer(group, node, link, estimate, state.sums, link_state.branch)
+
+
+def combine(
+    group: GroupState,
+    node: Node,
+    links: Records[Link],
+    state: State,
+    link_states: Records[LinkState],
+) -> None:
     sums, period = state.sums, 1 / group.sample_rate
-    tree.begin(group, node, sums)
-    rms = noise.own_noise(group, node, state.noise, sums.angle)
+    tree.begin_sum(group, node, sums)
+    rms = own_noise(group, node, state.noise, sums.angle)
     rms *= STATED_MARGIN if node.alone.variance else MARGIN
-    each = sums.weight or (math.inf if sums.confidence else 1.0)  # the most that a node weighs
+    each = sums.weight or (math.inf if sums.by_confidence else 1.0)  # the most that a node weighs
     doubted = 0  # these branches divide one share among them, or two liars would get twice as much
     for n in range(len(links)):
         doubted += links[n].weight != 0 and link_states[n].trust.distrust > 0
@@ -58,8 +72,8 @@ def combine(group: Any, node: Any, links: Any, state: Any, link_states: Any) -> 
             judge(trust, link, (angle - sums.angle) / unit, period)
             rocof = plausible_rocof(rocof, node.alone.rocof, unit, period)
         weight *= (1 - trust.distrust) / (1 + trust.distrust * max(doubted, 1) * weight / each)
-        tree.add(group, link, sums, link_states[n].branch, weight, angle, rocof)
-    tree.finish(group, node, sums)
+        tree.add_branch(group, link, sums, link_states[n].branch, weight, angle, rocof)
+    tree.finish_sum(node, sums)
 
 
-KIND = Rule(start, combine, offer, link_state=LINK_STATE, judges=True)
+KIND = Rule(start, combine, offer, link_state=LinkState, judges=True)

@@ -13,10 +13,9 @@ quick tests let through. So a phase jump is soon forgotten, and a lie within a s
 """
 
 import math
-from typing import Any
 
-from nodes.compiler import inlined
-from nodes.records import record
+from nodes.compiled import Record, inlined
+from nodes.records import Link
 
 SIZE_LIMIT = 4.5
 QUICK_S, QUICK_LIMIT = 0.025, 2.5  # RMS
@@ -25,14 +24,23 @@ POWER_CEILING = 9.0
 FADED_AT = 1.5  # times a limit
 ROCOF_S = 0.03  # a neighbour's ROCOF counts up to one unit of difference in this time
 
-# For the event log alone: trust, smoothed, and the levels at which it is called lost and regained.
+# For the event log only: how long trust is smoothed, and where it is called lost and regained.
 EVENT_S, LOST_BELOW, REGAINED_ABOVE = 0.05, 0.1, 0.7
 
-TRUST = record("", "quick_power power mean distrust logged_distrust")  # distrust is 1 − trust
+
+class Trust(Record):
+    """What a node remembers of one neighbour's difference from its own estimate."""
+
+    quick_power: float
+    power: float
+    mean: float
+    distrust: float  # 1 − trust
+    logged_distrust: float  # the same, smoothed for the event log
 
 
 @inlined
-def judge(trust: Any, link: Any, difference: float, period: float) -> None:
+def judge(trust: Trust, link: Link, difference: float, period: float) -> None:
+    """Update the trust in a neighbour, from this sample's difference."""
     quick, slow = period / (QUICK_S + period), period / (SLOW_S + period)
     square = difference * difference
     trust.quick_power += quick * (min(square, (2 * SIZE_LIMIT) ** 2) - trust.quick_power)
@@ -43,13 +51,13 @@ def judge(trust: Any, link: Any, difference: float, period: float) -> None:
     excess = max(trust.power / POWER_LIMIT, 1.0)
     trust.distrust = 1 - passed * _fade(abs(trust.mean) / MEAN_LIMIT) / excess**2
     trust.logged_distrust += period / (EVENT_S + period) * (trust.distrust - trust.logged_distrust)
-    link.distrusted = 1 - trust.logged_distrust < (
-        REGAINED_ABOVE if link.distrusted else LOST_BELOW
-    )
+    level = REGAINED_ABOVE if link.distrusted else LOST_BELOW
+    link.distrusted = 1 - trust.logged_distrust < level
 
 
 @inlined
 def plausible_rocof(its_rocof: float, own_rocof: float, unit: float, period: float) -> float:
+    """Limit a neighbour's ROCOF to what could be honest, given the node's own."""
     most = unit * period / ROCOF_S
     return min(max(its_rocof, own_rocof - most), own_rocof + most)
 

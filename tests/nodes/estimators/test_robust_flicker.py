@@ -44,12 +44,12 @@ def test_flicker_is_taken_for_neither_tones_nor_noise(depth, power):
     still, flickering = (
         play(turning(50, 2000) * size + noise(2000, power))[1] for size in (1, 1 + flicker)
     )
-    assert flickering["tones"]["count"] == 0
-    assert flickering["noise"]["variance"] == pytest.approx(still["noise"]["variance"], rel=0.5)
+    assert flickering.tones.count == 0
+    assert flickering.noise.variance == pytest.approx(still.noise.variance, rel=0.5)
 
 
 def test_flicker_is_forgotten_when_it_ends():
     t = np.arange(3000) / 1000
     y = turning(50, 3000) * (1 + sinusoidal(0.05, 8.8)(t) * (t < 2)) + noise(3000, 1e-5)
-    assert play(y[:2000])[1]["tones"]["flicker"]["present"]
-    assert not play(y)[1]["tones"]["flicker"]["present"]
+    assert play(y[:2000])[1].tones.flicker.present
+    assert not play(y)[1].tones.flicker.present

@@ -1,33 +1,45 @@
 """The robust estimator's stages, each against the textbook."""
 
-import ctypes
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nodes.compiler import kernel
+from nodes.compiled import Records, bind, inlined
 from nodes.estimators.interface import Setup
 from nodes.estimators.robust import bank, estimator, hypothesis
-from nodes.records import ESTIMATE, SAMPLE
+from nodes.records import Estimate, Sample
 
 DT = 0.005
 
 
+class Playback(NamedTuple):
+    state: estimator.State
+    samples: Records[Sample]
+    estimates: Records[Estimate]
+
+
+step = inlined(estimator.step)
+
+
+def step_through(playback):
+    for k in range(len(playback.samples)):
+        step(playback.state, playback.samples[k], playback.estimates[k])
+
+
 def play(y, sample_rate=1000, nominal=50):
     """The estimates after every sample, and the last state."""
-    state, estimates = estimator.start(Setup(sample_rate, nominal)), np.zeros(len(y), ESTIMATE)
-    samples = np.array([(0, value.real, value.imag) for value in y], SAMPLE)
-    address = kernel(estimator.step, state.dtype, SAMPLE, ESTIMATE).address
-    step = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(address)
-    for k in range(len(y)):
-        step(state.ctypes.data, samples[k:].ctypes.data, estimates[k:].ctypes.data)
-    return estimates, state[0]
+    state = estimator.start(Setup(sample_rate, nominal))
+    playback = Playback(state, Sample.zeros(len(y)), Estimate.zeros(len(y)))
+    playback.samples["y"][:] = y
+    bind(step_through, playback)()
+    return playback.estimates.array, state
 
 
 def hertz(estimates, sample_rate=1000):
-    return np.arctan2(estimates["im"], estimates["re"]) * sample_rate / (2 * np.pi)
+    return np.angle(estimates["x"]) * sample_rate / (2 * np.pi)
 
 
 def turning(f, count, sample_rate=1000):
@@ -62,7 +74,7 @@ def test_an_offset_and_harmonics_do_not_show():
 @pytest.mark.parametrize(("rate", "power"), [(1000, 1e-1), (1000, 1e-3), (4000, 1e-7)])
 def test_the_noise_level_is_learned(rate, power):
     runs = (turning(50, rate * 2, rate) + noise(rate * 2, power, seed) for seed in range(5))
-    learned = np.mean([play(y, rate)[1]["noise"]["log_level"] for y in runs])
+    learned = np.mean([play(y, rate)[1].noise.log_level for y in runs])
     quarter_cycle = rate / 200  # samples, whose mean has this variance along v⁺, per unit:
     assert np.exp(learned) == pytest.approx(power / 2 / 1.5 / quarter_cycle, rel=0.25)
 
@@ -76,9 +88,7 @@ def test_the_variance_errs_on_the_safe_side_by_the_same_factor_at_any_noise(powe
 
 
 def hypothesis_of(weight, mean, covariance):
-    h = np.zeros(1, hypothesis.HYPOTHESIS).view(np.recarray)
-    h[0] = (weight, *mean, *covariance[np.triu_indices(3)])
-    return h[0]
+    return hypothesis.Hypothesis.at(np.array([0, weight, *mean, *covariance[np.triu_indices(3)]]))
 
 
 def random_gaussian(seed):
@@ -97,7 +107,7 @@ def test_a_hypothesis_is_a_kalman_filter(seed):
     x, P = x + P[0] / S * error - [turn, 0, 0], P - np.outer(P[0], P[0]) / S
     hypothesis.predict(h, DT, jerk, wander)
     likelihood = hypothesis.correct(h, error, r, False)
-    assert h.tolist() == pytest.approx(hypothesis_of(1, x, P).tolist())
+    assert h.cells == pytest.approx(hypothesis_of(1, x, P).cells)
     assert likelihood == pytest.approx(np.exp(-(error**2) / (2 * S)) / np.sqrt(S))
 
 
@@ -108,13 +118,14 @@ def test_merging_keeps_the_mixtures_mean_and_covariance():
     mean = (a + 3 * b) / 4
     squares = (A + np.outer(a, a) + 3 * (B + np.outer(b, b))) / 4
     expected = hypothesis_of(0.4, mean, squares - np.outer(mean, mean))
-    assert h.tolist() == pytest.approx(expected.tolist())
+    assert h.cells == pytest.approx(expected.cells)
 
 
 def test_every_hypothesis_passes_on_all_its_probability():
-    leaving = np.bincount(bank.MOVES["source"], bank.MOVES["probability"])
+    sources, targets, probabilities = bank.MOVES.T
+    leaving = np.bincount(sources.astype(int), probabilities)
     assert leaving == pytest.approx(np.ones(len(bank.SOURCES)), abs=0.005)
-    assert set(bank.MOVES["target"]) >= {*range(bank.JUMP), bank.JUMP, bank.STEP, bank.RAMP}
+    assert set(targets) >= {*range(bank.JUMP), bank.JUMP, bank.STEP, bank.RAMP}
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)

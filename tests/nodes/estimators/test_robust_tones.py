@@ -12,7 +12,7 @@ from benchmarks.robust_tones import EVENT_S, SETTLE_S, Signal, error_mhz, modula
 from hertzmesh.studies.compliance.bench import Bench
 from hertzmesh.studies.compliance.signals import interference
 from nodes.estimators.robust import spectrum
-from nodes.estimators.robust.flicker import FLICKER
+from nodes.estimators.robust.flicker import Flicker
 from tests.nodes.estimators.test_robust_stages import hertz, noise, play, turning
 
 SIGNS = st.sampled_from([-1, 1])
@@ -86,7 +86,7 @@ def test_a_tone_that_outlasts_the_voltage_does_no_harm():
 
 
 def test_noise_is_not_taken_for_a_tone():
-    held = [play(turning(50, 600) + noise(600, 1e-3, n))[1]["tones"]["count"] for n in range(20)]
+    held = [play(turning(50, 600) + noise(600, 1e-3, n))[1].tones.count for n in range(20)]
     assert not any(held)
 
 
@@ -115,10 +115,10 @@ def test_it_follows_modulation_with_no_delay(swing, rate):
 
 @pytest.mark.parametrize("beat", [0.3, -0.71, 2.9])
 def test_the_search_measures_a_line_between_bins(beat):
-    found = np.zeros(1, spectrum.SPECTRUM).view(np.recarray)[0]
+    found = spectrum.Spectrum()
     for age in range(70, -1, -1):
         spectrum.remember(found, 0.02j * np.exp(-1j * beat * age) * (1 - np.exp(-1j * beat)) ** 2)
-    assert spectrum.search(found, np.zeros(1, FLICKER).view(np.recarray)[0], 0.005)
+    assert spectrum.search(found, Flicker(), 0.005)
     assert (found.beat, found.tone) == pytest.approx((beat, 0.02j), abs=1e-6)
     window = (1 - np.cos(2 * np.pi * np.arange(64) / 64)) / 64
     assert found.bins == pytest.approx(np.fft.fft(window * np.roll(found.history, -71)))

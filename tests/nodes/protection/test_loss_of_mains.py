@@ -114,7 +114,7 @@ def test_after_a_silence_an_alarm_goes_by_the_frequency_and_says_so(tmp_path):
     ]
     assert done.samples(2)["mains"][-1] == 1
     said = " ".join(text for _, text in findings(read_results(done)))
-    assert "on the frequency alone at node 2" in said and "the island had not rejoined" in said
+    assert "without a phase check at node 2" in said and "the island had not rejoined" in said
 
 
 def test_an_island_that_hunts_is_found(tmp_path):

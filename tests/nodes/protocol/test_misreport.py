@@ -55,7 +55,7 @@ def test_the_rate_that_robust_sends_agrees_with_its_lie(lie, rate):
         while group.k < k:
             group.advance(k)
         heard.append(group.arrays.links["heard"][1].copy())
-    before, after = (np.arctan2(h["im"], h["re"]) * 1000 / (2 * np.pi) for h in heard)
+    before, after = (np.arctan2(h["x"].imag, h["x"].real) * 1000 / (2 * np.pi) for h in heard)
     assert (after - before) / 0.1 == pytest.approx(rate, abs=0.1)
     assert heard[1]["rocof"] * 1000**2 / (2 * np.pi) == pytest.approx(rate, abs=0.1)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import hertzmesh
 from hertzmesh.results.simulation import simulate
-from nodes.rules.guarded.noise import NOISE, begin, learn
+from nodes.rules.guarded.noise import learn, start_noise
 from tests.support.cooperating import forged, gains
 from tests.support.simulating import PAPER7, PAPER_SAG, run
 from topologies.topology import load
@@ -112,9 +112,8 @@ def test_the_noise_is_learned_through_a_ramp_a_swing_and_a_step():
     t = np.arange(600) / 100
     hertz = 2 * t + 0.2 * np.sin(2 * np.pi * 0.6 * t) + 2 * (t > 3)
     hertz += np.random.default_rng(1).normal(0, 0.01, len(t))
-    noise = np.zeros(1, NOISE).view(np.recarray)
-    begin(noise, 1000)
-    found = [learn(noise[0], f) or noise[0].rms for f in hertz]
+    noise = start_noise(1000)
+    found = [learn(noise, f) or noise.rms for f in hertz]
     assert np.median(found) == pytest.approx(0.01, rel=0.15)
     assert max(found[100:]) < 0.015  # the step is 200 times the noise
 
