@@ -29,7 +29,7 @@ def steps(scenario: Scenario) -> list[Callable[[], object]]:
     f_true, span = np.zeros((0, len(arrays.rows))), span_of(scenario, 0, 0, 1)
     return [
         lambda: bind(advance, arrays),
-        lambda: csv_lines(np.zeros((0, 1, 1)), np.zeros(1, bool)),
+        lambda: csv_lines(np.zeros((1, 1, 1)), np.zeros(1, bool)),
         lambda: Tracker(scenario, arrays, []).watch(span),
         lambda: Scorer(scenario, arrays.rows, f_true).watch(span),
         lambda: rule.connect(arrays),

@@ -198,9 +198,17 @@ def _load_numba() -> ModuleType:
     """Import Numba, and teach it this package's functions and all that are `inlined` so far."""
     import numba.core.ccallback
 
-    from nodes.compiled.lowering import bundle, inlining, views  # noqa: F401
+    from nodes.compiled.lowering import inlining
 
     with _registering:  # a cluster's worker does several of a sweep's runs at once, on threads
+        _register_lowering()
         while _unregistered:
             inlining.register(_unregistered.pop(), _OPTIONS)
     return numba
+
+
+@functools.cache
+def _register_lowering() -> None:
+    from nodes.compiled.lowering import bundle, memory, views  # noqa: F401 (each registers itself)
+
+    memory.implement(call)(memory.call_by_address)

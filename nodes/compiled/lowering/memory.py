@@ -13,7 +13,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model, typeof_impl
 from numba.np.arrayobj import populate_array
 
-from nodes.compiled import compiler, storage
+from nodes.compiled import storage
 from nodes.compiled.lowering import Builder, Context, Signature, Type, Value, Values
 from nodes.compiled.storage import CELL_BYTES, Field, InLanes, Record, RecordClass
 
@@ -209,8 +209,7 @@ def _prefetch(memory: Type, *_: Type) -> tuple[Signature, Generate]:
     return types.none(memory, types.int64), generate
 
 
-@implement(compiler.call)
-def _call(*kinds: Type) -> tuple[Signature, Generate]:
+def call_by_address(*kinds: Type) -> tuple[Signature, Generate]:
     def generate(context: Context, builder: Builder, call: Signature, values: Values) -> Value:
         address, *arguments = values
         function = ir.FunctionType(DOUBLE, [argument.type for argument in arguments])
