@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topologies.recordings.replay import RecordingProblems, Request, prepare
+from topologies.readers.recordings.replay import RecordingProblems, Request, prepare
 
 RATE = 6400
 NAMES = ("VA", "VB", "VC", "VN", "IA", "IB", "IC", "IN")

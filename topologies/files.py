@@ -1,6 +1,7 @@
-"""Read users' files: their bytes, within a limit, and the text that editors save."""
+"""Read users' files: their bytes, the text that editors save, and the ways of writing a time."""
 
 import codecs
+import re
 from pathlib import Path
 
 from topologies.errors import InputError
@@ -10,6 +11,43 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# Hours from UTC. CST, BST and IST have other meanings too, which would shift a whole table alike.
+_BY_HOURS = {
+    0: "Z UTC UT GMT WET",
+    1: "CET MET MEZ WEST BST IST WAT",
+    2: "CEST MEST MESZ EET SAST CAT",
+    3: "EEST MSK EAT",
+    8: "AWST HKT SGT",
+    9: "JST KST",
+    9.5: "ACST",
+    10: "AEST",
+    10.5: "ACDT",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
+    -3: "ADT BRT ART",
+    -4: "AST EDT",
+    -5: "EST CDT",
+    -6: "CST MDT",
+    -7: "MST PDT",
+    -8: "PST AKDT",
+    -9: "AKST",
+    -10: "HST",
+}
+ZONES = {name: hours for hours, names in _BY_HOURS.items() for name in names.split()}
+DATE = re.compile(
+    r"\d{1,4}[./-]\d\d?[./-]\d{1,4}|\d\d?[ -][a-z]{3,9}\.?[ -]\d{2,4}|[a-z]{3,9}\.? \d\d?,? \d{4}",
+    re.IGNORECASE,
+)
+# A time of day, with or without a date and a zone: "15:52:33.5" or "2019-08-09 15:52:33 BST".
+CLOCK = re.compile(
+    rf"(?:(?P<date>[\d./-]{{6,10}}|{DATE.pattern})[\sT,_]+)?"
+    r"(?:(?P<hour>\d{1,9}):)?(?P<minute>\d\d?):(?P<second>\d\d(?:[.,]\d+)?)\s?(?P<half>[AP]M)?"
+    r"\s?(?:(?:(?:UTC|GMT)(?=[+-])|(?=[+-]\d\d))(?P<offset>[+-]\d\d?)(?::?(?P<minutes>\d\d))?)?"
+    rf"(?:\s?\(?(?P<zone>{'|'.join(ZONES)})\)?|\[\w+/[\w/-]+\])?",
+    re.IGNORECASE,
 )
 
 

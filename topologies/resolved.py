@@ -12,8 +12,8 @@ from nodes.plan import Traits
 from nodes.rules import PLAIN_MEANS
 from nodes.user_code import Classes
 from topologies import presets, relays
-from topologies.diffusion import tree
-from topologies.diffusion.interface import Layout
+from topologies.diffusion import STRATEGIES, tree
+from topologies.diffusion.interface import Layout, Setup, Weights
 from topologies.parsing import writer
 from topologies.parsing.arguments import plain
 from topologies.parts import ESTIMATOR, RULE
@@ -54,9 +54,9 @@ class Resolved:
 
     @property
     def forgetting_time(self) -> float | None:
-        """Return that of tree diffusion, or None under any other."""
+        """Return the tree's forgetting time in seconds, or None if diffusion is not on a tree."""
         is_tree = self.settings.diffusion.kind == "tree"
-        return tree.forgetting_time(self.settings) if is_tree else None
+        return _diffusion_setup(self.settings, self.graph).forgetting_time if is_tree else None
 
     @property
     def tuning(self) -> dict[str, float]:
@@ -64,9 +64,18 @@ class Resolved:
 
     @property
     def weights(self) -> str:
-        kind = ESTIMATORS.get(self.settings.estimator.kind)
-        natural = "confidence" if kind and kind.gives_variance else "uniform"
-        return self.settings.diffusion.weights or natural
+        return _diffusion_setup(self.settings, self.graph).weights
+
+    def weigh(self, graph: nx.Graph, layout: Layout) -> Weights:
+        """Give the weights of all nodes. A node that is not in `graph` has only its own."""
+        strategy = STRATEGIES[self.settings.diffusion.kind]
+        weights = strategy.weigh(_diffusion_setup(self.settings, self.graph), graph, layout)
+        return weights | {node: {node: 1.0} for node in self.graph if node not in weights}
+
+    def repair(self, remaining: nx.Graph) -> Layout:
+        """Choose the bridges and the links in use for what an outage has left of the network."""
+        strategy = STRATEGIES[self.settings.diffusion.kind]
+        return strategy.repair(_diffusion_setup(self.settings, self.graph), self.layout, remaining)
 
     @property
     def read_from_files(self) -> tuple[dict[Any, Any], ...]:
@@ -164,6 +173,23 @@ class Resolved:
             for node in data["nodes"].values():
                 node.pop("kv", None)
         return writer.dump(data)
+
+
+def choose_layout(settings: Settings, graph: nx.Graph) -> Layout:
+    """Choose the bridges and the links in use at the start of a run."""
+    return STRATEGIES[settings.diffusion.kind].choose(_diffusion_setup(settings, graph))
+
+
+def _diffusion_setup(settings: Settings, graph: nx.Graph) -> Setup:
+    estimator = ESTIMATORS.get(settings.estimator.kind)
+    default_weights = "confidence" if estimator and estimator.gives_variance else "uniform"
+    return Setup(
+        graph,
+        settings.sample_rate,
+        settings.bridges,
+        settings.diffusion.weights or default_weights,
+        settings.diffusion.forgetting_time or tree.FORGETTING_TIME_S,
+    )
 
 
 def as_data(settings: Settings) -> dict[str, Any]:

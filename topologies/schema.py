@@ -29,9 +29,9 @@ from topologies import ids, presets
 from topologies.diffusion import STRATEGIES
 from topologies.diffusion.tree import FORGETTING_TIME_S
 from topologies.errors import suggest
+from topologies.files import CLOCK
 from topologies.parameters import NUMBER, parameter_keys, with_keys
 from topologies.parsing.document import Unquoted
-from topologies.tables.dates import CLOCK
 
 MOST_STAGES = 10  # of one key of a relay
 

@@ -10,13 +10,12 @@ from topologies import overrides
 from topologies.checking import checks, overridden, warnings
 from topologies.checking.user_classes import Tried, try_classes
 from topologies.checking.validation import validate
-from topologies.diffusion import STRATEGIES
 from topologies.errors import InputError
 from topologies.graph import build_graph
-from topologies.inputs import Inputs, read_inputs
 from topologies.parsing.document import MAX_MESSAGES, Document
 from topologies.parts import take_classes
-from topologies.resolved import Resolved
+from topologies.readers import Inputs, read_inputs
+from topologies.resolved import Resolved, choose_layout
 from topologies.source import Source, open_source
 
 MAX_NODES = 200_000
@@ -51,19 +50,26 @@ def resolve(
         inputs = read_inputs(validated, list(graph), folder)
     settings = inputs.settings
 
-    tried = Tried([], {})
+    trial_result = Tried([], {})
     if not validated.broken & {"estimator", "diffusion"}:
-        tried = try_classes(settings, next(iter(graph), "1"), classes)
-    errors = checks.errors(settings, graph, validated.broken, tried.traits)
-    found = itertools.islice(errors, MAX_MESSAGES + 1)
+        trial_result = try_classes(settings, next(iter(graph), "1"), classes)
+    errors = checks.errors(settings, graph, validated.broken, trial_result.traits)
+    first_errors = itertools.islice(errors, MAX_MESSAGES + 1)
     problems = [*document.problems, *validated.problems]
-    problems += map(validated.as_written, (*inputs.errors, *found))
-    problems += tried.problems
+    problems += map(validated.as_written, (*inputs.errors, *first_errors))
+    problems += trial_result.problems
     if problems:
-        raise InputError("\n".join(document.describe(problems))) from tried.cause
+        raise InputError("\n".join(document.describe(problems))) from trial_result.cause
 
-    layout = STRATEGIES[settings.diffusion.kind].choose(settings, graph)
-    told = document.describe([*inputs.warnings, *warnings.find(settings, graph, layout)])
+    layout = choose_layout(settings, graph)
+    messages = document.describe([*inputs.warnings, *warnings.find(settings, graph, layout)])
     return Resolved(
-        settings, graph, layout, told, inputs.voltages, classes, tried.traits, inputs.tables
+        settings,
+        graph,
+        layout,
+        messages,
+        inputs.voltages,
+        classes,
+        trial_result.traits,
+        inputs.tables,
     )

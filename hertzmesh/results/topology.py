@@ -2,11 +2,10 @@
 
 from hertzmesh.results.folder import StoredRun
 from topologies.checking.validation import validate
-from topologies.diffusion import STRATEGIES
 from topologies.errors import InputError
 from topologies.graph import build_graph
 from topologies.parsing import document
-from topologies.resolved import Resolved
+from topologies.resolved import Resolved, choose_layout
 from topologies.schema import Settings
 
 
@@ -26,6 +25,4 @@ def read_topology(run: StoredRun) -> Resolved:
     graph = build_graph(settings)
     if set(graph) != set(run.nodes):
         raise InputError(f"{run.path}: topology.yaml has other nodes than ran. Was it edited?")
-    return Resolved(
-        settings, graph, STRATEGIES[settings.diffusion.kind].choose(settings, graph), []
-    )
+    return Resolved(settings, graph, choose_layout(settings, graph), [])

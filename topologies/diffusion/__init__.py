@@ -1,11 +1,11 @@
 """The kinds of diffusion that a topology can name. `interface.py` says what each provides."""
 
-from topologies.diffusion import bridge, conventional, none, tree
+from topologies.diffusion import bridge, conventional, tree
 from topologies.diffusion.interface import Strategy
 
 STRATEGIES: dict[str, Strategy] = {
     "bridge": bridge.KIND,
     "conventional": conventional.KIND,
     "tree": tree.KIND,
-    "none": none.KIND,
+    "none": conventional.NO_DIFFUSION,
 }

@@ -7,17 +7,13 @@ also require the links that touch a bridge to connect each component.
 
 import heapq
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
 import networkx as nx
 
 from topologies import ids
 from topologies.diffusion.conventional import weigh_neighbours
-from topologies.diffusion.interface import Layout, Strategy, Weights
+from topologies.diffusion.interface import Layout, Setup, Strategy, Weights
 from topologies.errors import listing
-
-if TYPE_CHECKING:
-    from topologies.resolved import Resolved
 
 
 def choose(graph: nx.Graph, prefer: Collection[str] = ()) -> set[str]:
@@ -29,7 +25,7 @@ def choose(graph: nx.Graph, prefer: Collection[str] = ()) -> set[str]:
     peers = dict(graph.adjacency())  # plain dicts, where graph[node] makes a view each time
     bridges: set[str] = set()
     covered: set[str] = set()
-    uncovered = {node: len(own) for node, own in peers.items()}  # of its peers, while it is itself
+    uncovered = {node: len(peers[node]) for node in peers}  # how many neighbours lack a bridge
 
     def merit(node: str) -> tuple[bool, int, int, str]:
         return node not in prefer, -uncovered[node], rank[node], node
@@ -89,24 +85,25 @@ def _layout(graph: nx.Graph, bridges: set[str]) -> Layout:
     return Layout(bridges, [(a, b) for a, b in graph.edges if a in bridges or b in bridges])
 
 
-def _weigh(topology: "Resolved", graph: nx.Graph, layout: Layout) -> Weights:
+def _weigh(setup: Setup, graph: nx.Graph, layout: Layout) -> Weights:
     bridges = layout.bridges
     peers = {
-        node: [peer for peer in own if node in bridges or peer in bridges]
-        for node, own in graph.adjacency()
+        node: [peer for peer in neighbours if node in bridges or peer in bridges]
+        for node, neighbours in graph.adjacency()
     }
-    weights = weigh_neighbours(topology, graph, peers)
+    weights = weigh_neighbours(setup, graph, peers)
     for node in peers.keys() - bridges:
         weights[node][node] = 0.0  # its own estimate comes back inside its bridges' means
     return weights
 
 
-KIND = Strategy(
-    choose=lambda settings, graph: _layout(
-        graph, choose(graph) if settings.bridges is None else set(settings.bridges)
-    ),
-    weigh=_weigh,
-    repair=lambda topology, remaining: _layout(
-        remaining, repair(topology.graph, topology.bridges, remaining)
-    ),
-)
+def _first_layout(setup: Setup) -> Layout:
+    bridges = choose(setup.graph) if setup.bridges is None else set(setup.bridges)
+    return _layout(setup.graph, bridges)
+
+
+def _repaired_layout(setup: Setup, first: Layout, remaining: nx.Graph) -> Layout:
+    return _layout(remaining, repair(setup.graph, first.bridges, remaining))
+
+
+KIND = Strategy(_first_layout, _weigh, _repaired_layout)

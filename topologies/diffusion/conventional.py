@@ -1,34 +1,42 @@
-"""Let every node average its own estimate and all its neighbours'."""
+"""Two strategies without bridges: conventional diffusion, and none.
 
-from typing import TYPE_CHECKING
+In conventional diffusion every node averages its own estimate and all its neighbours'.
+"""
 
 import networkx as nx
 
-from topologies.diffusion.interface import Layout, Strategy, Weights
-
-if TYPE_CHECKING:
-    from topologies.resolved import Resolved
+from topologies.diffusion.interface import Layout, Setup, Strategy, Weights
 
 
-def weigh_neighbours(topology: "Resolved", graph: nx.Graph, peers: dict[str, list[str]]) -> Weights:
+def weigh_neighbours(setup: Setup, graph: nx.Graph, peers: dict[str, list[str]]) -> Weights:
     """Give relative weights: each node divides by the sum over the estimates that it has."""
-    metropolis, edges = topology.weights == "metropolis", dict(graph.adjacency())
+    metropolis, edges = setup.weights == "metropolis", dict(graph.adjacency())
     weights: Weights = {}
-    for node, own in peers.items():
-        shares = {p: 1 / (1 + max(len(own), len(peers[p]))) if metropolis else 1.0 for p in own}
-        weights[node] = {node: 1 - sum(shares.values()) if metropolis else 1.0}
+    for node, neighbours in peers.items():
+        if metropolis:
+            shares = {p: 1 / (1 + max(len(neighbours), len(peers[p]))) for p in neighbours}
+            weights[node] = {node: 1 - sum(shares.values())}
+        else:
+            shares = dict.fromkeys(neighbours, 1.0)
+            weights[node] = {node: 1.0}
         for peer, share in shares.items():
             link = edges[node][peer]["link"]
             weights[node][peer] = share * link.weight[link.between.index(peer)]
     return weights
 
 
-def _weigh(topology: "Resolved", graph: nx.Graph, layout: Layout) -> Weights:
-    return weigh_neighbours(topology, graph, {node: list(own) for node, own in graph.adjacency()})
+def _weigh(setup: Setup, graph: nx.Graph, layout: Layout) -> Weights:
+    return weigh_neighbours(setup, graph, {node: list(peers) for node, peers in graph.adjacency()})
 
 
 KIND = Strategy(
-    choose=lambda settings, graph: Layout(set(), list(graph.edges)),
+    choose=lambda setup: Layout(set(), list(setup.graph.edges)),
     weigh=_weigh,
-    repair=lambda topology, remaining: Layout(set(), list(remaining.edges)),
+    repair=lambda setup, first, remaining: Layout(set(), list(remaining.edges)),
+)
+
+NO_DIFFUSION = Strategy(
+    choose=lambda setup: Layout(set(), []),
+    weigh=lambda setup, graph, layout: {},
+    repair=lambda setup, first, remaining: first,
 )

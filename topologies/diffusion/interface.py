@@ -1,33 +1,42 @@
 """A diffusion strategy says who exchanges estimates with whom. It is one module, which gives:
 
-choose(settings, graph)
+choose(setup)
     The layout at the start.
-weigh(topology, graph, layout)
+weigh(setup, graph, layout)
     For each node of `graph`, the weight of its own estimate and of each link in use.
-repair(topology, remaining)
-    The layout for what an outage has left of the network. It must depend on nothing else.
+repair(setup, first, remaining)
+    The layout for `remaining`, the graph that an outage has left. `first` is the layout at the
+    start. The result must not depend on earlier outages.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
-
-if TYPE_CHECKING:  # the schema lists the strategies
-    from topologies.resolved import Resolved
-    from topologies.schema import Settings
 
 Weights = dict[str, dict[str, float]]  # for each node: its own weight, and each peer's in use
 
 
+class Setup(NamedTuple):
+    """What a strategy is told of a topology."""
+
+    graph: nx.Graph  # the whole network; each edge has its `link` and its `quality`
+    sample_rate: float
+    bridges: list[str] | None  # those that the user chose, if any
+    weights: str  # uniform, metropolis or confidence
+    forgetting_time: float  # of a tree, in seconds
+
+
 class Layout(NamedTuple):
+    """The bridges, and the links that carry estimates."""
+
     bridges: set[str]
-    links: list[tuple[str, str]]  # those in use
+    links: list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Strategy:
-    choose: Callable[["Settings", nx.Graph], Layout]
-    weigh: Callable[["Resolved", nx.Graph, Layout], Weights]
-    repair: Callable[["Resolved", nx.Graph], Layout]
+    choose: Callable[[Setup], Layout]
+    weigh: Callable[[Setup, nx.Graph, Layout], Weights]
+    repair: Callable[[Setup, Layout, nx.Graph], Layout]

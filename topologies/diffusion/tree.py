@@ -6,25 +6,17 @@ The tree is that of the quickest paths from a central node. A link's weight is t
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 
-from topologies.diffusion.interface import Layout, Strategy, Weights
-
-if TYPE_CHECKING:
-    from topologies.resolved import Resolved
-    from topologies.schema import Settings
+from topologies.diffusion.interface import Layout, Setup, Strategy, Weights
 
 FORGETTING_TIME_S = 0.05
 _PROBES = 5  # far-flung nodes, to which a central one is near
 _MOST_LOSS = 0.999
 
 Cost = Callable[[str, str, dict[str, Any]], float]
-
-
-def forgetting_time(settings: "Settings") -> float:
-    return settings.diffusion.forgetting_time or FORGETTING_TIME_S
 
 
 def _hop_time(rate: float) -> Cost:
@@ -38,8 +30,9 @@ def _hop_time(rate: float) -> Cost:
     return cost
 
 
-def _choose(settings: "Settings", graph: nx.Graph) -> Layout:
-    cost, parents = _hop_time(settings.sample_rate), dict[str, list[str]]()
+def _choose(setup: Setup) -> Layout:
+    graph, cost = setup.graph, _hop_time(setup.sample_rate)
+    parents: dict[str, list[str]] = {}
     if graph.number_of_edges() == len(graph) - nx.number_connected_components(graph):
         return Layout(set(), list(graph.edges))  # it has no loop
     for node in graph:
@@ -63,21 +56,21 @@ def _centre(graph: nx.Graph, probe: str, cost: Cost) -> str:
     return centre
 
 
-def _repair(topology: "Resolved", remaining: nx.Graph) -> Layout:
+def _repair(setup: Setup, first: Layout, remaining: nx.Graph) -> Layout:
     """Keep what is left of the tree, and join its parts by the quickest spare links."""
-    cost, kept = _hop_time(topology.settings.sample_rate), set(topology.layout.links)
-    spare = [edge for edge in topology.graph.edges(data=True) if edge[:2] not in kept]
+    cost, kept = _hop_time(setup.sample_rate), set(first.links)
+    spare = [edge for edge in setup.graph.edges(data=True) if edge[:2] not in kept]
     parts, links = nx.utils.UnionFind(), []
-    for a, b, *_ in (*topology.layout.links, *sorted(spare, key=lambda edge: cost(*edge))):
+    for a, b, *_ in (*first.links, *sorted(spare, key=lambda edge: cost(*edge))):
         if remaining.has_edge(a, b) and parts[a] != parts[b]:
             parts.union(a, b)
             links.append((a, b))
     return Layout(set(), links)
 
 
-def _weigh(topology: "Resolved", graph: nx.Graph, layout: Layout) -> Weights:
-    rate = topology.settings.sample_rate
-    memory = forgetting_time(topology.settings) * rate
+def _weigh(setup: Setup, graph: nx.Graph, layout: Layout) -> Weights:
+    rate = setup.sample_rate
+    memory = setup.forgetting_time * rate
 
     def kept(a: str, b: str) -> float:
         """Return the share that a node passes on of what it hears over this link."""

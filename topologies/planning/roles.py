@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from nodes.plan import NEVER
-from topologies.diffusion import STRATEGIES
-from topologies.diffusion.interface import Layout, Weights
+from topologies.diffusion.interface import Weights
 from topologies.resolved import Resolved
 from topologies.schema import Network, Outage
 from topologies.timing import sample_at, span
@@ -54,15 +53,15 @@ def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
         return _without(whole, [outage for (start, stop), outage in outages if start <= k < stop])
 
     live, chosen = whole, topology.layout
-    weights = weigh(topology, whole, chosen)
+    weights = topology.weigh(whole, chosen)
     used, imperfect = nx.Graph(), set[str]()
     for k in sorted({0, *edges, *reviews}):
         if k in edges:
             live = network_at(k)
         if k in reviews:
             known = network_at(k - lag)
-            chosen = STRATEGIES[settings.diffusion.kind].repair(topology, known)
-            weights = weigh(topology, known, chosen)
+            chosen = topology.repair(known)
+            weights = topology.weigh(known, chosen)
         if k == 0 or k in reviews:
             imperfect = _imperfect_parts(whole, used, weights)
         yield Epoch(k, live, chosen.bridges, weights, imperfect)
@@ -73,18 +72,12 @@ def _imperfect_parts(whole: nx.Graph, used: nx.Graph, weights: Weights) -> set[s
     if all(quality.is_ideal for quality in qualities(whole)):
         return set()
     flawed = [(a, b) for a, b, quality in whole.edges(data="quality") if not quality.is_ideal]
-    used.add_edges_from((a, b) for a, own in weights.items() for b in own if a != b)
+    used.add_edges_from((a, b) for a, peers in weights.items() for b in peers if a != b)
     reached: set[str] = set()
     for a, b in flawed:
         if a not in reached and used.has_edge(a, b):
             reached |= nx.node_connected_component(used, a)
     return reached
-
-
-def weigh(topology: Resolved, graph: nx.Graph, layout: Layout) -> Weights:
-    """Give the weights of all nodes. One that is not in `graph` has only its own."""
-    weights = STRATEGIES[topology.settings.diffusion.kind].weigh(topology, graph, layout)
-    return weights | {node: {node: 1.0} for node in topology.graph if node not in weights}
 
 
 def _without(whole: nx.Graph, outages: list[Outage]) -> nx.Graph:

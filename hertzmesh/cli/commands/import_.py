@@ -61,9 +61,9 @@ def command(
     ] = None,
 ) -> None:
     """Write a topology from a network model, with the voltages that its events cause."""
-    from topologies.feeders import output, read_feeder
-    from topologies.feeders.events import Study
-    from topologies.feeders.topology_file import as_graph
+    from topologies.readers.feeders import output, read_feeder
+    from topologies.readers.feeders.events import Study
+    from topologies.readers.feeders.topology_file import as_graph
 
     path = out or Path(f"{Path(source).stem}.yaml")
     output.refuse_existing(path)  # before a long simulation, not only after it

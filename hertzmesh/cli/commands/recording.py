@@ -11,8 +11,8 @@ from hertzmesh.text.terminal import out, warn
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from topologies.recordings.sets import VoltageSet
-    from topologies.tables.record import Record
+    from topologies.readers.recordings.sets import VoltageSet
+    from topologies.readers.tables.record import Record
 
 
 def command(
@@ -31,9 +31,9 @@ def command(
     ] = None,
 ) -> None:
     """Show a recording's voltage sets, rate, length, rotation, frequency and warnings."""
-    from topologies.recordings import naming, sets
-    from topologies.recordings.files import read_record
-    from topologies.tables.record import RecordingError
+    from topologies.readers.recordings import naming, sets
+    from topologies.readers.recordings.files import read_record
+    from topologies.readers.tables.record import RecordingError
 
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise InputError("--sample-rate: must be a positive number of samples a second.")
@@ -63,7 +63,7 @@ def command(
 
 
 def _print_facts(record: "Record") -> None:
-    from topologies.tables.clock import describe_rates
+    from topologies.readers.tables.clock import describe_rates
 
     facts = {
         "file": record.path.name,

@@ -12,9 +12,9 @@ from scipy.ndimage import binary_erosion
 
 from hertzmesh.studies.reproduce.trials import RATE
 from topologies.errors import InputError
-from topologies.recordings import naming, sets
-from topologies.recordings.files import read_record
-from topologies.recordings.waveform import fit_frequency
+from topologies.readers.recordings import naming, sets
+from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings.waveform import fit_frequency
 from topologies.resolved import Resolved
 from topologies.topology import load
 

@@ -14,7 +14,6 @@ from hertzmesh.studies.theory.recursion import Filter, NoSteadyState
 from nodes import sources
 from nodes.estimators.kalman import default_tuning
 from topologies import timing
-from topologies.planning.roles import weigh
 from topologies.planning.sags import phasors
 from topologies.resolved import Resolved
 from topologies.truth import frequency
@@ -93,7 +92,7 @@ def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
 
 def mixing_matrix(topology: Resolved) -> np.ndarray:
     """Build the matrix whose row i holds the share of each node's own estimate in i's result."""
-    weights, names = weigh(topology, topology.graph, topology.layout), list(topology.graph)
+    weights, names = topology.weigh(topology.graph, topology.layout), list(topology.graph)
     W = np.array([[weights[node].get(peer, 0.0) for peer in names] for node in names])
     W /= W.sum(axis=1, keepdims=True)
     if topology.settings.diffusion.kind == "bridge":

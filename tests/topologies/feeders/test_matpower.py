@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.support.launching import SHARED
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
-from topologies.feeders.matpower import read_matpower
+from topologies.readers.feeders.matpower import read_matpower
 
 CASE = """\
 function mpc = quay

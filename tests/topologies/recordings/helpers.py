@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hertzmesh.results import simulation
-from topologies.recordings.replay import RecordingProblems, Request, prepare
+from topologies.readers.recordings.replay import RecordingProblems, Request, prepare
 from topologies.topology import load
 
 F = 49.8

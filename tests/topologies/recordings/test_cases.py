@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.launching import SHARED
 from tests.topologies.recordings.helpers import between, refusal, simulate
-from topologies.recordings import sets
-from topologies.recordings.files import read_record
+from topologies.readers.recordings import sets
+from topologies.readers.recordings.files import read_record
 
 FOLDER = SHARED / "cases"
 if not FOLDER.exists():

@@ -20,8 +20,8 @@ from tests.topologies.recordings.helpers import (
     wave,
     write_comtrade,
 )
-from topologies.recordings.files import read_record
-from topologies.recordings.replay import RecordingProblems
+from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings.replay import RecordingProblems
 
 T = np.arange(600) / 1200
 KINDS = ["ASCII", "BINARY", "BINARY32", "FLOAT32"]

@@ -22,11 +22,11 @@ from tests.topologies.recordings.helpers import (
     write_comtrade,
 )
 from tests.topologies.recordings.writers import cev, mat, saved, structures, zipped
-from topologies.recordings.files import read_record
-from topologies.recordings.formats import matlab
-from topologies.recordings.formats.matlab.values import Budget
-from topologies.tables import memory
-from topologies.tables.file import File
+from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings.formats import matlab
+from topologies.readers.recordings.formats.matlab.values import Budget
+from topologies.readers.tables import memory
+from topologies.readers.tables.file import File
 
 T = np.arange(600) / 1200
 V, AMPS = 325 * wave(T), 40 * wave(T + 0.002)

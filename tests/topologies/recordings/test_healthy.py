@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from tests.topologies.recordings.helpers import LAG, wave, write_comtrade
-from topologies.recordings import sets
-from topologies.recordings.files import read_record
-from topologies.tables.record import Channel, Record
+from topologies.readers.recordings import sets
+from topologies.readers.recordings.files import read_record
+from topologies.readers.tables.record import Channel, Record
 
 F, PEAK, RATE = 59.97, 400.0, 1920
 

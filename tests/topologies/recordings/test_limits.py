@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from tests.topologies.recordings.writers import saved, zipped
-from topologies.recordings.files import read_record
-from topologies.tables import csv
-from topologies.tables.record import MAX_ROWS, RecordingError
+from topologies.readers.recordings.files import read_record
+from topologies.readers.tables import csv
+from topologies.readers.tables.record import MAX_ROWS, RecordingError
 
 SHAPE = MAX_ROWS + 1, 2  # of bytes
 

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import hertzmesh
 from tests.support.captures import needs_tshark, pcap, tshark
 from tests.support.launching import SHARED
-from topologies.recordings import sets
-from topologies.recordings.files import read_record
-from topologies.tables.record import RecordingError
+from topologies.readers.recordings import sets
+from topologies.readers.recordings.files import read_record
+from topologies.readers.tables.record import RecordingError
 
 EPOCH = 1_700_000_000
 VLAN, OUTER_VLAN, HSR = b"\x81\x00\x80\x01", b"\x88\xa8\x00\x05", b"\x89\x2f\x00\x70\x00\x01"

@@ -16,7 +16,7 @@ from tests.topologies.recordings.helpers import (
     wave,
     write_comtrade,
 )
-from topologies.recordings.replay import RecordingProblems, Request, prepare
+from topologies.readers.recordings.replay import RecordingProblems, Request, prepare
 
 T = np.arange(600) / 1200
 MICROSECONDS = np.round(T * 1e6)

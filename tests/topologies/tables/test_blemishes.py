@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.topologies.recordings.helpers import PEAK, F, assert_wave, replay, wave, write_comtrade
-from topologies.recordings.replay import RecordingProblems
+from topologies.readers.recordings.replay import RecordingProblems
 
 
 def blemish(table, kind, at, size, step):

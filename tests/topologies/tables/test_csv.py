@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.topologies.recordings.helpers import assert_wave, refusal, replay, said, wave
-from topologies.recordings.replay import Request, prepare
+from topologies.readers.recordings.replay import Request, prepare
 
 T = np.arange(480) / 960
 

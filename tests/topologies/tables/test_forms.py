@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hertzmesh.results.simulation import simulate
 from tests.support.launching import SHARED
 from topologies.errors import InputError
-from topologies.tables.dates import Calendar
+from topologies.readers.tables.dates import Calendar
 from topologies.topology import load
 
 LENGTH = 4  # seconds

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from topologies.recordings.files import read_series
-from topologies.tables.record import RecordingError
+from topologies.readers.recordings.files import read_series
+from topologies.readers.tables.record import RecordingError
 
 START = datetime(2025, 4, 28, 23, 59, 50, tzinfo=UTC)
 TIMES = [0, 1, 2, 3, 15, 16, 16, 17, 3 * 86400, 3 * 86400 + 1]  # midnight, a repeat, days lost

@@ -5,8 +5,8 @@ import pytest
 from tests.topologies.feeders.andes.cases import LINKS, raw
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
-from topologies.feeders.andes.raw_file import read_raw
-from topologies.feeders.andes.version_33 import as_version_33
+from topologies.readers.feeders.andes.raw_file import read_raw
+from topologies.readers.feeders.andes.version_33 import as_version_33
 
 
 def rewritten(text):

@@ -1,0 +1,115 @@
+"""Write a feeder as a topology file that a person can read and edit."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from topologies import topology
+from topologies.errors import InputError, listing
+from topologies.parsing import document
+from topologies.parsing.writer import dump, flow
+from topologies.readers.feeders.fault import Fault
+from topologies.readers.feeders.feeder import MOST_NAMED, Feeder
+from topologies.readers.feeders.node_ids import node_ids
+
+ASSUMED_FREQUENCY = 50
+
+
+def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
+    """Return the feeder by node id, without self-links and repeats, and what to tell the user."""
+    ids = node_ids(feeder.buses)
+    graph = nx.Graph()
+    for bus, node in ids.items():
+        position = feeder.positions.get(bus)
+        if position and not all(map(math.isfinite, position)):
+            position = None
+        base = feeder.kv.get(bus, 0)  # models write 0 for a base that they do not know
+        kv = float(f"{base:.6g}") if 0 < base < math.inf else None
+        graph.add_node(node, bus=bus, position=position, kv=kv, sag=feeder.sags.get(bus))
+    graph.add_edges_from((ids[a], ids[b]) for a, b in feeder.links if a != b)
+
+    notes = list(feeder.notes)
+    if not feeder.nominal_frequency:
+        notes.append(f"The source has no frequency, so nominal_frequency is {ASSUMED_FREQUENCY}.")
+    if renamed := [f'"{bus}" is {node}' for bus, node in ids.items() if bus != node]:
+        notes.append(f"Renamed, to serve as folder names: {listing(renamed, MOST_NAMED)}.")
+    if loops := [a for a, b in feeder.links if a == b]:
+        notes.append(f"Branches from a bus to itself are left out: {listing(loops)}.")
+    islands = sorted(nx.connected_components(graph), key=len, reverse=True)
+    if len(islands) > 1:
+        apart = listing((node for node in graph if node not in islands[0]), MOST_NAMED)
+        notes.append(f"The network is in {len(islands)} parts. Apart from the largest: {apart}.")
+    return graph, notes
+
+
+def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], table: str = "") -> str:
+    """Write the topology. `table` names the file of the feeder's phasors, if it has any."""
+    fault, phasors = feeder.fault, feeder.phasors
+    duration = max(2, fault.at + fault.duration + 1) if fault else 2
+    if fault:
+        notes = [f"Fault: {fault}.", *notes]
+    lines = [f"# {_one_line(f'Imported from {feeder.origin}.')}"]
+    for note in notes:
+        lines += textwrap.wrap(_one_line(note), 100, initial_indent="# ", subsequent_indent="#   ")
+    settings: dict[str, Any] = {
+        "name": _one_line(feeder.name[:200]),
+        "duration": round(float(phasors.times[-1]) if phasors else duration, 9),
+        "nominal_frequency": feeder.nominal_frequency or ASSUMED_FREQUENCY,
+        "snr_db": 30,
+    }
+    for node, bus in graph.nodes(data="bus"):
+        if bus == feeder.fault_bus:
+            settings["fault_bus"] = node
+    settings["links"] = list(graph.edges)
+    lines += [dump(settings) + "nodes:"]
+    for node, facts in graph.nodes(data=True):
+        lines += _node_lines(node, facts, fault, table if phasors else None)
+    return "\n".join(lines) + "\n"
+
+
+def phasor_columns(node: str) -> dict[str, str]:
+    return {"magnitude": f"v_{node} (pu)", "angle": f"angle_{node} (deg)"}
+
+
+def _node_lines(
+    node: str, facts: Mapping[str, Any], fault: Fault | None, table: str | None
+) -> list[str]:
+    was = f"  # bus {_one_line(facts['bus'])}" if facts["bus"] != node else ""
+    given = {"position": _rounded(facts["position"] or (), 8), "kv": facts["kv"]}
+    keys = {key: value for key, value in given.items() if value}
+    if table:
+        keys["phasors"] = {"file": table, **phasor_columns(node)}
+    if not (fault and (sag := facts["sag"])):
+        return [f"  {flow(node)}: {flow(keys)}{was}"]
+    return [
+        f"  {flow(node)}:{was}",
+        *(f"    {key}: {flow(value)}" for key, value in keys.items()),
+        "    sags:",
+        f"      - at: {flow(fault.at)}",
+        f"        duration: {flow(fault.duration)}",
+        f"        magnitudes: {flow(_rounded(sag.magnitudes, 5))}",
+        f"        phase_shifts: {flow(_rounded(sag.phase_shifts, 3))}",
+    ]
+
+
+def check(text: str, source: str) -> list[str]:
+    """Load `text` as a run would, so that no file is written that won't run. Gives its warnings."""
+    if len(text.encode()) > document.MAX_BYTES:
+        limit = document.MAX_BYTES // 10**6
+        raise InputError(f"{source}: its topology would pass the limit of {limit} MB.")
+    try:
+        return topology.load(document.parse(text, "topology").data).warnings
+    except InputError as error:
+        first = str(error).partition("\n")[0].removeprefix("topology: ")
+        raise InputError(f"{source}: its topology would not run: {first}") from None
+
+
+def _one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _rounded(values: Iterable[float], decimals: int) -> list[float]:
+    return [round(value, decimals) for value in values]

@@ -1,0 +1,132 @@
+"""Make a waveform's record from columns of numbers, in whatever format they came."""
+
+import numpy as np
+
+from topologies.readers.recordings import naming
+from topologies.readers.recordings.waveform import spectral_peak
+from topologies.readers.tables.clock import clock_warnings, resolution_of, unround
+from topologies.readers.tables.columns import (
+    SECONDS,
+    Columns,
+    seconds,
+    time_column,
+    without_markers,
+)
+from topologies.readers.tables.record import Channel, Record, RecordingError
+
+
+def waveform_record(columns: Columns, sample_rate: float | None) -> Record:
+    name, values = columns.path.name, columns.values
+    time = time_column(columns)
+    channels = [c for c in values if c != time and c.number not in columns.clocks]
+    if time:  # some oscilloscopes repeat it for each channel
+        channels = [c for c in channels if not np.array_equal(values[c], values[time])]
+    if len(channels) < 2:
+        held = f"one channel, {channels[0].name or 'unnamed'}" if channels else "only times"
+        raise RecordingError(
+            f"{name}: it holds {held}, and three phases are needed (or two line-to-line "
+            "voltages). Export them together, as the columns of one file."
+        )
+    rows, times, origin, timing = _timing(columns, channels, time, sample_rate)
+    return Record(
+        columns.path,
+        columns.format,
+        channels,
+        times,
+        lambda channel: without_markers(values[channel][rows]),
+        timing,
+        origin=origin,
+        warnings=columns.warnings,
+    )
+
+
+def _timing(
+    columns: Columns, channels: list[Channel], time: Channel | None, stated: float | None
+) -> tuple[np.ndarray | slice, np.ndarray, float | None, str]:
+    """Give the rows to use, their times from zero, the first as written, and their source."""
+    name, values, warnings = columns.path.name, columns.values, columns.warnings
+    rate, count = stated or columns.rate, len(values[channels[0]])
+    source = "the stated sample_rate" if stated else "the rate that the file states"
+    if time is not None:
+        rows = np.flatnonzero(np.isfinite(values[time]))
+        column = values[time][rows]
+        if untimed := count - len(rows):
+            warnings.append(f"{untimed:,} rows with no readable time are left out")
+        rows, column = _without_copies(rows, column, [values[c] for c in channels])
+        unit = 1.0 if time.number in columns.clocks else seconds(time.unit)
+        try:
+            times = unround(name, column, resolution := resolution_of(column))
+        except RecordingError:
+            if not rate:
+                raise
+            if not stated:
+                warnings.append("time repeats or runs backwards: we follow the stated rate")
+        else:
+            step = float(np.median(np.diff(times)))
+            if not stated:
+                unit = unit or _infer_unit(name, values, time, step, rate, warnings)
+                warnings += clock_warnings(
+                    (column - column[0]) * unit, times * unit, resolution * unit
+                )
+                source = f"column {time.number} {time.name}".strip()
+                return rows, times * unit, float(column[0]) * unit, source
+            fits = [s for s in ([unit] if unit else SECONDS) if abs(step * s * stated - 1) < 1e-4]
+            if not fits:
+                warnings.append(f"sample_rate {stated:g} replaces the time column's own rate")
+            counts = np.maximum(np.round(np.diff(times) / step), 1)  # gaps stay gaps
+            if (np.diff(times) == 0).any():
+                warnings.append("time repeats, but by sample_rate each row is a sample of its own")
+            origin = float(column[0]) * fits[0] if fits else None
+            return rows, np.append(0, np.cumsum(counts)) / stated, origin, source
+    if not rate:
+        raise RecordingError(
+            f"{name}: there is no time column, and no rate is stated. "
+            "Add sample_rate, in samples a second.",
+            "sample_rate",
+        )
+    return slice(None), np.arange(count) / rate, columns.origin, source
+
+
+def _without_copies(
+    rows: np.ndarray, times: np.ndarray, values: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop rows that a restarting solver wrote twice. Rounding repeats a time with other values."""
+    repeats = np.flatnonzero(np.diff(times) == 0) + 1
+    here, before = rows[repeats], rows[repeats - 1]
+    copies = repeats[np.all([column[here] == column[before] for column in values], axis=0)]
+    if not len(copies) or len(copies) < 0.9 * len(repeats):
+        return rows, times
+    return np.delete(rows, copies), np.delete(times, copies)
+
+
+def _infer_unit(
+    name: str,
+    values: dict[Channel, np.ndarray],
+    time: Channel,
+    step: float,
+    rate: float | None,
+    warnings: list[str],
+) -> float:
+    """Infer time's unit. They differ a thousandfold, so at most one gives a power frequency."""
+    if rate:
+        for unit in SECONDS:
+            if abs(step * unit * rate - 1) < 0.01:
+                return unit
+    others = [c for c in values if c != time]
+    group = next(iter(naming.named_groups(others)), others[:3])
+    head = np.nan_to_num(np.column_stack([values[c][: 1 << 20] for c in group]))
+    frequency = spectral_peak(head) / step
+    for unit, word in ((1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")):
+        if 40 <= frequency / unit <= 70:
+            warnings.append(
+                f"the time column has no unit: we take {word}, or {1 / (step * unit):.6g} "
+                "samples a second. Add sample_rate if that is wrong"
+            )
+            return unit
+    if step > 0.02:
+        raise RecordingError(
+            f"{name}: column {time.number} steps by {step:g}, which makes no power frequency in "
+            's, ms or µs. Name its unit, as in "time (ms)", or add sample_rate.',
+            "sample_rate",
+        )
+    return 1.0

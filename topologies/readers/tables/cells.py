@@ -1,0 +1,78 @@
+"""Read one cell of a table: its number and its unit, however they are written."""
+
+import math
+import re
+
+from topologies.files import CLOCK
+from topologies.readers.tables.dates import time_of_day
+
+_MISSING = re.compile(r"|-+|nan|na|n/a|null|none|#.*|[+-]?(inf|∞)", re.IGNORECASE)
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_UNITS = {"V": "[Vv](?:olts?)?", "s": "s(?:ec(?:onds?|s)?)?", "A": "A", "Hz": "Hz"}
+_UNITS |= {"deg": "deg|°", "rad": "rad", "pu": r"p\.?u\.?"}
+_VOLTS = {"v": 1.0, "kv": 1e3, "mv": 1e-3, "в": 1.0, "кв": 1e3, "volt": 1.0, "volts": 1.0}
+_UNIT = rf"(?P<prefix>[{''.join(_PREFIXES)}]?)(?P<unit>{'|'.join(_UNITS.values())})"
+_WITH_UNIT = re.compile(rf"(?P<number>[^()]*\d){_UNIT}")
+# A loose mark at an end, or a space that is neither between thousands nor before a unit.
+_DOUBTFUL = re.compile(rf"^,|,$|\s(?!\d{{3}}(?!\d)|{_UNIT}$)|,\s")
+_MILLIONS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})+")
+_TIDY = str.maketrans("−–－．，", "---.,", " '’\u00a0\u202f\u2009\x1a\x00")
+
+
+def number(cell: str, group_mark: str = "") -> float:
+    """Read a number, or NaN. Of a comma and a point in one, the later is the decimal mark."""
+    if ":" in cell and (clock := CLOCK.fullmatch(cell)):
+        return time_of_day(clock)
+    cell, scale = cell.translate(_TIDY), 1.0
+    if not cell[-1:].isdigit():  # a unit after it, or an accountant's minus: (1.5), 1.5-
+        cell = re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", cell)
+        if found := _WITH_UNIT.fullmatch(cell):
+            cell, scale = found["number"], _PREFIXES[found["prefix"]]
+    if "," in cell and "." in cell:
+        group_mark = min(",.", key=cell.rfind)
+    elif grouped := _MILLIONS.fullmatch(cell):
+        group_mark = grouped[1]
+    cell = cell.replace(group_mark, "") if group_mark else cell
+    try:
+        return float(cell.replace(",", ".")) * scale
+    except ValueError:
+        return math.nan
+
+
+def unit(cell: str) -> str:
+    """Return the unit that `number` gives this cell in, if the cell has one: "s" for "1.5 ms"."""
+    found = _WITH_UNIT.fullmatch(cell.translate(_TIDY))
+    return next(u for u in _UNITS if re.fullmatch(_UNITS[u], found["unit"])) if found else ""
+
+
+def readable(cell: str) -> bool:
+    """Say whether a cell is a number, or a way of saying that one is missing."""
+    return not math.isnan(number(cell)) or bool(_MISSING.fullmatch(cell))
+
+
+def count(cells: list[str]) -> int:
+    """Count the cells that are surely numbers."""
+    return sum(
+        not math.isnan(number(cell)) and (":" in cell or not _DOUBTFUL.search(cell))
+        for cell in cells
+    )
+
+
+def group_mark(cells: list[str]) -> str:
+    """Return the mark between thousands in this column, if it has one."""
+    for mark in ",.":
+        marked = [cell for cell in cells if mark in cell]
+        grouped = re.compile(rf"[+\-−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?")
+        # 1,234 alone is ambiguous; beside 567 or 567.8, and never 567,8 or 0,567, it is not.
+        if not (marked and all(map(grouped.fullmatch, marked))):
+            continue
+        # But 50 beside 50.012 is the same quantity without its zeros, and 0 tells nothing.
+        decimal = abs(number(marked[0]))
+        plain = [abs(number(cell)) for cell in cells if mark not in cell]
+        if sum(x > 0 and not abs(x - decimal) <= decimal / 4 for x in plain) > 0.01 * len(cells):
+            return mark
+    return ""
+
+
+def volts_per_unit(unit: str) -> float | None:
+    return _VOLTS.get(unit.strip().lower())

@@ -1,0 +1,168 @@
+"""Find the table in delimited text, whatever its separator and whatever is around it."""
+
+import itertools
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+
+from topologies.files import CLOCK, DATE
+from topologies.readers.tables import cells, text
+from topologies.readers.tables.body import Body, Reader, split
+from topologies.readers.tables.dates import Calendar
+from topologies.readers.tables.record import MAX_CHANNELS, RecordingError
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HEAD_LINES = 400
+_HEAD_CELLS = 200_000  # bounds the search for the table, which looks at each cell several times
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    above: Rows  # the rows of text over the numbers
+    beside: list[tuple[int, str, str]]  # settings next to the numbers: column, name, value
+    first: list[str]  # the first row of numbers, as written
+    columns: list[int]  # those that hold numbers, from 0
+    values: np.ndarray  # (rows, columns)
+    clocks: dict[int, datetime | None]  # columns of times, in seconds from this midnight
+    separator: str
+    zones: dict[int, dict[int, str]]  # of those columns, as a `Calendar` has them
+    head: Rows  # the first few hundred rows, as written
+    # Given any column and a way to read its cells, this gives a number for each row of `values`.
+    read_again: Callable[[int, Reader], np.ndarray]
+
+    def words(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Read a column as text: each row's place among the distinct cells, and those cells."""
+        places: dict[str, int] = defaultdict(itertools.count().__next__)
+        rows = np.nan_to_num(self.read_again(column, places.__getitem__), nan=places[""])
+        distinct, merged = np.unique([cell.strip() for cell in places], return_inverse=True)
+        return merged[rows.astype(int)], distinct.tolist()
+
+    @property
+    def description(self) -> str:
+        return f"CSV with {_SEPARATORS[self.separator]}"
+
+
+def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
+    data = text.narrow(data)
+    raw = _head(name, data)
+    encoding = text.encoding_of(b"\n".join(raw))
+    lines = [line.decode(encoding, "replace") for line in raw]
+    tail = [line for line in lines if re.search(r"\d", line)][-40:]
+    separator = max(_SEPARATORS, key=lambda s: sum(cells.count(split(line, s)) for line in tail))
+    rows, last = ([split(line, separator) for line in part] for part in (lines, tail))
+    columns = _numeric_columns(last, 2) or _numeric_columns(last, 1)
+    columns, beside = _settings_beside(rows, last, columns)
+    start = _first_row(rows, columns) if 1 <= len(columns) <= MAX_CHANNELS else None
+    if start is None:
+        raise RecordingError(
+            f"{name}: no table of numbers in its first {_HEAD_LINES} lines. A CSV file has one "
+            f"row a sample and up to {MAX_CHANNELS:,} columns; COMTRADE is opened by its .cfg."
+        )
+    above = [split(line.lstrip("#%/ "), separator) for line in lines[:start]]
+    above = [row for row in above if any(row)]
+    if separator == "," and above and 3 <= len(above[-1]) <= (len(columns) + 1) // 2:
+        raise RecordingError(
+            f"{name}:{start + 1}: {len(columns)} numbers under {len(above[-1])} names: the comma "
+            "seems to be both separator and decimal mark. Save the file with semicolons."
+        )
+    first = rows[start]
+    if len(above) > 1 and _is_damaged_row(rows[start - 1], first, columns):
+        warnings.append(f"line {start} is not all numbers, so the table starts after it")
+    body = [row for row in rows[start:] if len(row) > columns[-1]]
+    calendars = {c: Calendar() for c in columns if CLOCK.fullmatch(first[c])}
+    readers: dict[int, Reader] = {c: k.clock for c, k in calendars.items()}
+    for c in columns:
+        if mark := cells.group_mark([row[c] for row in body]):
+            readers[c] = partial(cells.number, group_mark=mark)
+    clock = next((c for c in calendars if not DATE.match(first[c])), None)
+    dates = [c for c, cell in enumerate(first) if clock is not None and DATE.fullmatch(cell)][:1]
+    if dates and clock is not None:
+        readers[dates[0]] = calendars[clock].day
+        if separator == " " and above and len(above[-1]) == len(first) - 1:
+            above[-1].insert(dates[0], "")  # one name over a date and its time
+    offset = sum(len(line) + 1 for line in raw[:start])
+    table = Body(name, data, offset, encoding, separator, columns + dates, readers, calendars)
+    values = table.numbers(warnings)
+    clocks = {}
+    for c, calendar in calendars.items():
+        column = values[:, columns.index(c)]
+        column[:], clocks[c] = calendar.resolve(
+            column + (values[:, -1] if dates and c == clock else 0)
+        )
+    zones, values = {c: k.zones for c, k in calendars.items()}, values[:, : len(columns)]
+
+    def again(column: int, read: Reader) -> np.ndarray:
+        return table.numbers([], (column, read))[:, -1]
+
+    return Sheet(above, beside, first, columns, values, clocks, separator, zones, body, again)
+
+
+def _head(name: str, data: bytes) -> list[bytes]:
+    if data[:4096].rstrip(b"\x00").count(0) > 2:
+        raise RecordingError(
+            f"{name}: this is not text, nor any other format that we know. "
+            "Save it as COMTRADE or CSV."
+        )
+    lines = data[: 1 << 22].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    widths = np.cumsum([max(line.count(s.encode()) for s in _SEPARATORS) for line in lines])
+    return lines[: np.searchsorted(widths, _HEAD_CELLS)] or [b""]
+
+
+def _numeric_columns(rows: Rows, least: int) -> list[int]:
+    rows = [row for row in rows if cells.count(row) >= least]
+    if not rows:
+        return []
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [row for row in rows if len(row) == width]
+    columns = [c for c in range(width) if sum(cells.readable(r[c]) for r in rows) > len(rows) / 2]
+    while columns and not any(row[columns[-1]] for row in rows):
+        columns.pop()
+    return columns
+
+
+def _settings_beside(
+    rows: Rows, last: Rows, columns: list[int]
+) -> tuple[list[int], list[tuple[int, str, str]]]:
+    """Find the settings that some oscilloscopes list in columns beside the first samples."""
+    filled = [c for c in columns if sum(any(r[c : c + 1]) for r in last) > len(last) / 2]
+    if not filled or filled == columns:
+        return columns, []
+    empty = sorted(set(range(max(map(len, rows)))) - set(filled))
+    found = [
+        (c, row[c], "".join(row[c + 1 : c + 2]))
+        for row in rows
+        if len(row) > filled[-1] and cells.count([row[c] for c in filled]) == len(filled) > 1
+        for c in empty
+        if c + 1 < len(row) and row[c + 1] and c + 1 not in filled and not cells.readable(row[c])
+    ]
+    return (filled, found) if found else (columns, [])
+
+
+def _first_row(rows: Rows, columns: list[int]) -> int | None:
+    """Find the first of several rows of numbers: one alone may be a scope's channel numbers."""
+    filled = [(n, row) for n, row in enumerate(rows) if any(row)]
+    numeric = [
+        len(row) > columns[-1]
+        and not row[0].startswith("#")
+        and all(cells.readable(row[c]) for c in columns)
+        and cells.count([row[c] for c in columns]) > 0
+        for _, row in filled
+    ]
+    return next((n for k, (n, _) in enumerate(filled) if numeric[k : k + 2] == [True] * 2), None)
+
+
+def _is_damaged_row(row: list[str], first: list[str], columns: list[int]) -> bool:
+    """Say whether a row is like the first but for one cell, and no setting or list of channels."""
+    if len(row) != len(first):
+        return False
+    numbers = np.array([cells.number(row[c]) for c in columns])
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    regular = len(steps) and np.isin(steps, (0, 1)).all()
+    return np.isnan(numbers).sum() == 1 < len(columns) and not regular
