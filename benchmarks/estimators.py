@@ -17,8 +17,7 @@ from benchmarks import robust
 from benchmarks.robust import JUMP_SAG
 from benchmarks.robust_tones import Signal, delay_s, error_mhz, modulation
 from hertzmesh.results.simulation import simulate
-from hertzmesh.studies.compliance.bench import Bench
-from hertzmesh.studies.compliance.verdicts import Verdict, verdicts
+from hertzmesh.studies.compliance.bench import Bench, Verdict, verdicts
 from hertzmesh.studies.reproduce import single, trials
 from nodes.estimators import ESTIMATORS
 from topologies.topology import load

@@ -22,7 +22,7 @@ ROUNDS, ROWS = 5, 1_000_000
 REFUSE = """
 import resource, sys, time, pathlib
 began = time.perf_counter()
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record
 try:
     read_record(pathlib.Path(sys.argv[1]))
 except ValueError as error:

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from hertzmesh.results.simulation import simulate
-from hertzmesh.studies.theory.predict import predict
+from hertzmesh.studies.theory import predict
 from topologies.resolved import Resolved
 from topologies.topology import load
 

@@ -1,23 +1,25 @@
 """Hold a checked topology, answer questions about it, and write it out again."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from nodes import sources
 from nodes.estimators import ESTIMATORS
 from nodes.plan import Traits
 from nodes.rules import PLAIN_MEANS
 from nodes.user_code import Classes
-from topologies import presets, relays
+from topologies import ids, presets, relays
 from topologies.diffusion import STRATEGIES, tree
 from topologies.diffusion.interface import Layout, Setup, Weights
-from topologies.parsing import writer
+from topologies.parsing import document
 from topologies.parsing.arguments import plain
 from topologies.parts import ESTIMATOR, RULE
-from topologies.schema import Node, Relay, Sensor, Settings, named_files
+from topologies.schema import Network, Node, Relay, Sensor, Settings, named_files
 from topologies.timing import sample_count, span
 from topologies.truth.frequency import Tables
 
@@ -172,7 +174,7 @@ class Resolved:
             data.pop("fault_bus", None)
             for node in data["nodes"].values():
                 node.pop("kv", None)
-        return writer.dump(data)
+        return document.dump(data)
 
 
 def choose_layout(settings: Settings, graph: nx.Graph) -> Layout:
@@ -195,3 +197,20 @@ def _diffusion_setup(settings: Settings, graph: nx.Graph) -> Setup:
 def as_data(settings: Settings) -> dict[str, Any]:
     """Return the keys that were given, as plain data that validates to the same settings."""
     return {"links": [], "nodes": {}} | plain(settings.model_dump(exclude_unset=True))
+
+
+def build_graph(settings: Settings) -> nx.Graph:
+    pairs = [link.between for link in settings.links]
+    names = sorted(dict.fromkeys(itertools.chain(settings.nodes, *pairs)), key=ids.order)
+    rank, keys = {name: n for n, name in enumerate(names)}, {*Network.model_fields}
+    ends = np.array([rank[name] for pair in pairs for name in pair], int).reshape(-1, 2)
+    graph, qualities = nx.Graph(), {}
+    graph.add_nodes_from(names)
+    for n in np.lexsort((ends.max(1), ends.min(1))).tolist():
+        link, quality = settings.links[n], settings.network
+        if own := link.model_fields_set & keys:
+            quality = quality.model_copy(update={key: getattr(link, key) for key in own})
+        qualities[id(quality)] = quality
+        graph.add_edge(*pairs[n], link=link, quality=quality)
+    graph.graph["qualities"] = list(qualities.values())
+    return graph

@@ -1,12 +1,11 @@
-"""Turn a file, a bundled name or a mapping into a document of plain data."""
+"""Turn a file, the name of a bundled topology or a mapping into a document of plain data."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from topologies.bundled import locate
-from topologies.errors import InputError, Problem
+from topologies.errors import InputError, Problem, suggest
 from topologies.overrides import tidy_nodes
 from topologies.parsing.arguments import plain
 from topologies.parsing.document import Document, read
@@ -38,3 +37,23 @@ def open_source(source: Source) -> tuple[Document, Path]:
         if "phasors" in node:
             node["phasors"]["file"] = str(home / node["phasors"]["file"])
     return document, folder
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
+
+
+def locate(name: str | Path) -> Path:
+    """Find the user's file of this name if there is one, and else a bundled topology."""
+    path, known = Path(name).expanduser(), bundled()
+    if path.exists() and not path.is_dir():
+        return path
+    if str(name) in known:
+        return known[str(name)]
+    if path.is_dir():
+        raise InputError(f"{name}: is a folder. Name a YAML file, such as {path}/topology.yaml.")
+    nearby = [str(file) for file in path.parent.glob("*.y*ml")]
+    raise InputError(
+        f"{name}: no such file, and no bundled topology of that name. "
+        + suggest(str(name), [*nearby, *known])
+    )

@@ -7,15 +7,14 @@ from typing import Any
 
 from nodes.user_code import Classes
 from topologies import overrides
-from topologies.checking import checks, overridden, warnings
+from topologies.checking import checks, warnings
 from topologies.checking.user_classes import Tried, try_classes
 from topologies.checking.validation import validate
 from topologies.errors import InputError
-from topologies.graph import build_graph
 from topologies.parsing.document import MAX_MESSAGES, Document
 from topologies.parts import take_classes
 from topologies.readers import Inputs, read_inputs
-from topologies.resolved import Resolved, choose_layout
+from topologies.resolved import Resolved, build_graph, choose_layout
 from topologies.source import Source, open_source
 
 MAX_NODES = 200_000
@@ -32,7 +31,7 @@ def load(
     for sag in sags:
         overrides.add_to_nodes(document, "sags", sag, "--sag")
     resolved = resolve(document, folder, take_classes(document.data))
-    resolved.warnings.extend(overridden.find(resolved.settings, changes or {}))
+    resolved.warnings.extend(overrides.find(resolved.settings, changes or {}))
     return resolved
 
 

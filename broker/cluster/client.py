@@ -1,5 +1,6 @@
-"""Use a Dask cluster to find machines, and to start work on them."""
+"""Use a Dask cluster to find machines, and send work to them. They share no files with us."""
 
+import hashlib
 import logging
 import re
 import socket
@@ -7,13 +8,18 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from broker.cluster import payload
 from broker.errors import RunError
+from broker.files import write
+from broker.provenance import source_digest, user_modules
+from nodes.plan import PartPlan
+from nodes.user_code import source_file
 from topologies.errors import InputError, listing
 
 CONNECT_S = 5
@@ -110,9 +116,9 @@ class Cluster:
 
         self._check_pythons()
         # A function of an installed module travels as its name, so this sends no code either.
-        theirs = {f"worker {w}": a for w, a in self._everywhere(payload.fingerprint).items()}
+        theirs = {f"worker {w}": a for w, a in self._everywhere(fingerprint).items()}
         theirs["the scheduler"] = self._ask(self._scheduler_fingerprint)
-        ours = payload.fingerprint()
+        ours = fingerprint()
         for who, answer in theirs.items():
             if isinstance(answer, Exception):
                 what = f"has no hertzmesh, or another version ({answer})"
@@ -135,7 +141,7 @@ class Cluster:
 
     def _scheduler_fingerprint(self) -> str | Exception:
         try:
-            return str(self.client.run_on_scheduler(payload.fingerprint))
+            return str(self.client.run_on_scheduler(fingerprint))
         except (ImportError, AttributeError) as error:
             return error
 
@@ -172,3 +178,37 @@ def _with_timeout(function: Callable[..., Any], *arguments: Any, **options: Any)
     if not answer.done():
         raise TimeoutError(f"silent for {ANSWER_S} s")
     return answer.result()
+
+
+@dataclass(frozen=True, repr=False)  # Dask logs a failed task's arguments, and ours hold keys
+class Payload:
+    contents: Any
+    files: dict[str, bytes] = field(default_factory=dict)  # by relative path
+
+    def unpack_files(self) -> str:
+        """Write the files into a worker's own scratch space, and return their folder."""
+        from distributed import get_worker
+
+        digest = hashlib.sha256(repr(self.files).encode()).hexdigest()[:16]
+        folder = Path(get_worker().local_directory, f"hertzmesh-{digest}")
+        for name, data in self.files.items():
+            if not (folder / name).exists():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                write(folder / name, data)
+        return str(folder)
+
+
+def user_files(parts: Mapping[str, PartPlan]) -> dict[str, bytes]:
+    """Collect the modules in the folders of a user's estimator and rule, under each part's name."""
+    files = {}
+    for name, part in parts.items():
+        if own := source_file(part):
+            modules = user_modules([], part["folder"], {part["kind"].partition(":")[0]: own})
+            for file in (file for file in modules.values() if file.is_relative_to(part["folder"])):
+                files[f"{name}/{file.relative_to(part['folder']).as_posix()}"] = file.read_bytes()
+    return files
+
+
+def fingerprint() -> str:
+    """Return the digest of all our code, which must be the same on every machine."""
+    return source_digest()

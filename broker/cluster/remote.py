@@ -1,22 +1,31 @@
-"""Start a host on a cluster's worker, and keep an eye on it."""
+"""Start a host on a cluster's worker, and watch for its death and for frames that are lost.
+
+Notice frames that never arrive, on a network that can really lose them.
+
+Two machines may both reach the broker and not each other. Their nodes would then wait for ever,
+all of them alive. So every process reports how many frames it has sent to and got from each other
+one, and a process that stands idle while it is owed a frame has been cut off.
+"""
 
 import socket
 import time
+from collections import Counter, defaultdict
 from typing import Any
 
 import zmq
 
 from broker import limits
-from broker.cluster.client import Cluster, host_of
-from broker.cluster.payload import Payload, user_files
-from broker.hosts.heartbeat import Heartbeat
-from broker.hosts.host import UNREACHED
+from broker.cluster.client import Cluster, Payload, host_of, user_files
+from broker.hosts.host import UNREACHED, Heartbeat
 from broker.hosts.local import LocalHost
 from broker.hosts.watchdog import POLL_S
+from nodes.process.wire import BROKER
 from topologies.errors import InputError
 from topologies.parts import PARTS
 
 START_S = 180  # for the worker to find a free thread, and to compile
+
+MAX_IDLE_REPORTS = 30  # reports in a row, which is 5 s or more
 
 
 class RemoteHost:
@@ -88,3 +97,33 @@ def host_nodes(payload: Payload) -> str:
     if host.status == UNREACHED:
         return f"it cannot connect to this machine at {job['broker']}; open the firewall"
     return failure or "its host process ended"
+
+
+class FrameLoss:
+    def __init__(self) -> None:
+        self._owed: dict[int, Counter[int]] = defaultdict(Counter)  # by receiver, then sender
+        self._got: dict[int, dict[int, int]] = {}
+        self._reports: Counter[int] = Counter()
+        self._idle: Counter[int] = Counter()
+
+    def commanded(self, group: int) -> None:
+        self._owed[group][BROKER] += 1
+
+    def take_report(self, report: dict[str, Any], alive: set[int]) -> int | None:
+        """Take any report from a group. Returns whom it is cut off from, if anyone."""
+        group, sent, got = report["group"], report["sent"], report["got"]
+        self._reports[group] += 1
+        if sent[BROKER] != self._reports[group]:
+            return BROKER
+        if report["what"] != "progress":
+            return None
+        for peer, count in sent.items():
+            self._owed[peer][group] = count
+        owing = [
+            peer
+            for peer, count in self._owed[group].items()
+            if count > got.get(peer, 0) and (peer in alive or peer == BROKER)
+        ]
+        self._idle[group] = self._idle[group] + 1 if owing and got == self._got.get(group) else 0
+        self._got[group] = got
+        return owing[0] if self._idle[group] >= MAX_IDLE_REPORTS else None

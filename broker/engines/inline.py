@@ -13,8 +13,7 @@ from nodes.group import Group
 from nodes.output.interface import GroupStats, Sink
 from nodes.output.logs import Logs, append, describe_failure
 from nodes.plan import NEVER, NodePlan, Scenario
-from nodes.process.pacing import Pacer
-from nodes.process.worker import FLUSH_S
+from nodes.process.worker import FLUSH_S, Pacer
 from nodes.sources.sampler import CleanChunks
 from nodes.user_code import Classes, UserCodeError
 from topologies.errors import InputError

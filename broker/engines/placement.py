@@ -1,8 +1,11 @@
-"""Decide where a run's processes go: to this machine, or to the workers of a cluster."""
+"""Decide which nodes share a process, and whether the processes run here or on a cluster."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import networkx as nx
 
 from broker import limits
 from broker.cluster.client import Cluster
@@ -10,7 +13,6 @@ from broker.cluster.remote import RemoteHost, check_worker
 from broker.hosts import classes
 from broker.hosts.local import LocalHost
 from nodes.process import wire
-from topologies.planning.partition import partition
 from topologies.resolved import Resolved
 
 
@@ -45,3 +47,47 @@ def place(topology: Resolved, processes: int, cluster: Cluster | None) -> Placem
     most = max(([buffers[n] for n in share] for share in shares), key=sum)
     cluster.check_workers(check_worker, math.ceil(count / used), math.ceil(processes / used), most)
     return Placement(groups, shares, wire.new_access(cluster.interface()), packed, cluster)
+
+
+def partition(topology: Resolved, count: int) -> list[list[int]]:
+    """Make `count` groups of node indices, equal in size to within one.
+
+    They come of repeated halving, so groups that are close in the list are close in the graph.
+    """
+    index = {name: n for n, name in enumerate(topology.graph)}
+    graph = nx.empty_graph(len(index))
+    graph.add_edges_from((index[a], index[b]) for a, b in topology.layout.links)
+    return _split(graph, min(count, len(index)))
+
+
+def _split(graph: nx.Graph, count: int) -> list[list[int]]:
+    if count == 1:
+        return [sorted(graph)]
+    size = len(graph) * (count // 2) // count
+    # Depth first suits trees, where a branch hangs by one link. Breadth first suits meshes.
+    firsts = [set(_walk(graph, walk)[:size]) for walk in (_depth_first, _breadth_first)]
+    first = min(firsts, key=lambda part: nx.cut_size(graph, part))
+    refined = nx.community.kernighan_lin_bisection(
+        graph, (first, set(graph) - first), max_iter=3, seed=0
+    )
+    for part in refined:
+        if len(part) == size and nx.cut_size(graph, part) < nx.cut_size(graph, first):
+            first = part
+    halves = ((first, count // 2), (set(graph) - first, count - count // 2))
+    return [group for part, n in halves for group in _split(graph.subgraph(part).copy(), n)]
+
+
+def _walk(graph: nx.Graph, walk: Callable[[nx.Graph, int], list[int]]) -> list[int]:
+    """List all nodes, each component walked from one of its far ends."""
+    order: list[int] = []
+    for component in sorted(nx.connected_components(graph), key=min):
+        order += walk(graph, _breadth_first(graph, min(component))[-1])
+    return order
+
+
+def _depth_first(graph: nx.Graph, start: int) -> list[int]:
+    return list(nx.dfs_preorder_nodes(graph, start))
+
+
+def _breadth_first(graph: nx.Graph, start: int) -> list[int]:
+    return [node for layer in nx.bfs_layers(graph, start) for node in layer]

@@ -4,6 +4,11 @@ It reads its job from standard input, loads the compiled kernels once, and start
 reports any that die or freeze. When its standard input closes, because the run is over or its
 parent is dead, it ends them all. On a cluster, where that parent is a Dask worker, it also ends
 them when its heartbeat to the broker breaks.
+
+Hold a connection that carries nothing, between the broker and a host on a cluster.
+
+ZeroMQ's own threads keep it up with heartbeats, however busy Python is at either end. When one
+breaks, the broker writes the host's nodes off, or the host ends them. It is never mended.
 """
 
 import os
@@ -13,13 +18,45 @@ import threading
 import time
 from typing import Any
 
+import zmq
+
 from broker.hosts.children import Children, import_node_code, load
-from broker.hosts.heartbeat import Heartbeat
 from broker.hosts.watchdog import POLL_S, Watchdog
 from broker.interpreter import read_job, take_standard_input
 from nodes.process import wire
 
+SILENCE_S = 3
+_JOIN_S = 10
+
 UNREACHED = 4  # the exit status if the broker never answered
+
+
+class Heartbeat:
+    def __init__(self, context: zmq.Context, access: wire.Access, address: str) -> None:
+        self._socket = wire.new_socket(context, access, zmq.PUSH)
+        self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = 500, 1000 * SILENCE_S
+        self._events = self._socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        )
+        self._socket.connect(address)
+        self._deadline = time.monotonic() + _JOIN_S
+        self.joined = self._broken = False
+
+    def is_broken(self) -> bool:
+        """Say whether the connection has broken, or the other end never answered."""
+        from zmq.utils.monitor import recv_monitor_message  # loads asyncio, so only on a cluster
+
+        while self._events.poll(0):
+            event = recv_monitor_message(self._events)["event"]
+            self.joined |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            self._broken |= self.joined and event == zmq.EVENT_DISCONNECTED
+        return self._broken or (not self.joined and time.monotonic() > self._deadline)
+
+    def close(self) -> None:
+        """Call before the context ends, or ZeroMQ waits for ever on the closed monitor."""
+        self._socket.disable_monitor()
+        self._events.close()
+        self._socket.close()
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Make a run folder, and write its top-level files."""
+"""Make a run folder, write its top-level files, and complete logs that were held open."""
 
 import contextlib
 import errno
@@ -9,10 +9,33 @@ import time
 from pathlib import Path
 
 from broker.errors import RunError
+from broker.files import try_lock
+from nodes.output.logs import PENDING, move_pending
 from topologies.errors import InputError
 
 FORMAT = 1
 RUNS = Path("runs")
+
+
+def complete_logs(folder: Path) -> list[str]:
+    """Call only when the run has ended. Returns a warning for each log that still lacks lines."""
+    warnings = []
+    for pending in sorted((folder / PENDING).glob("*/*")):
+        log = folder / "nodes" / pending.parent.name / pending.name
+        with contextlib.suppress(OSError):
+            with pending.open("rb") as guard:
+                if try_lock(guard) and pending.stat().st_size:  # two readers must not both move it
+                    move_pending(pending, str(log))
+            if not pending.stat().st_size:
+                pending.unlink()
+                pending.parent.rmdir()
+                pending.parents[1].rmdir()
+        if pending.exists() and pending.stat().st_size:
+            warnings.append(
+                f"{log} is open in another program, so its last lines are in {pending}. Close it "
+                "there, and the next hertzmesh command that reads the run adds them."
+            )
+    return warnings
 
 
 def claim(out: str | os.PathLike[str] | None, name: str) -> Path:

@@ -14,7 +14,7 @@ from broker import files
 from broker.errors import RunError
 from broker.provenance import provenance
 from broker.run_folder import folder
-from broker.run_folder.pending import complete_logs
+from broker.run_folder.folder import complete_logs
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
 from nodes.events import Event

@@ -1,12 +1,14 @@
-"""Judge what a relay and each of its stages did, against the same relay on the true signal."""
+"""Judge a node's relay trips and loss-of-mains alarms against the true signal."""
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from broker.run_folder.summary import RelayResult, StageResult, Verdict
+from broker.run_folder.summary import MainsState, NodeMains, RelayResult, StageResult, Verdict
 from nodes.output.interface import GroupStats
 from nodes.output.scores import Score
 from nodes.plan import NodePlan
@@ -30,6 +32,10 @@ TOLERANCE_S = 0.25  # either way: what every estimator is given to follow an eve
 CLEARING_S = 2.0  # within which IEEE 1547 wants an island cleared
 NOISE_S = 0.1  # noise alone can keep a timer running for this long
 _UNREPORTED = [0.0] * (1 + len(TRIALS))  # the timer of a group that never reported
+
+AFTER_REJOINING_S = 2.0  # an alarm this long after an island has rejoined is still that island's
+
+Changes = list[tuple[float, MainsState]]  # from each time on, the node reported this state
 
 
 class Timer(NamedTuple):
@@ -209,3 +215,41 @@ def _is_marginal(
         return bool(_first(of_cause, TRUE_EASED))
     is_near = bool(_first(of_cause, FAR_EASED)) and not _first(timers, TRUE_RAISED)
     return verdict is Verdict.MISSED and is_near
+
+
+def judge_alarms(
+    changes: Changes, islands: list[Island], is_truth_known: bool
+) -> tuple[NodeMains, bool | None]:
+    """Return the node's alarms against its islands, and whether any of those went undetected."""
+    known = [(t, state) for t, state in changes if state is not MainsState.UNKNOWN]
+    # A silence within one island is no second alarm.
+    edges = [next(run) for _, run in itertools.groupby(known, lambda change: change[1])]
+    ends = [*(t for t, _ in edges[1:]), math.inf]
+    alarms = {t: end for (t, s), end in zip(edges, ends, strict=False) if s is MainsState.ISLANDED}
+    right: set[float] = set()
+    delays: list[float | None] = []
+    starts = [*(island.start_s for island in islands), math.inf]
+    for island, following in zip(islands, starts[1:], strict=True):
+        last = min((island.end_s or math.inf) + AFTER_REJOINING_S, following)
+        own = [t for t in alarms if island.start_s <= t < last]
+        still_stands = any(alarms[t] > island.start_s for t in right)
+        delays.append(0.0 if still_stands else own[0] - island.start_s if own else None)
+        right.update(own)
+    mains = NodeMains(
+        state=changes[-1][1] if changes else MainsState.UNKNOWN,
+        alarms_s=list(alarms),
+        separated_s=islands[0].start_s if islands else None,
+        detection_s=next((delay for delay in delays if delay is not None), None),
+        false_alarms=len(alarms) - len(right) if is_truth_known or islands else None,
+    )
+    return mains, None in delays if islands else None
+
+
+def is_undetected_by_relay(relay: RelayResult | None, islands: list[Island]) -> bool | None:
+    """Say whether an island went undetected at a node that has no alarm, but only its relay.
+
+    A relay trips once. If it did so before the island, there is nothing to judge.
+    """
+    if not (relay and islands) or (relay.trip_s and relay.trip_s < islands[0].start_s):
+        return None
+    return (relay.trip_s or math.inf) >= (islands[0].end_s or math.inf) + AFTER_REJOINING_S

@@ -1,26 +1,16 @@
-"""Find the subcommands, and turn errors into messages and exit statuses."""
+"""Build the command line, and turn errors into messages and exit statuses."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 from broker.errors import RunError
-from hertzmesh.cli import commands
+from hertzmesh.cli.commands import COMMANDS
 from hertzmesh.text.terminal import err, escape_library_messages
 from topologies.errors import InputError, escape_controls
-
-_FIRST = ("run", "check", "examples", "report", "logs", "watch", "inject")
-
-
-def _modules() -> dict[str, str]:
-    """List each subcommand's module, the everyday ones first."""
-    found = {m.name.rstrip("_"): m.name for m in pkgutil.iter_modules(commands.__path__)}
-    return {name: found[name] for name in (*_FIRST, *found) if name in found}
 
 
 def _show_version(asked: bool) -> None:
@@ -52,8 +42,8 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_top)
-    for name, module in _modules().items():
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{module}").command)
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
     return app
 
 

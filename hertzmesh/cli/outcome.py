@@ -1,28 +1,35 @@
-"""Print what `hertzmesh run` found: the findings, a table of the nodes, and how the run went."""
+"""Print what `hertzmesh run` shows: its progress, the findings, and a table of the nodes."""
 
+import contextlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from broker import launch
 from hertzmesh.results import protection
 from hertzmesh.results.findings import distrust, findings, with_shown_gains
+from hertzmesh.results.folder import lost_nodes
+from hertzmesh.results.protection import stage_note, stage_rows
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import FEW_SAMPLES, Severity
-from hertzmesh.results.stages import stage_note, stage_rows
 from hertzmesh.results.summary import ESTIMATES, Estimate, NetworkSummary, NodeSummary, Summary
-from hertzmesh.text.terminal import out, print_finding, table
-from hertzmesh.text.units import decibels, hertz
-from hertzmesh.text.wording import describe_rules, listed, sentence
+from hertzmesh.text.terminal import err, out, print_finding, table, warn
+from hertzmesh.text.wording import decibels, describe_rules, hertz, listed, sentence
+from nodes.user_code import is_users
 from topologies import relays
 from topologies.errors import count, listing
+from topologies.resolved import Resolved
 
 Nodes = dict[str, NodeSummary]
 
 ALL_UP_TO, WORST = 20, 10  # with more nodes than the first, a table has only the worst
 WIDE = 110  # characters that hold every column
 _TRIP_HEADINGS = ["trip (s)\nalone", "trip (s)\nin network"]
+
+SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step
 
 
 def print_outcome(results: Results, shown_path: Path) -> None:
@@ -194,3 +201,36 @@ def _ending(results: Results) -> Iterator[str]:
         yield f"Run {results.status}: {count(results.samples, 'sample')} in {took}."
     else:
         yield f"Run {results.status} before the nodes were up."
+
+
+def suggest_inline(topology: Resolved) -> None:
+    """Suggest the inline engine where processes would do little but wait for each other."""
+    settings, graph = topology.settings, topology.graph
+    in_step = any(not graph.edges[link]["quality"].delay for link in topology.layout.links)
+    is_long = len(graph) * (settings.duration or 0) * settings.sample_rate >= SLOW_NODE_SAMPLES
+    runs_python = is_users(settings.estimator.kind) or is_users(settings.diffusion.rule)
+    if in_step and is_long and not runs_python:
+        line = "A process for each node is slow here: --engine inline gives the same logs sooner."
+        err.print(line, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def showing_progress(topology: Resolved) -> Iterator[Callable[[launch.Progress], None]]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
+    task = bar.add_task("starting (the first run compiles, which takes a while)", total=None)
+    told = set(topology.warnings)
+    rate = topology.settings.sample_rate
+
+    def observe(now: launch.Progress) -> None:
+        if now.reached is not None:
+            text = f"{now.path}  {now.reached / rate:.1f} s"
+            bar.update(task, description=text, completed=now.reached, total=now.planned)
+        losses = [f"node {name} is lost: {cause}." for name, cause in lost_nodes(now.info).items()]
+        for text in (*now.info["warnings"], *losses[:20]):
+            if text not in told:
+                told.add(text)
+                warn(text)
+
+    with bar:
+        yield observe

@@ -17,9 +17,8 @@ from broker.errors import RunError
 from hertzmesh.export import signals
 from hertzmesh.results.events import EventLog
 from hertzmesh.results.folder import StoredRun, node_folder
-from hertzmesh.results.logs import Samples
-from hertzmesh.results.settling import Settling
-from hertzmesh.results.topology import read_settings
+from hertzmesh.results.logs import Samples, Settling
+from hertzmesh.results.reading import read_settings
 from topologies.errors import InputError
 
 FULL_SCALE, MISSING = 32767, -32768

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from hertzmesh.export import c37118
 from hertzmesh.export.c37118 import Code, FrameType
-from hertzmesh.export.playback import Playback
+from hertzmesh.export.stream import Playback
 from topologies.errors import InputError
 
 MAX_CLIENTS = 64

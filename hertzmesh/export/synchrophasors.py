@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from hertzmesh.export import c37118, signals
-from hertzmesh.results.logs import Samples
-from hertzmesh.results.settling import MEMORY_S, Settling
+from hertzmesh.results.logs import MEMORY_S, Samples, Settling
 
 ROCOF_SPAN_S = 0.1
 WIDEST_DEVIATION = 0.2  # of the nominal; an estimate beyond is a transient, and no basis for a fit

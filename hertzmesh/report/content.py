@@ -1,17 +1,19 @@
 """Gather everything that the page shows, as plain data."""
 
+import os
 from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
-from hertzmesh.report import comparison, narrative
-from hertzmesh.report.happened import happened
+from hertzmesh.report import narrative
 from hertzmesh.report.layout import positions
+from hertzmesh.report.narrative import happened
 from hertzmesh.report.series import Series
 from hertzmesh.results import protection
 from hertzmesh.results.findings import compare, findings, with_shown_gains
 from hertzmesh.results.folder import StoredRun
+from hertzmesh.results.protection import cause_name, stage_note, stage_rows
 from hertzmesh.results.severity import Finding
-from hertzmesh.results.stages import cause_name, stage_note, stage_rows
 from hertzmesh.results.summary import ESTIMATES, Estimate, NodeSummary, RelayResult, Summary
 from hertzmesh.results.timeline import LABELS, Span, Timeline, depth, merged
 from topologies import relays
@@ -22,20 +24,22 @@ TAG_LENGTH = 36
 FINEST_MARK = 1 / 300  # of a run's length: spans closer than this are shaded as one
 _OF_A_NODE = "rms_hz", "peak_hz", "mean_hz", "spread_hz"
 
+_NULLABLE = ("snr_db", "duration")
+
 
 def content(runs: list[StoredRun]) -> dict[str, Any]:
     timelines = [Timeline(run) for run in runs]
-    told = [_run(timeline, len(runs)) for timeline in timelines]
-    labels, differences = comparison.labels(timelines), comparison.differences(timelines)
+    accounts = [_run(timeline, len(runs)) for timeline in timelines]
+    labels, differences = _run_names(timelines), _differing_keys(timelines)
     # In a legend, "snr_db: 20" says more than a folder's name with its date and time.
-    tags = [", ".join(own) for own in differences]
+    tags = [", ".join(keys) for keys in differences]
     alike = len({timeline.settings.name for timeline in timelines}) == 1
     if not (alike and len(set(tags)) == len(tags) and all(0 < len(t) <= TAG_LENGTH for t in tags)):
         tags = labels
-    for run, label, tag, own in zip(told, labels, tags, differences, strict=True):
+    for run, label, tag, own in zip(accounts, labels, tags, differences, strict=True):
         run |= {"label": label, "tag": tag, "differences": own}
     named = [(tag, timeline.results) for tag, timeline in zip(tags, timelines, strict=True)]
-    return {"runs": told, "labels": LABELS, "verdict": runs[1:] and _finding(compare(named))}
+    return {"runs": accounts, "labels": LABELS, "verdict": runs[1:] and _finding(compare(named))}
 
 
 def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
@@ -162,3 +166,46 @@ def _provenance(timeline: Timeline) -> str:
     versions = ", ".join(f"{name} {v}" for name, v in info.get("versions", {}).items() if v)
     source = f" Source {digest[:12]}." if (digest := info.get("digests", {}).get("source")) else ""
     return f"Started {started} on the {info.get('engine')} engine, with {versions}.{source}"
+
+
+def _run_names(timelines: list[Timeline]) -> list[str]:
+    """Label runs by their names if those differ, or else by the least part of their paths."""
+    paths = [Path(os.path.abspath(timeline.run.path)) for timeline in timelines]
+    choices = [[c.settings.name or path.name for c, path in zip(timelines, paths, strict=True)]]
+    choices += [["/".join(path.parts[-n:]) for path in paths] for n in range(1, 4)]
+    labels = next((c for c in choices if len(set(c)) == len(c)), list(map(str, paths)))
+    return [label.encode(errors="replace").decode() for label in labels]
+
+
+def _differing_keys(timelines: list[Timeline]) -> list[list[str]]:
+    """Give each run's value of every key in which the runs are not all alike."""
+    flat = [_flat(timeline) for timeline in timelines]
+    found: list[list[str]] = [[] for _ in timelines]
+    for key in dict.fromkeys(key for own in flat for key in own):
+        values = [own.get(key) for own in flat]
+        kinds = [value for n, value in enumerate(values) if value not in values[:n]]
+        # Keys that only some estimators or diffusions have say nothing new.
+        if len([value for value in kinds if value is not None or key in _NULLABLE]) < 2:
+            continue
+        for own, value in zip(found, values, strict=True):
+            if isinstance(value, list | dict):
+                own.append(f"{key}: {f'variant {kinds.index(value) + 1}' if value else 'none'}")
+            elif value is not None or key in _NULLABLE:
+                own.append(f"{key}: {_scalar(value)}")
+    return found
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def _flat(timeline: Timeline) -> dict[str, Any]:
+    private: Any = {"name": True, "estimator": {"folder"}, "diffusion": {"folder"}}
+    data = timeline.settings.model_dump(exclude=private)
+    data["relay"] = relays.title(relays.resolved(timeline.settings))
+    for key in ("estimator", "diffusion", "network", "log"):
+        for inner, value in data.pop(key).items():
+            data[key if inner == "kind" else f"{key}.{inner}"] = value
+    return data

@@ -1,11 +1,14 @@
-"""Read the logs one node at a time, and reduce them to what a page can hold."""
+"""Read the logs one node at a time, and reduce them to what a page can hold.
 
+The numbers are packed small, and `assets/data.js` reads them back.
+"""
+
+import base64
+import zlib
 from typing import Any
 
 import numpy as np
 
-from hertzmesh.report.decimation import binned, peaks, stretches
-from hertzmesh.report.packing import pack
 from hertzmesh.results import from_logs
 from hertzmesh.results.from_logs import Log
 from hertzmesh.results.protection import badness
@@ -36,6 +39,8 @@ SAG_BELOW = 0.9  # per unit
 HERTZ, PER_UNIT = 1e-4, 5e-4  # the finest steps kept
 UNITS = {"f": HERTZ, "f_alone": HERTZ, "v_pos": PER_UNIT, "v_neg": PER_UNIT, "rocof": 1e-3}
 PHASES = ("va", "vb", "vc")
+
+MISSING = -(2**31)
 
 
 class Series:
@@ -219,3 +224,51 @@ def _most_telling(timeline: Timeline, most: int) -> set[str]:
     chosen = set(sorted(names, key=interest, reverse=True)[: most // 2])
     rest = [name for name in names if name not in chosen]
     return chosen | {rest[n] for n in np.linspace(0, len(rest) - 1, most - len(chosen), dtype=int)}
+
+
+def binned(values: np.ndarray, width: int) -> np.ndarray:
+    """Lay values out in rows of `width`, the last one filled up with NaN."""
+    return np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
+
+
+def peaks(values: np.ndarray, most: int) -> np.ndarray:
+    """Find the positions of up to `most` values: the lowest and the highest of each stretch."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    width = -(-len(values) // (most // 2))
+    bins = binned(values, width)
+    missing, starts = np.isnan(bins), width * np.arange(len(bins))
+    low = np.where(missing, np.inf, bins).argmin(axis=1)
+    high = np.where(missing, -np.inf, bins).argmax(axis=1)
+    return np.unique([starts + low, starts + high])
+
+
+def stretches(activity: np.ndarray, marks: list[int], width: int, most: int) -> np.ndarray:
+    """Find the positions of up to `most` rows, in whole blocks of `width`.
+
+    A waveform cannot be thinned, only cut. First come the blocks around `marks`, then those around
+    the greatest `activity`, and the last third is spread evenly.
+    """
+    rows = np.arange(len(activity))
+    if len(rows) <= most:
+        return rows
+    width = min(width, most // 3)
+    score = np.nan_to_num(np.fmax.reduce(binned(activity, width), axis=1))
+    count, room = len(score), most // width
+    centres = [*(mark // width for mark in marks), *np.argsort(-score, kind="stable")[:room]]
+    urgent = dict.fromkeys(b for c in centres for b in (c, c - 1, c + 1) if 0 <= b < count)
+    kept = list(urgent)[: max(3, 2 * room // 3)]
+    kept += np.linspace(0, count - 1, room - len(kept)).round().tolist()
+    return rows[np.isin(rows // width, kept)]
+
+
+def squeeze(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 4)).decode()
+
+
+def pack(values: np.ndarray, unit: float = 1) -> dict[str, Any]:
+    """Pack values in whole units, as steps from one to the next, with like bytes together."""
+    whole = np.clip(np.rint(np.ravel(values) / unit), MISSING + 1, -MISSING - 1)
+    steps = np.diff(np.nan_to_num(whole, nan=MISSING).astype(np.int32), prepend=np.int32(0))
+    folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")  # 0, -1, 1, -2 become 0, 1, 2, 3
+    return {"unit": unit, "packed": squeeze(folded.view(np.uint8).reshape(-1, 4).T.tobytes())}

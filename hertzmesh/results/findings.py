@@ -16,8 +16,7 @@ from hertzmesh.results.severity import (
     worst_first,
 )
 from hertzmesh.results.summary import Failure, NetworkSummary, NodeSummary, Summary, gain_db
-from hertzmesh.text.units import decibels, hertz
-from hertzmesh.text.wording import listed, named, sentence
+from hertzmesh.text.wording import decibels, hertz, listed, named, sentence
 from topologies.errors import count, listing
 from topologies.resolved import Resolved
 from topologies.truth.frequency import entries_by_node

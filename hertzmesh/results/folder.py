@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 import psutil
 
-from broker.run_folder.folder import FORMAT, RUNS
-from broker.run_folder.pending import complete_logs
+from broker.run_folder.folder import FORMAT, RUNS, complete_logs
 from nodes.output.logs import PENDING
 from topologies import ids
 from topologies.errors import InputError, suggest

@@ -1,6 +1,12 @@
 """Read a log that may be huge and may still grow: a block at a time, whole lines only.
 
 Files are opened for each read, so any number of nodes needs one descriptor.
+
+Say whether a node's estimate has settled since its filter last started, from its log alone.
+
+A filter starts with the run, after an outage or a long gap in the samples, and in effect when a
+dead voltage returns. On a clean signal every built-in estimator is then within 50 mHz in half of
+the time that a run's start-up is given.
 """
 
 import contextlib
@@ -15,9 +21,12 @@ import numpy as np
 import orjson
 
 from hertzmesh.results.folder import with_nans
+from nodes.plan import LONG_GAP_S, START_UP_S
 from topologies.errors import InputError
 
 BLOCK = 1 << 18
+
+MEMORY_S = START_UP_S + LONG_GAP_S  # a reader that begins this much earlier misses no start
 
 
 class Tail:
@@ -131,3 +140,23 @@ def _as_json(rows: bytes) -> np.ndarray:
             b"[%b]" % cells.replace(b",,", b",null,").replace(b",,", b",null,")[:-1]
         )
     return np.fromiter(values, float, len(values))
+
+
+class Settling:
+    """This takes a log's rows in order, from time `first` on."""
+
+    def __init__(self, first: float = 0.0) -> None:
+        self._started = self._sampled = first
+
+    def mark(self, t: np.ndarray, va: np.ndarray, f: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        """Mark the rows that are valid, and have been so for long enough."""
+        is_valid = valid == 1
+        if len(t) and is_valid.all() and t[0] - self._started >= START_UP_S:  # the usual case
+            self._sampled = t[-1]
+            return is_valid
+        sampled = np.maximum.accumulate(np.where(np.isnan(va), self._sampled, t))
+        is_brief_gap = np.isnan(va) & ~np.isnan(f) & (t - sampled <= LONG_GAP_S)
+        started = np.maximum.accumulate(np.where(is_valid | is_brief_gap, self._started, t))
+        if len(t):
+            self._started, self._sampled = started[-1], sampled[-1]
+        return is_valid & (t - started >= START_UP_S)

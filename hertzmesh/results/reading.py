@@ -9,9 +9,12 @@ from hertzmesh.results.events import WARNINGS
 from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
 from hertzmesh.results.severity import is_spoiled
 from hertzmesh.results.summary import NodeSummary, Summary, read_summary, summary_from_logs
-from hertzmesh.results.topology import read_topology
 from nodes.plan import start_up_samples
-from topologies.resolved import Resolved
+from topologies.checking.validation import validate
+from topologies.errors import InputError
+from topologies.parsing import document
+from topologies.resolved import Resolved, build_graph, choose_layout
+from topologies.schema import Settings
 from topologies.timing import sample_count
 
 
@@ -72,3 +75,22 @@ def results_of(state: RunState) -> Results:
     """Take the results of a run that this process has just made, without reading them back."""
     info = state.record
     return Results(info, shown_status(info, info["status"]), state.topology, state.summary)
+
+
+def read_settings(run: StoredRun) -> Settings:
+    path = run.path / "topology.yaml"
+    file = document.read(path)
+    if not isinstance(file.data, dict):
+        raise InputError(f"{path}: is damaged: it holds no keys.")
+    validated = validate(file.data)
+    if validated.problems:
+        raise InputError("\n".join(file.describe(validated.problems)))
+    return validated.settings
+
+
+def read_topology(run: StoredRun) -> Resolved:
+    settings = read_settings(run)
+    graph = build_graph(settings)
+    if set(graph) != set(run.nodes):
+        raise InputError(f"{run.path}: topology.yaml has other nodes than ran. Was it edited?")
+    return Resolved(settings, graph, choose_layout(settings, graph), [])

@@ -5,9 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from broker.run_folder.alarms import AFTER_REJOINING_S, Changes
-from broker.run_folder.pooling import failures, gain_db, pool
-from broker.run_folder.summarise import summarise, with_islands
+from broker.run_folder.summarise import failures, gain_db, pool, summarise, with_islands
 from broker.run_folder.summary import (
     ESTIMATES,
     Estimate,
@@ -23,7 +21,13 @@ from broker.run_folder.summary import (
     Summary,
     Verdict,
 )
-from broker.run_folder.trips import CLEARING_S, judged_again, stored_verdict
+from broker.run_folder.trips import (
+    AFTER_REJOINING_S,
+    CLEARING_S,
+    Changes,
+    judged_again,
+    stored_verdict,
+)
 from hertzmesh.results.folder import StoredRun
 from hertzmesh.results.from_logs import islands_from_logs, stats_from_logs
 from topologies.errors import InputError

@@ -4,19 +4,26 @@ Text from users' files stays text: markup is off, and control characters are spe
 """
 
 import logging
+import math
+import os
+import re
+import shlex
+import sys
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from topologies.errors import escape_controls
+from topologies.errors import escape_controls, printable
 
 MOST_ROWS = 150  # of a table by node; the files hold the rest
+_format_warning = warnings.formatwarning
 
 
 class PlainConsole(Console):
@@ -47,7 +54,6 @@ class _EscapingFormatter(logging.Formatter):
 
 out = PlainConsole(markup=False, highlight=False, emoji=False)
 err = PlainConsole(markup=False, highlight=False, emoji=False, stderr=True)
-_format_warning = warnings.formatwarning
 
 
 def escape_library_messages() -> None:
@@ -74,3 +80,28 @@ def table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
     for heading in right:
         grid.add_column(heading, justify="right", overflow="fold")
     return grid
+
+
+def plain(text: object) -> str:
+    """Spell out control characters, and any that the terminal cannot show, as escapes."""
+    return printable(str(text)).encode(out.encoding, "backslashreplace").decode(out.encoding)
+
+
+def fit(text: str, width: int) -> str:
+    """Pad text to `width` cells. Too long a text loses its middle: ids differ at their ends."""
+    if cell_len(text) > width > 6:
+        end = text[-(width // 4) :]
+        text = f"{set_cell_size(text, width - 1 - cell_len(end))}~{end}"
+    return set_cell_size(text, width)
+
+
+def decimal(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else "-"
+
+
+def quote(argument: str | os.PathLike[str]) -> str:
+    text = os.fspath(argument)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    # cmd knows no single quotes. Double ones suit PowerShell too, and no path can hold one.
+    return text if re.fullmatch(r"[\w.:/\\+-]+", text) else f'"{text}"'

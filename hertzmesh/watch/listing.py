@@ -1,25 +1,79 @@
-"""Print one node's samples, or events, for `hertzmesh logs`."""
+"""Print a run's logs for `hertzmesh logs`: a line on each node, its samples, or the events."""
 
+import math
 import sys
-from collections.abc import Iterable
+import time
+from collections import deque
+from collections.abc import Container, Iterable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from rich.cells import cell_len
 
-from hertzmesh.results.events import EventLog, merged
-from hertzmesh.results.folder import StoredRun, lost_nodes
+from hertzmesh.results.events import EventLog, LoggedEvent, merged
+from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
 from hertzmesh.results.logs import Samples
-from hertzmesh.text.cells import decimal, fit, plain
-from hertzmesh.text.terminal import out, warn
-from hertzmesh.watch.events import MergeLimit, describe
+from hertzmesh.text.terminal import MOST_ROWS, decimal, fit, out, plain, table, warn
 from hertzmesh.watch.polling import polls
+from nodes.plan import START_UP_S
 from topologies.errors import InputError
+
+DENSE_S = 0.25  # rows at most this far apart tell how far a node has got
+HOLD_S = 1.0  # without them: the wall time that the slowest node gets to write its events
 
 NO_SAMPLES = "No samples are logged: the run had not begun to step, or has log.every: 0."
 TAIL_ROWS = 10
 
 # Width and decimals of the table's columns.
 _FORMATS = {"t": (8, 3), "peers": (5, 0), "valid": (5, 0), "rocof": (7, 2)}
+
+
+class MergeLimit:
+    """This finds the time before which every node has written all its events.
+
+    A node writes a batch of samples and then that batch's events. So when a new batch of samples
+    shows, the events of the batch before are complete.
+    """
+
+    def __init__(self, logs: Iterable[EventLog]) -> None:
+        self._logs = {log.path.parent.name: (log, Samples(log.path.parent)) for log in logs}
+        self._batches = dict.fromkeys(self._logs, (-1.0, -1.0))  # the last two seen, by end time
+        self._sightings: deque[tuple[float, float]] = deque()  # wall time, the newest event's t
+        self._held_long_enough = -1.0
+
+    def advance(self, lost: Container[str]) -> float:
+        now, limit, newest = time.monotonic(), math.inf, -1.0
+        while self._sightings and self._sightings[0][0] < now - HOLD_S:
+            _, self._held_long_enough = self._sightings.popleft()
+        for name, (events, samples) in self._logs.items():
+            if event := events.newest():
+                newest = max(newest, event.t)
+            if name in lost or (event and event.is_last):
+                continue
+            times = [samples.time(row) for row in samples.last(2)]
+            if len(times) == 2 and times[1] - times[0] <= DENSE_S:
+                if times[1] > self._batches[name][1]:
+                    self._batches[name] = self._batches[name][1], times[1]
+                limit = min(limit, self._batches[name][0])
+            else:
+                limit = min(limit, self._held_long_enough)
+        self._sightings.append((now, newest))
+        return limit
+
+
+def describe(event: LoggedEvent) -> str:
+    """Describe an event, as in "sag begins: duration=0.2 type=C retained=0.5"."""
+    details = " ".join(f"{key}={_value(value)}" for key, value in event.fields.items())
+    return plain(f"{event.name}: {details}" if details else event.name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_value, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 _FORMATS |= dict.fromkeys(("va", "vb", "vc"), (6, 3))
 _FORMATS |= dict.fromkeys(("f_true", "f_alone", "f"), (8, 4))
 _FORMATS |= dict.fromkeys(("v_pos", "v_neg"), (5, 3))
@@ -89,3 +143,45 @@ def print_events(
                 print(f"{event.t:10.4f}  {fit(plain(event.node), width)}  {describe(event)}")
         if limit == end:
             break
+
+
+def print_overview(run: StoredRun, start: float | None, end: float) -> None:
+    info = run.info
+    grid = table(["node", "role"], ["until", "mean f", "min f", "max f", "min v_pos", "events"])
+    logged = False
+    for name in run.nodes[:MOST_ROWS]:
+        node, folder = info["nodes"][name], run.path / "nodes" / name
+        metrics = _metrics(folder, start, end)
+        logged |= metrics is not None
+        events = sum(event.t >= (start or 0) for event in EventLog(folder).until(end))
+        cells = [decimal(value, 3) for value in metrics or [math.nan] * 5]
+        role, style = ("lost", "red") if "lost" in node else (node["role"], None)
+        grid.add_row(plain(name), plain(role), *cells, f"{events:,}", style=style)
+    if len(run.nodes) > MOST_ROWS:
+        grid.add_row(f"{len(run.nodes) - MOST_ROWS:,} more")
+    status = shown_status(info, run.status)
+    out.print(plain(f"{run.path}: {status}"), style="bold", soft_wrap=True)
+    out.print(grid)
+    span = "after start-up" if start is None else f"from {start:g} s"
+    span += f", up to {end:g} s" if end < math.inf else ""
+    note = f"Seconds, hertz and per unit, {span}. f counts while the node is valid."
+    out.print(note if logged else NO_SAMPLES, style="dim", soft_wrap=True)
+    out.print("For more: --node ID, --events.", style="dim")
+
+
+def _metrics(folder: Path, start: float | None, end: float) -> list[float] | None:
+    """Find the last row's time, the mean, least and greatest f, and the least v_pos, if any."""
+    samples = Samples(folder)
+    if not (last := samples.last(1)):
+        return None
+    until = samples.time(last[0])
+    if start is None:  # as in the summary: a filter that is starting would own every extreme
+        start = min(START_UP_S, min(until, end) / 2)
+    count, total, low, high, voltage = 0, 0.0, math.inf, -math.inf, math.inf
+    for block in samples.blocks(start, end):
+        f, v_pos, valid = samples.parse(block, ("f", "v_pos", "valid"))
+        f = f[(valid != 0) & np.isfinite(f)]
+        count, total = count + len(f), total + f.sum()
+        low, high = f.min(initial=low), f.max(initial=high)
+        voltage = np.fmin.reduce(v_pos, initial=voltage)
+    return [until, total / count if count else math.nan, low, high, voltage]

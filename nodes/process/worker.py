@@ -8,6 +8,11 @@ that wait has a timeout. The commands are:
     resume   go on, with these new plans
     lose     this group is gone; wait for it no longer
     quit     write your logs and exit
+
+Decide how far a group may step before it looks up again.
+
+Flat out, that is a stride of about 20 ms of work. In real time it is whatever the wall clock has
+made due. Deadlines are absolute, so lateness never adds up.
 """
 
 import os
@@ -25,13 +30,41 @@ from nodes.group import Group
 from nodes.output.logs import Chunk, Logs, append, describe_failure
 from nodes.plan import NodePlan, Scenario
 from nodes.process import wire
-from nodes.process.pacing import Pacer
 from nodes.records import MALFORMED
 from nodes.user_code import Classes, UserCodeError, trace
+
+_STRIDE_S = 0.02
+_TICK_S = 0.004  # samples that fall due within one tick are stepped together
 
 FLUSH_S = 0.15  # the most that a killed node's logs can lack, with the wait below
 _CROWD, _CROWD_FLUSH_S = 32, 0.35  # more processes than this would spend half their time on it
 _WAIT_MS = 100
+
+
+class Pacer:
+    def __init__(self, sample_rate: float, realtime: bool) -> None:
+        self._rate, self._realtime = sample_rate, realtime
+        self._started = self._granted = time.monotonic()
+        self._stride = 1
+        self.late = self.most_late = 0.0  # seconds: of the last samples, and the worst
+
+    def grant(self, k: int) -> tuple[int, float]:
+        """Give the next limit after k samples, and the seconds to wait if that is still k."""
+        now = time.monotonic()
+        if now - self._granted < _STRIDE_S:
+            self._stride = min(2 * self._stride, 4096)
+        else:
+            self._stride = max(self._stride // 2, 1)
+        self._granted = now
+        if not self._realtime:
+            return k + self._stride, 0.0
+        elapsed = now - self._started
+        self.late = max(0.0, elapsed - k / self._rate)
+        self.most_late = max(self.most_late, self.late)
+        due = int(elapsed * self._rate) + 1
+        if due > k:
+            return min(due, k + self._stride), 0.0
+        return k, max(_TICK_S, k / self._rate - elapsed)
 
 
 class Assignment(TypedDict):
@@ -75,7 +108,7 @@ class _Worker:
         self.inbox, self.address = wire.listen(context, job["access"])
         self.inbox.rcvtimeo = _WAIT_MS
         self.broker = wire.connect(context, job["access"], job["broker"], wire.REPORT_QUEUE)
-        # Frames, by group; see `broker/cluster/frame_loss.py`.
+        # Frames, by group; see `broker/cluster/remote.py`.
         self.sent: dict[int, int] = defaultdict(int)
         self.got: dict[int | None, int] = defaultdict(int)
         # A message opens with its sender.

@@ -1,4 +1,4 @@
-"""Make a waveform from a table of phasors, which `topologies/readers/dynamics` has cut into pieces."""
+"""Make a waveform from a table of phasors, which a reader has cut into pieces."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Replay a recording, which `topologies/readers/recordings` has already put on the run's samples."""
+"""Replay a recording, which a reader has already put on the run's samples."""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ import pytest
 import hertzmesh
 from broker import files
 from broker.files import try_lock
-from hertzmesh.text.shell import quote
+from hertzmesh.text.terminal import quote
 from nodes.output import logs as log_files
 from tests.support.launching import ROOT, logs
 

@@ -14,8 +14,8 @@ import pytest
 import zmq
 
 import hertzmesh
-from broker.cluster.frame_loss import MAX_IDLE_REPORTS, FrameLoss
-from broker.cluster.payload import Payload
+from broker.cluster.client import Payload
+from broker.cluster.remote import MAX_IDLE_REPORTS, FrameLoss
 from nodes.process import wire
 from nodes.process.wire import BROKER
 from tests.support.documents import saved_as

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 import hertzmesh
-from nodes.process import pacing
+from nodes.process import worker
 from tests.support.launching import ENDLESS, LAUNCH, Launched, logs, until
 
 
@@ -71,8 +71,8 @@ def test_a_run_at_full_speed_takes_commands_only_with_its_key(tmp_path):
 
 def test_pacing_keeps_absolute_deadlines(monkeypatch):
     now = [100.0]
-    monkeypatch.setattr(pacing.time, "monotonic", lambda: now[0])
-    clock, k = pacing.Pacer(1000, realtime=True), 0
+    monkeypatch.setattr(worker.time, "monotonic", lambda: now[0])
+    clock, k = worker.Pacer(1000, realtime=True), 0
     while k < 60_000:
         limit, pause = clock.grant(k)
         assert (limit - 1) / 1000 <= now[0] - 100 + 1e-9  # never early

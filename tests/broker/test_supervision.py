@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from broker.engines import stall
+from broker.engines import supervisor
 from broker.hosts import watchdog
 from tests.support.launching import ENDLESS, Launched, is_gone, logs, until
 
@@ -92,8 +92,8 @@ def test_a_frozen_node_is_given_up_and_ended(tmp_path, system):
 
 
 def test_a_slow_node_is_waited_for(tmp_path, monkeypatch, system):
-    monkeypatch.setattr(stall, "STALL_S", 1)
-    monkeypatch.setattr(stall, "_LEAST_REPORTS", 5)
+    monkeypatch.setattr(supervisor, "STALL_S", 1)
+    monkeypatch.setattr(supervisor, "_LEAST_REPORTS", 5)
     (tmp_path / "slow.py").write_text(SLOW)
     sag = {"at": 0, "type": "A", "retained": 0.5}
     topology = {"links": [[1, 2]], "duration": 0.1, "nodes": {2: {"sags": [sag]}}}
@@ -105,8 +105,8 @@ def test_a_slow_node_is_waited_for(tmp_path, monkeypatch, system):
 
 def test_a_message_that_never_comes_fails_the_run(tmp_path, monkeypatch, system):
     (tmp_path / "losing.py").write_text(LOSING)
-    monkeypatch.setattr(stall, "STALL_S", 1)
-    monkeypatch.setattr(stall, "_LEAST_REPORTS", 5)
+    monkeypatch.setattr(supervisor, "STALL_S", 1)
+    monkeypatch.setattr(supervisor, "_LEAST_REPORTS", 5)
     topology = {"links": [[1, 2]], "nodes": [1, 2, 3], "duration": None}  # 3 goes on for ever
     topology["estimator"] = {"kind": "losing:Losing", "folder": str(tmp_path)}
     with pytest.raises(hertzmesh.RunError, match=r"stalled at sample \d+: node 1, 2 waited"):

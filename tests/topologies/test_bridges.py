@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from broker.engines.placement import partition
 from tests.support.simulating import PAPER7
 from topologies.diffusion import bridge as bridges
 from topologies.errors import InputError
-from topologies.planning.partition import partition
 from topologies.topology import load
 
 quickly = settings(max_examples=60, derandomize=True, deadline=None)

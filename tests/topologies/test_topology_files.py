@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.simulating import EVERY_KEY, PAPER_SAG
-from topologies.checking import messages
+from topologies.checking import validation
 from topologies.errors import InputError
 from topologies.parsing import document
 from topologies.parsing.arguments import parse_changes, parse_pairs
@@ -143,7 +143,7 @@ def test_a_malformed_link_gets_an_example_and_no_knock_on_errors(links):
 
 
 def test_the_examples_in_messages_are_valid():
-    example = {key: yaml.safe_load(text) for key, text in messages.EXAMPLES.items()}
+    example = {key: yaml.safe_load(text) for key, text in validation.EXAMPLES.items()}
 
     def take(*keys):
         return {key: example.pop(key) for key in keys}

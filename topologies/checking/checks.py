@@ -14,7 +14,7 @@ from topologies.parsing.document import MAX_MESSAGES
 from topologies.parts import ESTIMATOR, PARTS, Part
 from topologies.schema import Model, Sensor, Settings
 from topologies.timing import sample_at
-from topologies.truth.imbalance import bound
+from topologies.truth.frequency import bound
 
 MAX_SAMPLES = 10**9
 MAX_IN_FLIGHT = 50_000_000  # samples of delay, jitter and exchange interval over all links

@@ -1,11 +1,13 @@
-"""Parse YAML text into plain data that remembers where each key stood.
+"""Parse YAML into plain data that remembers where each key stood, and write data as YAML.
 
 We take only the syntax from the YAML library. Every scalar stays text until the schema says what
 it should be, so `1e-8` is a number where one is wanted, and nodes named `no` or `007` keep their
 names.
 """
 
+import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,10 @@ _SLIPS = {
     r"^ *[–—•]": "a list entry begins with a plain hyphen and a space.",
     r"^ *\w+(:[^\s]| *=)": 'write "key: value", with a colon and a space.',
 }
+
+_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_-]*|0|[1-9][0-9]{0,14}")
+_RESERVED = {"null", "true", "false", "yes", "no", "on", "off", "y", "n", "nan", "inf", "infinity"}
+_TYPED = ("options", "channels")  # under these keys, only quotes tell "1" from 1
 
 
 class Unquoted(str):
@@ -194,3 +200,37 @@ class _Builder:
             return items
         # The mapping's own keys win, then those of the first source.
         return {k: v for source in (*reversed(sources), items) for k, v in source.items()}
+
+
+def dump(data: Mapping[str, Any]) -> str:
+    lines = []
+    for key, value in data.items():
+        if key == "nodes" and isinstance(value, Mapping) and value:
+            lines += ["nodes:", *(f"  {flow(i)}: {flow(node)}" for i, node in value.items())]
+        elif isinstance(value, list) and value and not isinstance(value[0], str):
+            lines += [f"{key}:", *(f"  - {flow(item)}" for item in value)]
+        else:
+            lines.append(f"{key}: {flow(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def flow(value: Any, quote: bool = False) -> str:
+    """Write a value on one line. With `quote`, all text is quoted."""
+    if isinstance(value, str):
+        if not quote and _WORD.fullmatch(value) and value.lower() not in _RESERVED:
+            return value
+        return '"' + "".join(_escaped(character) for character in value) + '"'
+    if isinstance(value, (list, tuple)):
+        return "[" + ", ".join([flow(item, quote) for item in value]) + "]"
+    if isinstance(value, (dict, Mapping)):
+        pairs = [f"{flow(k)}: {flow(v, quote or k in _TYPED)}" for k, v in value.items()]
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 and not quote:
+        return str(int(value))
+    return re.sub(r"^(-?\d+)e", r"\1.0e", json.dumps(value))  # YAML 1.1 readers need the point
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return "\\" + character
+    return character if character.isprintable() else f"\\U{ord(character):08x}"

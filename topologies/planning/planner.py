@@ -10,16 +10,25 @@ from nodes import sources
 from nodes.estimators import ESTIMATORS
 from nodes.events import Event
 from nodes.parameters import values
-from nodes.plan import NEVER, Entry, LinkPlan, NodePlan, NodeRole, Scenario, Scoring, SourcePlan
+from nodes.plan import (
+    NEVER,
+    Entry,
+    LinkPlan,
+    NodePlan,
+    NodeRole,
+    Scenario,
+    Scoring,
+    SensorPlan,
+    SourcePlan,
+)
 from nodes.rules import RULES
 from topologies import relays, timing
 from topologies.parts import ESTIMATOR, RULE
 from topologies.planning.misreports import false_frequency, lies, misreport_events, with_misreports
 from topologies.planning.roles import Epoch, epochs, qualities
 from topologies.planning.sags import phasors
-from topologies.planning.sensors import sensor_plan
 from topologies.resolved import Resolved
-from topologies.schema import Node, Outage
+from topologies.schema import Node, Outage, Sensor
 from topologies.truth import frequency
 from topologies.truth.unsteady import unsteady
 
@@ -300,3 +309,14 @@ def _frequency_events(topology: Resolved, entries: frequency.Entries) -> Iterato
         yield event.at(k, **keys, **({"island": True} if change.nodes else {}))
     for t, hertz in frequency.out_of_range(settings, entries, topology.tables.traces):
         yield Event.OUT_OF_RANGE.at(timing.sample_at(t, settings.sample_rate), held_at=hertz)
+
+
+def sensor_plan(sensor: Sensor, rate: float) -> SensorPlan:
+    bandwidth = sensor.noise_bandwidth
+    return {
+        "correlation": math.exp(-2 * math.pi * bandwidth / rate) if bandwidth else 0.0,
+        "impulse_chance": sensor.impulse_rate / rate,
+        "impulse_size": sensor.impulse_size,
+        "tones": [*map(list, sorted(sensor.tones.items()))],
+        "clock_ppm": [sensor.clock_ppm[0], sensor.clock_ppm[-1]],
+    }

@@ -1,4 +1,15 @@
-"""Find and read the files that a topology names: recordings, traces and phasors."""
+"""Read the files that users bring. The rest of the product needs only these three entrances:
+
+`read_inputs`, here
+    Reads the recordings, frequency traces and phasor tables that a topology names.
+`recordings`
+    Opens one recording and finds its voltages, for `hertzmesh recording` and `reproduce`.
+`feeders`
+    Reads a network model and writes it as a topology, for `hertzmesh import`.
+
+`tables/` parses delimited text for all of them, and `dynamics/` turns tables into true frequencies.
+An import contract in pyproject.toml keeps other code from reaching past the entrances.
+"""
 
 import copy
 import os
@@ -102,7 +113,7 @@ def _with_tables(inputs: Inputs, names: list[str]) -> Inputs:
     settings, nodes = inputs.settings, inputs.settings.nodes
     if not any(c.trace for c in settings.frequency) and not any(n.phasors for n in nodes.values()):
         return inputs
-    from topologies.readers.dynamics.load import Loader
+    from topologies.readers.dynamics import Loader
 
     followers = [name for name in names if not (name in nodes and nodes[name].has_own_frequency)]
     loader = Loader(settings, followers)

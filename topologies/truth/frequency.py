@@ -1,4 +1,10 @@
-"""Give each node's true frequency, from the `frequency` entries that name it or name nobody."""
+"""Give each node's true frequency, from the `frequency` entries that name it or name nobody.
+
+Solve the swing equation of an island, or of a whole system, that has a power imbalance.
+
+With an imbalance p, an inertia constant H and a damping D, 2H dx/dt = p - D x, where x is the
+frequency's change per unit of nominal. So x = p/D (1 - exp(-D t / 2H)), or p t / 2H if D is 0.
+"""
 
 import itertools
 import math
@@ -8,12 +14,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from topologies.schema import Settings
-from topologies.truth import imbalance
+from nodes.plan import FREQUENCY_RANGE
+from topologies.schema import FrequencyChange, Settings
 
 Entries = tuple[int, ...]  # places in `settings.frequency`, in time order
 
 _FOR_EVER_S = 1e10
+
+TOLERANCE_HZ = 1e-5  # between the solution and the straight lines that stand for it
+_NO_DAMPING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,7 @@ def frequency_pieces(
         if n in traces:
             parts.append(_trace_pieces(traces[n], change.at, cycles))
         elif change.inertia:
-            rows = imbalance.response(change, hertz, settings.nominal_frequency)
+            rows = response(change, hertz, settings.nominal_frequency)
             parts.append(_trace_pieces(rows[rows[:, 0] < _FOR_EVER_S], change.at, cycles))
         elif change.ramp_to and change.rate:
             gap = change.ramp_to - hertz
@@ -80,9 +89,7 @@ def out_of_range(
     for place, change in enumerate(changes, 1):
         if change.imbalance:
             t, hertz, *_ = frequency_pieces(settings, entries[:place], traces)[-1].tolist()
-            beyond = (
-                hertz - imbalance.bound(change, settings.nominal_frequency)
-            ) * change.imbalance
+            beyond = (hertz - bound(change, settings.nominal_frequency)) * change.imbalance
             if beyond >= 0 and all(t < later.at for later in changes[place:]):
                 yield t, hertz
 
@@ -106,3 +113,30 @@ def _trace_pieces(trace: np.ndarray, at: float, cycles: float) -> np.ndarray:
     np.cumsum(turned, out=turned)
     turned %= 1
     return pieces
+
+
+def bound(change: FrequencyChange, nominal: float) -> float:
+    """Return the end of the range towards which this imbalance drives the frequency."""
+    return nominal + math.copysign(FREQUENCY_RANGE * nominal, change.imbalance or -1)
+
+
+def response(change: FrequencyChange, hertz: float, nominal: float) -> np.ndarray:
+    """Give rows of seconds and hertz, from a start at `hertz`. The last row holds for good."""
+    assert change.inertia and change.imbalance is not None
+    drive, last = nominal * change.imbalance, bound(change, nominal)
+    if drive * (last - hertz) <= 0:
+        return np.array([[0.0, hertz]])
+    if change.damping < _NO_DAMPING:
+        return np.array([[0.0, hertz], [2 * change.inertia * (last - hertz) / drive, last]])
+    settled = drive / change.damping
+    share = (last - hertz) / settled  # of the whole change, that the range has room for
+    # In even steps of w = 1 - exp(-D t / 4H), each chord is as far from the curve as the next.
+    end = share / (1 + math.sqrt(1 - share)) if share < 1 else 1.0
+    steps = math.ceil(end * math.sqrt(abs(settled) / TOLERANCE_HZ))
+    w = np.linspace(0, end, steps + 1)[: None if share < 1 else -1]  # w is 1 only at infinity
+    rows = np.column_stack(
+        [-4 * change.inertia / change.damping * np.log1p(-w), hertz + settled * w * (2 - w)]
+    )
+    if share < 1:
+        rows[-1, 1] = last
+    return rows

@@ -1,6 +1,8 @@
-"""Play a test signal to one node standing alone, as if it were a recording."""
+"""Play each test signal to a lone node, and compare its worst error with the limit."""
 
-from dataclasses import replace
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,15 @@ import numpy as np
 
 from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.compliance import SAMPLE_RATE
-from hertzmesh.studies.compliance.classes import HIGHEST_ORDER
-from hertzmesh.studies.compliance.signals import NOMINAL, Signal, ramp
+from hertzmesh.studies.compliance.classes import (
+    HIGHEST_ORDER,
+    LATENCY_S,
+    NOMINAL,
+    Signal,
+    Trial,
+    ramp,
+    trials,
+)
 from topologies.errors import InputError
 from topologies.parsing.document import Document
 from topologies.topology import resolve
@@ -18,6 +27,9 @@ from topologies.topology import resolve
 SETTLE_S = 2.0
 LONGEST_DELAY_S = 0.5  # that a time stamp makes up for; far beyond either class's latency
 HIGHEST_RATE = 100_000
+
+QUANTITIES = (("frequency", "Hz"), ("ROCOF", "Hz/s"))
+STAYS_S = 0.5  # an error must be back within its limit for this long to count as settled
 
 
 class Bench:
@@ -67,3 +79,49 @@ class Bench:
             log["f"][judged + shift] - np.broadcast_to(wave.f, t.shape)[judged],
             rocof[judged + shift] - np.broadcast_to(wave.rocof, t.shape)[judged],
         )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    test: str
+    quantity: str
+    worst: float  # infinite if it never settled, or gave no number
+    limit: float
+    unit: str
+    signal: str  # the one that gave `worst`
+
+    @property
+    def passed(self) -> bool:
+        return self.worst <= self.limit
+
+
+def verdicts(bench: Bench, grade: str) -> Iterator[Verdict]:
+    for trial in trials(grade):
+        yield from judge(bench, trial)
+    delay = bench.delay if math.isfinite(bench.delay) else math.inf
+    yield Verdict("Latency", "delay", delay, LATENCY_S[grade], "s", "")
+
+
+def judge(bench: Bench, trial: Trial) -> Iterator[Verdict]:
+    rate = bench.sample_rate
+    excluded = round(trial.excluded_s * rate)
+    metrics = np.zeros((len(QUANTITIES), len(trial.signals)))
+    for n, signal in enumerate(trial.signals):
+        for q, (error, limit) in enumerate(zip(bench.errors(signal), trial.limits, strict=True)):
+            size = np.where(np.isnan(error), np.inf, abs(error))[excluded : len(error) - excluded]
+            metrics[q, n] = response_time(size > limit, rate) if trial.response_s else size.max()
+    limits = trial.response_s or trial.limits
+    for (quantity, unit), row, limit in zip(QUANTITIES, metrics, limits, strict=True):
+        if limit is not None:
+            unit, name = "s" if trial.response_s else unit, trial.signals[row.argmax()].name
+            yield Verdict(trial.name, quantity, float(row.max()), limit, unit, name)
+
+
+def response_time(outside: np.ndarray, rate: float) -> float:
+    """Measure the seconds from the first sample beyond the limit until the last one is over."""
+    (where,) = outside.nonzero()
+    if not where.size:
+        return 0.0
+    if where[-1] >= len(outside) - STAYS_S * rate:
+        return math.inf
+    return float(where[-1] + 1 - where[0]) / rate

@@ -6,8 +6,7 @@ from typing import Any
 
 from rich.text import Text
 
-from hertzmesh.studies.compliance.bench import Bench
-from hertzmesh.studies.compliance.verdicts import Verdict
+from hertzmesh.studies.compliance.bench import Bench, Verdict
 from hertzmesh.text.terminal import out, table
 
 CAVEAT = "This is a simulation of the algorithm alone, and no certificate."

@@ -8,9 +8,17 @@ import numpy as np
 
 from hertzmesh.studies.figures import COLOURS, GREY, panels
 from hertzmesh.studies.intervals import mean_interval
-from hertzmesh.studies.reproduce.findings import Claim, Finding
-from hertzmesh.studies.reproduce.trials import PAPER_SAG, RATE, Sags, decibels, errors, runs
-from hertzmesh.studies.theory.predict import predict
+from hertzmesh.studies.reproduce.trials import (
+    PAPER_SAG,
+    RATE,
+    Claim,
+    Finding,
+    Sags,
+    decibels,
+    errors,
+    runs,
+)
+from hertzmesh.studies.theory import predict
 from topologies.source import Source
 from topologies.topology import load
 

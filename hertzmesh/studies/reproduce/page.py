@@ -8,8 +8,7 @@ from rich.text import Text
 
 from broker.files import write
 from hertzmesh.studies.figures import save
-from hertzmesh.studies.reproduce.findings import Finding
-from hertzmesh.studies.reproduce.trials import NAMES, Estimators
+from hertzmesh.studies.reproduce.trials import NAMES, Estimators, Finding
 from hertzmesh.text.terminal import out, table
 from topologies.errors import InputError
 

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from hertzmesh.studies.figures import COLOURS, GREY, panels
-from hertzmesh.studies.reproduce.findings import Claim, Finding
 from hertzmesh.studies.reproduce.trials import (
     COLOUR,
     NAMES,
     ONE_NODE,
     PAPER_SAG,
     RATE,
+    Claim,
     Estimators,
+    Finding,
     by_estimator,
     errors,
     rms,

@@ -1,11 +1,12 @@
-"""Run many seeds of one scenario, and find tunings at which estimators compare fairly."""
+"""Provide what the experiments share: many seeds of a scenario, fair tunings, and a result type."""
 
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import COLOURS
@@ -64,3 +65,22 @@ def equal_bandwidth(nominal: float) -> Estimators:
         for _ in range(3):  # the RMS error grows about as q to the power 3/8
             estimators[kind]["q_increment"] *= (target / noise(estimators[kind])) ** (8 / 3)
     return estimators
+
+
+class Claim(NamedTuple):
+    text: str  # what the paper says, in our words
+    test: str  # it holds if…
+    measured: str
+    holds: bool | None  # None if it was not run
+
+    @property
+    def verdict(self) -> str:
+        return "not run" if self.holds is None else "holds" if self.holds else "does not hold"
+
+
+class Finding(NamedTuple):
+    name: str  # of the figure's file
+    title: str
+    method: str
+    claims: list[Claim]
+    figure: Figure | None

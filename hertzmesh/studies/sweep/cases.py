@@ -57,7 +57,7 @@ class SweepPlan:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Hash all that the user decides: keys, files and code, but not the number of seeds."""
-        from topologies.readers.recordings.files import digest
+        from topologies.readers.recordings import digest
 
         return self._fingerprint(functools.cache(digest))
 

@@ -85,7 +85,7 @@ def learning_curve(topology: "Resolved", mean: CurveMean) -> Curve:
 
 def _predicted(topology: "Resolved") -> tuple[float, float]:
     """Predict the steady MSE in the network and alone, wherever the theory's assumptions hold."""
-    from hertzmesh.studies.theory.predict import STAYS_AS_AT_THE_END, NoPrediction, predict
+    from hertzmesh.studies.theory import STAYS_AS_AT_THE_END, NoPrediction, predict
 
     def mean(topology: "Resolved", metric: str) -> float:
         try:

@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hertzmesh.results.stages import cause_name
+from hertzmesh.results.protection import cause_name
 from hertzmesh.results.summary import CLEARING_S, Estimate, find_islands
 from hertzmesh.studies.sweep.cases import Case, SweepPlan
-from hertzmesh.studies.sweep.journal import Journal
+from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.labels import legend_label
-from hertzmesh.studies.sweep.memory import Memory
 from hertzmesh.studies.sweep.rows import CAUSE_COLUMNS, COLUMNS, PREFIXES, Rows
-from hertzmesh.text.units import percent
+from hertzmesh.text.wording import percent
 from topologies import relays
 from topologies.resolved import Resolved
 

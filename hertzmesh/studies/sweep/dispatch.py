@@ -1,11 +1,13 @@
-"""Keep an executor busy with the runs that are still to do."""
+"""Keep an executor busy with the runs that are still to do, here or on a Dask cluster."""
 
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import replace
+from typing import Any
 
+from broker.cluster.client import Cluster, Payload, user_files
 from broker.errors import RunError
 from broker.hosts.classes import pack
 from broker.interrupts import Interrupts
@@ -13,6 +15,8 @@ from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.pool import Workers
 from hertzmesh.studies.sweep.task import Batch, Measured, measure
 from nodes.user_code import remote
+from topologies.parts import PARTS
+from topologies.resolved import Resolved
 
 POLL_S = 0.1
 BATCH_S = 0.5  # of work in one task: enough to hide the cost of sending it, and little to lose
@@ -86,3 +90,40 @@ def _packed_classes(sweep: SweepPlan) -> list[bytes]:
     given = [tuple(case.topology.classes.items()) for case in sweep.cases]
     packed = {own: pack(dict(own)) for own in set(given)}
     return [packed[own] for own in given]
+
+
+class ClusterExecutor(Executor):
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._tasks: set[Any] = set()  # Dask forgets a task that nobody holds
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
+        """Submit a call whose first argument is a topology."""
+        payload = Payload(args, user_files({p.name: p.plan(args[0].settings) for p in PARTS}))
+        future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()
+
+        def finish(task: Any) -> None:
+            self._tasks.discard(task)
+            try:
+                future.set_result(task.result())
+            except BaseException as error:
+                future.set_exception(RunError(str(error) or repr(error)))
+
+        try:
+            task = self._cluster.submit(_call, function, payload)
+        except Exception as error:
+            raise RunError(f"{self._cluster.place}: the scheduler is gone ({error}).") from None
+        self._tasks.add(task)
+        task.add_done_callback(finish)
+        return future
+
+
+def _call(function: Callable[..., Any], payload: Payload) -> Any:
+    topology: Resolved = payload.contents[0]
+    if payload.files:
+        settings, folder = topology.settings, payload.unpack_files()
+        for part in PARTS:
+            settings = part.with_folder(settings, f"{folder}/{part.name}")
+        topology = replace(topology, settings=settings)
+    return function(topology, *payload.contents[1:])

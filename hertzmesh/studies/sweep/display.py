@@ -1,9 +1,12 @@
-"""Print a sweep's findings and its table."""
+"""Show a sweep on the terminal: its progress, and then its outcomes."""
 
+import contextlib
 import math
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator, Sized
 
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from hertzmesh.results.severity import Severity
 from hertzmesh.studies.intervals import Interval
@@ -12,8 +15,8 @@ from hertzmesh.studies.sweep.detection import Detection
 from hertzmesh.studies.sweep.findings import findings, with_changed_rule
 from hertzmesh.studies.sweep.labels import heading
 from hertzmesh.studies.sweep.outcomes import DIFF_DB, MSE, RATES, Outcome, shown_metrics
-from hertzmesh.text.terminal import MOST_ROWS, out, print_finding, table
-from hertzmesh.text.units import percent
+from hertzmesh.text.terminal import MOST_ROWS, err, out, print_finding, table
+from hertzmesh.text.wording import percent
 from topologies.errors import printable
 
 _HEADINGS = {
@@ -104,3 +107,29 @@ def _with_interval(name: str, interval: Interval) -> str:
         return f"{mean:.2e}" + (f" ±{half / mean:.0%}" if mean and half >= 0 else "")
     digits = 0 if name.endswith("_s") else 2
     return f"{1000 * mean:z.{digits}f}" + (f" ±{1000 * half:.{digits}f}" if half >= 0 else "")
+
+
+@contextlib.contextmanager
+def showing_progress(runs: int, finished: Sized) -> Iterator[Callable[[], None]]:
+    if len(finished):
+        err.print(f"Resuming: {len(finished):,} of {runs:,} runs are done.")
+    if err.is_terminal and not err.is_jupyter:
+        columns = BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn()
+        with Progress(*columns, console=err, transient=True) as bar:
+            task = bar.add_task("", total=runs, completed=len(finished))
+            yield lambda: bar.update(task, completed=len(finished))
+        return
+    steps = 100 if err.is_jupyter else 10
+    shown = steps * len(finished) // runs
+
+    def observe() -> None:
+        nonlocal shown
+        before, shown = shown, steps * len(finished) // runs
+        if shown > before:
+            text = f"{len(finished):,} of {runs:,} runs"
+            if err.is_jupyter:  # where rich's bar would need ipywidgets
+                print(f"\r{text}", end="\n" * (shown == steps), file=sys.stderr, flush=True)
+            else:
+                err.print(text)
+
+    yield observe

@@ -15,8 +15,7 @@ from topologies.errors import InputError
 
 if TYPE_CHECKING:
     from hertzmesh.studies.sweep.cases import SweepPlan
-    from hertzmesh.studies.sweep.journal import Journal
-    from hertzmesh.studies.sweep.memory import Memory
+    from hertzmesh.studies.sweep.journal import Journal, Memory
     from hertzmesh.studies.sweep.task import Measured
 
 
@@ -28,7 +27,7 @@ def workers(processes: int | None, cluster: str | None, seeds: int) -> Iterator[
         raise InputError("--processes: a cluster's workers set that. Leave one of them out.")
     if cluster:
         from broker.cluster.client import Cluster
-        from hertzmesh.studies.sweep.cluster import ClusterExecutor
+        from hertzmesh.studies.sweep.dispatch import ClusterExecutor
 
         with Cluster(cluster) as dask:
             yield Workers(ClusterExecutor(dask), sum(dask.threads.values()), dask.check_has_workers)
@@ -42,8 +41,8 @@ def execute(
 ) -> tuple[list[RunError], bool]:
     """Do the runs that `finished` lacks. Returns what failed, and whether it was interrupted."""
     from hertzmesh.studies.sweep.dispatch import dispatch
+    from hertzmesh.studies.sweep.display import showing_progress
     from hertzmesh.studies.sweep.journal import Journal
-    from hertzmesh.studies.sweep.progress import showing_progress
 
     quiet = contextlib.nullcontext(lambda: None)
     with (

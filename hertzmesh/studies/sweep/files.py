@@ -8,11 +8,10 @@ from broker.files import replace
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.sweep import plot, tables
 from hertzmesh.studies.sweep.cases import SweepPlan
-from hertzmesh.studies.sweep.curves_plot import draw_curves
 from hertzmesh.studies.sweep.detection import Detection, detection
-from hertzmesh.studies.sweep.detection_plot import draw_detection
 from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
+from hertzmesh.studies.sweep.plot import draw_curves, draw_detection
 from hertzmesh.studies.sweep.tables import Table
 
 

@@ -10,8 +10,7 @@ from hertzmesh.results.severity import Finding, Severity, is_spoiled, worst_firs
 from hertzmesh.results.summary import CLEARING_S, Failure, gain_db
 from hertzmesh.studies.sweep.detection import Detection, statements
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome
-from hertzmesh.text.units import decibels, percent
-from hertzmesh.text.wording import listed, sentence
+from hertzmesh.text.wording import decibels, listed, percent, sentence
 
 _TWO_LIMITS = (
     f"An island counts as detected however late in the run; the zone allows {CLEARING_S:g} s."

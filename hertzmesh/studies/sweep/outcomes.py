@@ -11,8 +11,7 @@ from hertzmesh.results.summary import Failure, NodeSummary, failures, find_islan
 from hertzmesh.studies.intervals import Interval, mean_interval, paired_db, rate_interval
 from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
-from hertzmesh.studies.sweep.journal import Journal
-from hertzmesh.studies.sweep.memory import Memory
+from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.rows import COLUMNS, PREFIXES, WARNING_COLUMNS, Rows, from_row
 from topologies.errors import InputError, suggest
 from topologies.planning.planner import rules_run

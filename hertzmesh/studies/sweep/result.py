@@ -18,8 +18,7 @@ from hertzmesh.studies.sweep.cases import Case, SweepPlan
 from hertzmesh.studies.sweep.detection import Detection, detection
 from hertzmesh.studies.sweep.display import print_outcomes
 from hertzmesh.studies.sweep.execute import execute, repeat
-from hertzmesh.studies.sweep.journal import Journal
-from hertzmesh.studies.sweep.memory import Memory
+from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
 from hertzmesh.studies.sweep.pool import Workers
 from hertzmesh.studies.sweep.resuming import resume
@@ -84,14 +83,14 @@ class Sweep(dict[str, np.ndarray]):
 
     def plot_curves(self, out: File = None, *, width: float | None = None) -> "Figure":
         """Draw the learning curves, as `plot` draws."""
-        from hertzmesh.studies.sweep.curves_plot import draw_curves
+        from hertzmesh.studies.sweep.plot import draw_curves
 
         self._need_curves()
         return _saved(draw_curves(self._plan, self._outcomes, width), out)
 
     def plot_detection(self, out: File = None, *, width: float | None = None) -> "Figure":
         """Draw detection time against the imbalance or the rate, as `plot` draws."""
-        from hertzmesh.studies.sweep.detection_plot import draw_detection
+        from hertzmesh.studies.sweep.plot import draw_detection
 
         return _saved(draw_detection(self._plan, self._need_detection(), width), out)
 

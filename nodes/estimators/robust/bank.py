@@ -17,6 +17,12 @@ their probability counts, but for the answer that was given before. By then the 
 gone on turning, or stopped and left the field to JUMP. If the magnitude has kept still, no fault is
 unfolding, and STEP is believed sooner. A small change may take longer than that to prove, so the
 chains end in STEPPED and RAMPED, which only slowly merge into STEADY.
+
+Learn how fast the frequency swings, so that the robust estimator can see past a crest.
+
+A reading is over half a cycle old, and a straight line from it overshoots every crest of a swing.
+In a swing at Ω rad/s the ROCOF changes by −Ω² times omega's distance from its mean. Ω² is fitted
+to the recent answers by least squares; it comes out as zero on a ramp.
 """
 
 import math
@@ -36,7 +42,9 @@ from nodes.compiled import (
 from nodes.estimators.robust.hypothesis import NEGLIGIBLE, Hypothesis, copy, correct, merge, predict
 from nodes.estimators.robust.noise import Noise
 from nodes.estimators.robust.phasor import BLOCKS
-from nodes.estimators.robust.swing import Swing, fit, forget_swing, rocof_slope
+from nodes.estimators.robust.spectrum import SLOWEST_BEAT
+
+MEAN_S, FIT_S = 0.4, 0.2  # the memories of the mean omega, and of the fit
 
 HERTZ = 2 * math.pi
 PROBATION, QUIET_PROBATION = 12, 9  # readings
@@ -55,6 +63,35 @@ RAMP_SHOWING = 0.3 * HERTZ  # and what a ramp may add at each reading while it e
 FREE_ROCOF = 1.5 * HERTZ  # a ramp as gentle as this is believed even on probation
 FIRST_OMEGA, FIRST_ROCOF = 0.05 * HERTZ, 0.1 * HERTZ  # standard deviations, on starting
 FIRST_STEP = 0.1  # the probability, on starting, that the frequency is somewhere else altogether
+
+
+class Swing(Record):
+    mean: float  # of omega, in rad/s
+    square: float  # the two sums of the least-squares fit
+    product: float
+    stiffness: float  # Ω²
+
+
+@inlined
+def forget_swing(swing: Swing, omega: float) -> None:
+    swing.mean = omega
+    swing.square = swing.product = swing.stiffness = 0.0
+
+
+@inlined
+def fit(swing: Swing, omega: float, rocof: float, last_rocof: float, dt: float) -> None:
+    swing.mean += (omega - swing.mean) * min(dt / MEAN_S, 1.0)
+    distance, share = omega - swing.mean, min(dt / FIT_S, 1.0)
+    midway = distance - rocof * dt / 2
+    swing.square += share * (distance * distance - swing.square)
+    swing.product += share * (midway * (last_rocof - rocof) / dt - swing.product)
+    swing.stiffness = min(max(swing.product / (swing.square + 1e-12), 0.0), SLOWEST_BEAT**2)
+
+
+@inlined
+def rocof_slope(swing: Swing, omega: float) -> float:
+    """Return the rate of change of the ROCOF at this omega, in rad/s³."""
+    return swing.stiffness * (swing.mean - omega)
 
 
 def _moves() -> Floats:

@@ -21,12 +21,15 @@ from nodes.compiled import (
     inlined,
 )
 from nodes.estimators.interface import power
-from nodes.estimators.robust.flicker import Flicker, by_angle, detect, forget_flicker
 from nodes.estimators.robust.phasor import Window
 from nodes.estimators.robust.spectrum import (
     LENGTH,
     SLOWEST_BEAT,
+    Flicker,
     Spectrum,
+    by_angle,
+    detect,
+    forget_flicker,
     remember,
     response,
     search,

@@ -14,8 +14,7 @@ import math
 from nodes.compiled import Record, Records, copy_record, inlined
 from nodes.records import Estimate, GroupState, Link, Node
 from nodes.rules.guarded import tree
-from nodes.rules.guarded.noise import Noise, own_noise, start_noise
-from nodes.rules.guarded.trust import Trust, judge, plausible_rocof
+from nodes.rules.guarded.trust import Noise, Trust, judge, own_noise, plausible_rocof, start_noise
 from nodes.rules.interface import Rule, Setup
 from nodes.rules.late import freshness
 

@@ -12,8 +12,7 @@ import math
 from nodes.compiled import Record, Records
 from nodes.records import Estimate, GroupState, Link, Node
 from nodes.rules import tree
-from nodes.rules.guarded.noise import Noise, own_noise, start_noise
-from nodes.rules.guarded.trust import Trust, judge, plausible_rocof
+from nodes.rules.guarded.trust import Noise, Trust, judge, own_noise, plausible_rocof, start_noise
 from nodes.rules.interface import Rule, Setup
 
 # These widen the limits of `trust.py`, since a false distrust here costs a whole branch. The second

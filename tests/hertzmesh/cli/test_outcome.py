@@ -3,8 +3,7 @@
 import pytest
 
 import hertzmesh
-from hertzmesh.cli.outcome import print_outcome
-from hertzmesh.cli.progress import suggest_inline
+from hertzmesh.cli.outcome import print_outcome, suggest_inline
 from hertzmesh.results.reading import read_results
 from tests.support.launching import Launched
 from tests.support.report_runs import dying, splitting, spreading

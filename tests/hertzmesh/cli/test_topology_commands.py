@@ -11,7 +11,7 @@ import yaml
 
 from hertzmesh.cli import main
 from tests.support.simulating import EVERY_KEY
-from topologies.bundled import bundled
+from topologies.source import bundled
 from topologies.topology import load
 
 

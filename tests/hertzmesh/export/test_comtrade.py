@@ -13,7 +13,7 @@ from hertzmesh.export import comtrade as writer
 from hertzmesh.export.comtrade import export
 from tests.hertzmesh.export.helpers import finished
 from tests.support.launching import ROOT
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record
 
 
 @pytest.fixture(scope="module")

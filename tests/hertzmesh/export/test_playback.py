@@ -9,8 +9,7 @@ import pytest
 
 import hertzmesh
 from hertzmesh.export import c37118, server
-from hertzmesh.export.playback import LAG_S, MOST_LATE_S
-from hertzmesh.export.stream import open_stream
+from hertzmesh.export.stream import LAG_S, MOST_LATE_S, open_stream
 from hertzmesh.export.synchrophasors import Meter
 from nodes.estimators import ESTIMATORS
 from tests.hertzmesh.export.helpers import finished

@@ -18,9 +18,8 @@ import hertzmesh
 from hertzmesh.cli import main
 from hertzmesh.report import series
 from hertzmesh.report.content import content
-from hertzmesh.report.decimation import peaks, stretches
 from hertzmesh.report.layout import positions
-from hertzmesh.report.packing import pack
+from hertzmesh.report.series import pack, peaks, stretches
 from hertzmesh.runs import Run
 from tests.support.report_runs import SAG, killed, make, recorded, with_lost_node
 

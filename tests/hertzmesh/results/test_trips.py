@@ -8,9 +8,9 @@ import pytest
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
 from hertzmesh.results.findings import findings
+from hertzmesh.results.protection import stage_rows
 from hertzmesh.results.reading import read_results
 from hertzmesh.results.severity import Severity
-from hertzmesh.results.stages import stage_rows
 from tests.support.launching import LAUNCH
 from topologies.topology import load
 

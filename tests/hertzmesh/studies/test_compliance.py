@@ -4,10 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from hertzmesh.cli.commands.compliance import command as compliance
-from hertzmesh.studies.compliance import classes, signals
-from hertzmesh.studies.compliance.bench import Bench
-from hertzmesh.studies.compliance.verdicts import judge, response_time
+from hertzmesh.cli.commands.studies import compliance
+from hertzmesh.studies.compliance import classes
+from hertzmesh.studies.compliance.bench import Bench, judge, response_time
 from topologies.errors import InputError
 
 RATE = 6400
@@ -53,13 +52,13 @@ def spectrum(signal):
 
 
 def test_signals_hold_the_lines_that_they_name():
-    assert spectrum(signals.harmonic(5, 0.01)) == {50: 1, -250: 0.01}
-    assert spectrum(signals.harmonic(49, 0.1)) == {50: 1, 2450: 0.1}
-    assert spectrum(signals.interference(50, 25)) == {50: 1, 25: 0.1}
-    assert spectrum(signals.amplitude_modulation(2)) == {48: 0.05, 50: 1, 52: 0.05}
+    assert spectrum(classes.harmonic(5, 0.01)) == {50: 1, -250: 0.01}
+    assert spectrum(classes.harmonic(49, 0.1)) == {50: 1, 2450: 0.1}
+    assert spectrum(classes.interference(50, 25)) == {50: 1, 25: 0.1}
+    assert spectrum(classes.amplitude_modulation(2)) == {48: 0.05, 50: 1, 52: 0.05}
 
 
-@pytest.mark.parametrize("signal", [signals.phase_modulation(5), signals.ramp(2, -1)])
+@pytest.mark.parametrize("signal", [classes.phase_modulation(5), classes.ramp(2, -1)])
 def test_the_truth_is_the_derivative_of_the_voltage_angle(signal):
     t = np.arange(0.001, 1, 1 / RATE)
     wave = signal.wave(t)
@@ -82,7 +81,7 @@ def test_the_reference_passes_p_class_with_the_figures_of_its_window(capsys):
 
 
 def test_the_reference_lets_an_out_of_band_tone_through():
-    tone = classes.Trial("", [signals.interference(50, 25)], (0.01, None))
+    tone = classes.Trial("", [classes.interference(50, 25)], (0.01, None))
     (verdict,) = judge(Bench("pclass"), tone)
     leak = 0.1 * np.sinc(25 / 50) ** 2
     assert verdict.worst == pytest.approx(25 * leak / (1 - leak), rel=0.01)
@@ -107,8 +106,8 @@ def test_a_bias_is_not_taken_for_a_delay(own):
 
 
 def test_an_estimator_with_no_answer_passes_nothing(own, capsys, monkeypatch):
-    few = [classes.Trial("Steady", [signals.steady(50)], (1, 1)), trial("P", "Phase step")]
-    monkeypatch.setattr("hertzmesh.studies.compliance.verdicts.trials", lambda _: few)
+    few = [classes.Trial("Steady", [classes.steady(50)], (1, 1)), trial("P", "Phase step")]
+    monkeypatch.setattr("hertzmesh.studies.compliance.bench.trials", lambda _: few)
     compliance("mine:Lost", only="M")
     text = capsys.readouterr().out
     assert "mine:Lost, M class: within 0 of 5 limits" in text and text.count("FAIL") == 5

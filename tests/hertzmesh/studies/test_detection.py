@@ -13,7 +13,7 @@ from matplotlib.text import Text
 import hertzmesh
 from hertzmesh.studies.sweep import execute
 from tests.support.launching import LAUNCH
-from topologies.bundled import bundled
+from topologies.source import bundled
 
 STUDY, KEY = "non-detection-zone", "frequency[0].imbalance"
 

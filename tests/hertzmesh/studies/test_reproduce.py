@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from hertzmesh.cli.commands.reproduce import command as reproduce
-from hertzmesh.studies.reproduce import network, page, recorded, reference, single
+from hertzmesh.cli.commands.studies import reproduce
+from hertzmesh.studies.reproduce import network, page, recorded, single
 from hertzmesh.studies.reproduce.trials import (
     ONE_NODE,
     PAPER_SAG,
@@ -99,8 +99,8 @@ def test_the_command_gives_the_documented_verdicts_and_a_figure_for_each_experim
 def test_the_real_recordings_give_the_documented_verdicts():
     if not RECORDINGS.is_dir():
         pytest.skip("the recordings are not in ../shared/recordings")
-    sag = reference.read_sag("--recording", RECORDINGS / "ru110-long-sag/h1_h.cfg")
-    pair = reference.read("--adjacent", [RECORDINGS / "gen-sag-60hz/test2.cfg"], 2)
+    sag = recorded.read_sag("--recording", RECORDINGS / "ru110-long-sag/h1_h.cfg")
+    pair = recorded.read("--adjacent", [RECORDINGS / "gen-sag-60hz/test2.cfg"], 2)
     assert sag.references[0].frequency[240] == pytest.approx(50.0089, abs=0.002)
     for claim in recorded.real_sag(sag).claims + recorded.adjacent_nodes(pair).claims:
         assert claim.verdict == documented()[claim.text]
@@ -118,7 +118,7 @@ def recording(path, seconds=2.0, sag=(0.6, 1.3), left=(0.2, 1, 1), seed=1, noise
 
 
 def test_the_reference_finds_the_sag_and_ignores_its_phase_jump(tmp_path):
-    given = reference.read_sag("--recording", recording(tmp_path / "a.csv", noise=0.002))
+    given = recorded.read_sag("--recording", recording(tmp_path / "a.csv", noise=0.002))
     frequency, steady, sag = given.references[0]
     assert (sag.start, sag.stop) == pytest.approx((600, 1300), abs=20)
     assert np.abs(frequency - 49.9).max() < 0.003
@@ -129,7 +129,7 @@ def test_the_reference_finds_the_sag_and_ignores_its_phase_jump(tmp_path):
 
 @pytest.mark.parametrize("shape", [{"sag": (0.6, 9)}, {"sag": (0.6, 1.3), "seconds": 1.35}])
 def test_a_sag_whose_end_is_not_recorded_leaves_that_claim_open(tmp_path, shape):
-    given = reference.read_sag("--recording", recording(tmp_path / "a.csv", **shape))
+    given = recorded.read_sag("--recording", recording(tmp_path / "a.csv", **shape))
     assert [c.holds is None for c in recorded.real_sag(given).claims] == [False, False, True, False]
 
 
@@ -137,7 +137,7 @@ def test_two_nodes_gain_from_independent_noise_and_not_from_common_noise(tmp_pat
     first = recording(tmp_path / "a.csv", 6)
     for seed, holds in ((2, True), (1, False)):
         second = recording(tmp_path / "b.csv", 6, left=(1, 0.7, 0.7), seed=seed)
-        (claim,) = recorded.adjacent_nodes(reference.read("--adjacent", [first, second], 2)).claims
+        (claim,) = recorded.adjacent_nodes(recorded.read("--adjacent", [first, second], 2)).claims
         assert claim.holds == holds
         for gain in re.findall(r"gain of (\S+) dB", claim.measured):
             assert float(gain) == pytest.approx(decibels(2) * holds - 0.5, abs=1)  # stage 2 costs
@@ -149,7 +149,7 @@ def test_a_topology_chooses_the_channels(tmp_path):
     file.write_text(
         "nodes:\n  x: {recording: a.csv}\n  y: {recording: {file: a.csv, channels: [Vb, Vc, Va]}}"
     )
-    x, y = reference.read("--adjacent", [file], 2).topology.voltages.values()
+    x, y = recorded.read("--adjacent", [file], 2).topology.voltages.values()
     assert y == pytest.approx(np.roll(x, -1, axis=1), abs=0.01)
 
 

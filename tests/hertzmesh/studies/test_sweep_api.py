@@ -17,9 +17,9 @@ from scipy import stats
 import hertzmesh
 from hertzmesh.studies.intervals import rate_interval
 from hertzmesh.studies.sweep import values
-from hertzmesh.studies.sweep.memory import Memory
+from hertzmesh.studies.sweep.journal import Memory
 from hertzmesh.studies.sweep.task import Measured, measure
-from hertzmesh.studies.theory.predict import predict
+from hertzmesh.studies.theory import predict
 from tests.support.launching import LAUNCH, ROOT
 
 SHORT = {"links": [[1, 2], [2, 3]], "duration": 0.6}

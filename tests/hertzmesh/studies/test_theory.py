@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hertzmesh.cli.commands.check import command as check
+from hertzmesh.cli.commands.topology_files import check
 from hertzmesh.results.simulation import simulate
-from hertzmesh.studies.theory.predict import NoPrediction, predict
+from hertzmesh.studies.theory import NoPrediction, predict
 from tests.support.launching import ROOT
 from tests.support.simulating import PAPER_SAG
 from topologies.topology import load

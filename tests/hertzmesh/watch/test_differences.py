@@ -1,7 +1,7 @@
 """What `watch` and `check` show of nodes that differ."""
 
 import hertzmesh
-from hertzmesh.cli.commands.check import command as check
+from hertzmesh.cli.commands.topology_files import check
 from tests.hertzmesh.watch.test_watch import board_of, line_of, picture
 
 

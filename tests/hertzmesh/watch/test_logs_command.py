@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from hertzmesh.cli.commands.logs import command as logs
+from hertzmesh.cli.commands.showing import logs
 from hertzmesh.results.logs import Samples
 from tests.support.run_folders import HEADER, Folder, between_looks, row, start
 from topologies.errors import InputError
@@ -132,7 +132,7 @@ def test_events_are_followed_with_no_samples_logged(tmp_path, capsys, monkeypatc
         monkeypatch,
         lambda: (
             folder.event("2", 0.1, "first"),
-            monkeypatch.setattr("hertzmesh.watch.events.HOLD_S", -1),
+            monkeypatch.setattr("hertzmesh.watch.listing.HOLD_S", -1),
         ),
         lambda: (seen.extend(words(capsys)[1:]), folder.set("complete")),
     )

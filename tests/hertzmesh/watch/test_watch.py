@@ -6,10 +6,9 @@ import sys
 import pytest
 
 import hertzmesh
-from hertzmesh.cli.commands.watch import command as watch
+from hertzmesh.cli.commands.showing import watch
 from hertzmesh.results.logs import Tail
-from hertzmesh.watch.screen import frame
-from hertzmesh.watch.status import RunStatus
+from hertzmesh.watch.screen import RunStatus, frame
 from tests.support.run_folders import Folder, between_looks, row, start
 
 

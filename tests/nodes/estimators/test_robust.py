@@ -12,8 +12,7 @@ from benchmarks.robust import JUMP_SAG, errors, lone, rms, sagged, settling_ms
 from benchmarks.robust_recordings import FAULTS, SWINGS, excursion, following
 from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.compliance import SAMPLE_RATE
-from hertzmesh.studies.compliance.bench import Bench
-from hertzmesh.studies.compliance.verdicts import verdicts
+from hertzmesh.studies.compliance.bench import Bench, verdicts
 from nodes.sources.interface import HEALTHY_ANGLES
 from tests.support.launching import SHARED
 from tests.support.simulating import PAPER7

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from benchmarks.robust import rms
 from benchmarks.robust_tones import EVENT_S, SETTLE_S, Signal, error_mhz, modulation
 from hertzmesh.studies.compliance.bench import Bench
-from hertzmesh.studies.compliance.signals import interference
+from hertzmesh.studies.compliance.classes import interference
 from nodes.estimators.robust import spectrum
-from nodes.estimators.robust.flicker import Flicker
+from nodes.estimators.robust.spectrum import Flicker
 from tests.nodes.estimators.test_robust_stages import hertz, noise, play, turning
 
 SIGNS = st.sampled_from([-1, 1])

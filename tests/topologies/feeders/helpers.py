@@ -3,7 +3,7 @@ from pathlib import Path
 
 import yaml
 
-from hertzmesh.cli.commands.import_ import command
+from hertzmesh.cli.commands.user_files import import_model as command
 
 
 def write(name, content):

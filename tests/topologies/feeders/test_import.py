@@ -12,15 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from hertzmesh.cli.commands.import_ import command
+from hertzmesh.cli.commands.user_files import import_model as command
 from tests.support.launching import LAUNCH, ROOT
 from tests.topologies.feeders.andes.cases import raw
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
 from topologies.ids import problem
 from topologies.readers.feeders.feeder import Feeder
-from topologies.readers.feeders.node_ids import node_ids
-from topologies.readers.feeders.topology_file import as_graph, check, topology_text
+from topologies.readers.feeders.topology_file import as_graph, check, node_ids, topology_text
 
 AWKWARD = ["007", "7", "1e3", "1_0", "0x1F", "1.10", "no", "null", "2024-01-01", "a #b", "con"]
 

@@ -7,8 +7,7 @@ import pytest
 
 from tests.support.launching import SHARED
 from tests.topologies.recordings.helpers import between, refusal, simulate
-from topologies.readers.recordings import sets
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record, sets
 
 FOLDER = SHARED / "cases"
 if not FOLDER.exists():

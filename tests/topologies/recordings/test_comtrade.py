@@ -20,7 +20,7 @@ from tests.topologies.recordings.helpers import (
     wave,
     write_comtrade,
 )
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record
 from topologies.readers.recordings.replay import RecordingProblems
 
 T = np.arange(600) / 1200

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import scipy.io
 import scipy.io.wavfile
@@ -22,10 +23,9 @@ from tests.topologies.recordings.helpers import (
     write_comtrade,
 )
 from tests.topologies.recordings.writers import cev, mat, saved, structures, zipped
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record
 from topologies.readers.recordings.formats import matlab
-from topologies.readers.recordings.formats.matlab.values import Budget
-from topologies.readers.tables import memory
+from topologies.readers.recordings.formats.matlab import Budget
 from topologies.readers.tables.file import File
 
 T = np.arange(600) / 1200
@@ -294,7 +294,7 @@ def test_text_is_read_whatever_its_suffix(file, suffix):
 
 def test_what_cannot_fit_in_memory_is_refused(file, tmp_path, monkeypatch):
     paths = [write_comtrade(tmp_path), file("x.csv", saved(np.savetxt, V)), file("x.mat", mat(ATP))]
-    few = memory.psutil.virtual_memory()._replace(available=40_000)
-    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: few)
+    few = psutil.virtual_memory()._replace(available=40_000)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: few)
     for path in paths:
         assert "MB are free. Export a shorter stretch" in refusal(path)[1]

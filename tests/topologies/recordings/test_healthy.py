@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from tests.topologies.recordings.helpers import LAG, wave, write_comtrade
-from topologies.readers.recordings import sets
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record, sets
 from topologies.readers.tables.record import Channel, Record
 
 F, PEAK, RATE = 59.97, 400.0, 1920

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.topologies.recordings.writers import saved, zipped
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record
 from topologies.readers.tables import csv
 from topologies.readers.tables.record import MAX_ROWS, RecordingError
 

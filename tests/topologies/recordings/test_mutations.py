@@ -15,7 +15,7 @@ import pytest
 from tests.topologies.recordings.helpers import replay, wave, write_comtrade
 from tests.topologies.recordings.writers import cev, mat, saved, structures, zipped
 from topologies.errors import InputError
-from topologies.readers.recordings.files import read_series
+from topologies.readers.recordings import read_series
 
 COUNT = int(os.environ.get("HERTZMESH_MUTATIONS", "30"))
 T = np.arange(60) / 600

@@ -15,8 +15,8 @@ from tests.topologies.recordings.helpers import (
     wave,
     write_comtrade,
 )
-from topologies.bundled import bundled
 from topologies.errors import InputError
+from topologies.source import bundled
 from topologies.topology import load
 
 T = np.arange(1800) / 1200

@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 import hertzmesh
 from tests.support.captures import needs_tshark, pcap, tshark
 from tests.support.launching import SHARED
-from topologies.readers.recordings import sets
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import read_record, sets
 from topologies.readers.tables.record import RecordingError
 
 EPOCH = 1_700_000_000

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from topologies.readers.recordings.files import read_series
+from topologies.readers.recordings import read_series
 from topologies.readers.tables.record import RecordingError
 
 START = datetime(2025, 4, 28, 23, 59, 50, tzinfo=UTC)

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from nodes.sources.phasors import piece_type
 from topologies.errors import count
 from topologies.readers.dynamics import angles
-from topologies.readers.dynamics.switchings import DEAD_BELOW, Intervals, stretches, wrapped
+from topologies.readers.dynamics.angles import DEAD_BELOW, Intervals, stretches, wrapped
 from topologies.readers.tables import lookup
 from topologies.readers.tables.record import Channel, Record, RecordingError
 from topologies.schema import Phasors

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from topologies.errors import InputError
-from topologies.readers.feeders.andes.case import read_andes
+from topologies.readers.feeders.andes import read_andes
 from topologies.readers.feeders.edge_list import read_edge_list
-from topologies.readers.feeders.events import Study
-from topologies.readers.feeders.fault import parse_fault
+from topologies.readers.feeders.events import Study, parse_fault
 from topologies.readers.feeders.feeder import Feeder, read_text
 from topologies.readers.feeders.graphml import read_graphml
 from topologies.readers.feeders.matpower import read_matpower
-from topologies.readers.feeders.opendss.model import read_opendss
+from topologies.readers.feeders.opendss import read_opendss
 from topologies.readers.feeders.pandapower import read_built_in, read_json
+from topologies.readers.feeders.topology_file import as_graph, refuse_existing, table_beside, write
+
+__all__ = ["Study", "as_graph", "read_feeder", "refuse_existing", "table_beside", "write"]
 
 _FORMATS = (
     "an OpenDSS master file (.dss), a PSS/E case (.raw), an ANDES case (.xlsx, .json), a MATPOWER "

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from topologies.errors import InputError
 from topologies.ids import normal
-from topologies.readers.feeders.feeder import Feeder, read_text
-from topologies.readers.feeders.switch_state import is_open, plain
+from topologies.readers.feeders.feeder import Feeder, is_open, plain, read_text
 
 Row = tuple[int, list[str]]  # line number, cells
 

@@ -3,7 +3,8 @@
 import codecs
 import contextlib
 import importlib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -12,12 +13,27 @@ import numpy as np
 
 from topologies.errors import InputError, listing
 from topologies.files import decode, marked_encoding, read_bytes
-from topologies.readers.feeders.fault import Fault
-from topologies.readers.tables.text import encoding_of
+from topologies.readers.feeders.events import Fault
+from topologies.readers.tables.file import encoding_of
 
 MAX_FILE_BYTES = 200_000_000
 _SAMPLE_BYTES = 100_000  # from which a code page is guessed
 MOST_NAMED = 12  # buses or branches in one note
+
+EXTRAS = {  # as in pyproject.toml, since later versions may not work
+    "opendss": ("OpenDSSDirect.py", ">=0.9,<0.10"),
+    "andes": ("andes", ">=2,<2.1"),
+    "matpower": ("matpowercaseframes", ">=2.1,<3"),
+    "pandapower": ("pandapower", ">=3.5.4"),
+}
+
+_CLOSED_WHEN_TRUE = ("closed", "isclosed", "inservice", "enabled", "active", "status", "state")
+_OPEN_WHEN_TRUE = ("open", "isopen", "normallyopen", "outofservice", "disabled")
+_TRUTH = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
+    ("0", "0.0", "0,0", "false", "no", "n"), False
+)
+_CLOSED_WORDS = ("closed", "close", "on", "inservice", "enabled", "active", "nc", "normallyclosed")
+_OPEN_WORDS = ("open", "opened", "off", "outofservice", "disabled", "inactive", "normallyopen")
 
 
 @dataclass(frozen=True)
@@ -80,14 +96,6 @@ def _is_damaged_utf8(data: bytes) -> bool:
     return sum(not c.isascii() for c in text) >= 3 * text.count("\ufffd")
 
 
-EXTRAS = {  # as in pyproject.toml, since later versions may not work
-    "opendss": ("OpenDSSDirect.py", ">=0.9,<0.10"),
-    "andes": ("andes", ">=2,<2.1"),
-    "matpower": ("matpowercaseframes", ">=2.1,<3"),
-    "pandapower": ("pandapower", ">=3.5.4"),
-}
-
-
 def import_extra(module: str, extra: str, place: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     package, versions = EXTRAS[extra]
@@ -99,3 +107,24 @@ def import_extra(module: str, extra: str, place: str) -> ModuleType:
             f'pip install "{package}{versions}"\n'
             f'or, in a checkout of hertzmesh: pip install ".[{extra}]"'
         ) from None
+
+
+def plain(label: object) -> str:
+    """Make one word of `In service`, `in_service` and `InService`."""
+    return re.sub(r"[\s_-]", "", str(label).casefold())
+
+
+def is_open(attributes: Mapping[str, object], place: str) -> bool:
+    """Say whether any attribute marks a branch as open. An empty value says nothing."""
+    for label, value in attributes.items():
+        key, word = plain(label), plain(value)
+        if key not in _CLOSED_WHEN_TRUE + _OPEN_WHEN_TRUE or not word or word in _CLOSED_WORDS:
+            continue
+        if word not in (*_TRUTH, *_OPEN_WORDS):
+            raise InputError(
+                f'{place}: can\'t tell from {label} "{value}" whether this branch is in use. '
+                "Write closed or open, or true or false."
+            )
+        if word in _OPEN_WORDS or _TRUTH[word] == (key in _OPEN_WHEN_TRUE):
+            return True
+    return False

@@ -12,8 +12,7 @@ import networkx as nx
 
 from topologies.errors import InputError
 from topologies.files import decode, read_bytes
-from topologies.readers.feeders.feeder import MAX_FILE_BYTES, Feeder
-from topologies.readers.feeders.switch_state import is_open
+from topologies.readers.feeders.feeder import MAX_FILE_BYTES, Feeder, is_open
 
 _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 

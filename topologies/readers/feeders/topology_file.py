@@ -1,21 +1,32 @@
-"""Write a feeder as a topology file that a person can read and edit."""
+"""Write a feeder as a topology file that a person can read and edit.
 
+An import writes all of its files or none, and never over another file.
+"""
+
+import contextlib
+import csv
+import itertools
 import math
+import re
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TextIO
 
 import networkx as nx
+import numpy as np
 
 from topologies import topology
 from topologies.errors import InputError, listing
+from topologies.ids import normal, problem
 from topologies.parsing import document
-from topologies.parsing.writer import dump, flow
-from topologies.readers.feeders.fault import Fault
-from topologies.readers.feeders.feeder import MOST_NAMED, Feeder
-from topologies.readers.feeders.node_ids import node_ids
+from topologies.parsing.document import dump, flow
+from topologies.readers.feeders.events import Fault
+from topologies.readers.feeders.feeder import MOST_NAMED, Feeder, PhasorTable
 
 ASSUMED_FREQUENCY = 50
+
+_STEM_LENGTH = 56  # leaves room for a number within an id's 64 characters
 
 
 def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
@@ -113,3 +124,98 @@ def _one_line(text: str) -> str:
 
 def _rounded(values: Iterable[float], decimals: int) -> list[float]:
     return [round(value, decimals) for value in values]
+
+
+def node_ids(buses: list[str]) -> dict[str, str]:
+    """Return each bus's id: its name wherever that will do, else the nearest free one that does."""
+    ids: dict[str, str] = {}
+    taken: set[str] = set()
+    for bus in buses:
+        if problem(normal(bus)) is None and _folded(bus) not in taken:
+            ids[bus] = normal(bus)
+            taken.add(_folded(bus))
+    for bus in buses:
+        if bus not in ids:
+            stem = _stem(bus)
+            choices = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
+            ids[bus] = next(choice for choice in choices if _folded(choice) not in taken)
+            taken.add(_folded(ids[bus]))
+    return {bus: ids[bus] for bus in buses}
+
+
+def _folded(name: str) -> str:
+    return normal(name).casefold()
+
+
+def _stem(bus: str) -> str:
+    name = normal(bus).strip()
+    name = "".join(c if problem(f"_{c}_") is None else "_" for c in name)
+    # The second limit is in bytes, which is how file systems count.
+    name = re.sub(r"[. ]+$", "", name[:_STEM_LENGTH].encode()[:200].decode(errors="ignore"))
+    return next(stem for stem in (name, f"_{name}", "bus") if problem(stem) is None)
+
+
+def table_beside(path: Path) -> Path:
+    return path.with_name(f"{path.stem}-phasors.csv")
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise _exists(path)
+
+
+def write(path: Path, feeder: Feeder, graph: nx.Graph, notes: list[str], source: str) -> list[str]:
+    """Write the topology, and its phasor table if it has one. Gives the topology's warnings."""
+    table = table_beside(path)
+    text = topology_text(feeder, graph, notes, table.name)
+    with contextlib.ExitStack() as files:
+        if feeder.phasors:
+            _write_table(files.enter_context(_created(table)), feeder.phasors, graph)
+        with contextlib.chdir(path.parent if feeder.phasors else "."):
+            warnings = check(text, source)
+        with _created(path) as file:
+            file.write(text)
+    return warnings
+
+
+def _write_table(file: TextIO, phasors: PhasorTable, graph: nx.Graph) -> None:
+    header, columns = ["t (s)"], [phasors.times]
+    for node, bus in graph.nodes(data="bus"):
+        voltage = phasors.voltages[bus]
+        header += phasor_columns(node).values()
+        columns += [abs(voltage), np.degrees(np.unwrap(np.angle(voltage)))]
+    csv.writer(file, lineterminator="\n").writerow(header)
+    # The frequency is the angle's slope, so the angle and the time need their many digits.
+    np.savetxt(file, np.column_stack(columns), ["%.12g", *["%.5f", "%.6f"] * len(graph)], ",")
+    file.flush()
+
+
+@contextlib.contextmanager
+def _created(path: Path) -> Iterator[TextIO]:
+    """Open a new file, which is removed again if anything fails."""
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
+        file = path.open("x", encoding="utf-8", newline="\n")
+    except FileExistsError:
+        raise _exists(path) from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    try:
+        with file:
+            yield file
+    except BaseException as error:
+        path.unlink()
+        if isinstance(error, OSError):
+            raise _unwritable(path, error) from None
+        raise
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: can't write it: {error.strerror}. Nothing was kept. Choose another --out."
+    )
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(f"{path}: it exists already. Name a new file with --out.")

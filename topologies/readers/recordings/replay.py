@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from topologies.errors import InputError
-from topologies.readers.recordings import naming, sets
-from topologies.readers.recordings.files import read_record
+from topologies.readers.recordings import naming, read_record, sets
 from topologies.readers.recordings.resample import PASSBAND
 from topologies.readers.recordings.sets import VoltageSet
-from topologies.readers.tables import memory
+from topologies.readers.tables.file import refusing
 from topologies.readers.tables.record import Record, RecordingError
 
 Problem = tuple[str, str, str]  # node id, key under `recording`, message
@@ -75,7 +74,7 @@ def prepare(
     voltages = {}
     for node, v in chosen.items():
         try:
-            with memory.refusing(v.record.path.name):
+            with refusing(v.record.path.name):
                 voltages[node] = v.per_unit(sample_rate, starts[last] - starts[node], count)
         except RecordingError as error:
             raise RecordingProblems([(node, error.key, str(error))]) from None

@@ -7,8 +7,8 @@ import numpy as np
 from topologies.readers.recordings import healthy, naming, sequences, waveform
 from topologies.readers.recordings.naming import Group
 from topologies.readers.recordings.resample import blank_holes, resample
-from topologies.readers.tables import memory
 from topologies.readers.tables.cells import volts_per_unit
+from topologies.readers.tables.file import refusing
 from topologies.readers.tables.record import Record, RecordingError
 
 _MAX_TRIED = 64  # groups surveyed in one file
@@ -112,7 +112,7 @@ def named_set(record: Record, wanted: tuple[str | int, ...], base: float | None)
 
 
 def examine(record: Record, group: Group, base: float | None) -> VoltageSet:
-    with memory.refusing(record.path.name):
+    with refusing(record.path.name):
         return _examine(record, group, base)
 
 

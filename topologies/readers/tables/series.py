@@ -10,16 +10,8 @@ from datetime import timedelta
 import numpy as np
 
 from topologies.errors import count
-from topologies.readers.tables import (
-    csv,
-    daylight_saving,
-    headings,
-    rounding,
-    stations,
-    status,
-    time_axis,
-)
-from topologies.readers.tables.columns import Columns, without_markers
+from topologies.readers.tables import clock, csv, status, time_axis
+from topologies.readers.tables.cells import Columns, without_markers
 from topologies.readers.tables.delimited import Sheet
 from topologies.readers.tables.file import File
 from topologies.readers.tables.record import Record, RecordingError
@@ -35,7 +27,7 @@ class Keys:
     time_unit: str | None = None
     sample_rate: float | None = None
     daylight_saving: bool | None = None
-    where: stations.Where = field(default_factory=dict)
+    where: status.Where = field(default_factory=dict)
 
 
 def read(file: File, keys: Keys) -> Record:
@@ -47,23 +39,21 @@ def read(file: File, keys: Keys) -> Record:
     _check_commas(file.name, sheet)
     axis = time_axis.find(sheet, columns, keys.time_unit)
     time, timing = axis.channels[0], {c.number for c in axis.channels} | columns.clocks
-    second = headings.second_names(sheet, time.number - 1)
+    second = csv.second_names(sheet, time.number - 1)
     channels = [replace(c, second_name=second.get(n - 1, "")) for n, c in written.items()]
     channels = [channel for channel in channels if channel.number not in timing]
-    names = headings.names(sheet)[: len(sheet.first)]
+    names = csv.names(sheet)[: len(sheet.first)]
     names = [f"{second.get(c, '')} {name}".strip() for c, name in enumerate(names)]
     statuses = {c: names[c] for c in status.columns(names) if c + 1 not in timing}
-    where = {stations.column_named(file.name, names, key): own for key, own in keys.where.items()}
-    kept = {
-        c: stations.rows_with(file.name, sheet, names, c, own, notes) for c, own in where.items()
-    }
+    where = {status.column_named(file.name, names, key): own for key, own in keys.where.items()}
+    kept = {c: status.rows_with(file.name, sheet, names, c, own, notes) for c, own in where.items()}
 
     # A row with a bad status still has its place in time.
     rows = _rows(file.name, axis, [kept[c] for c in kept.keys() - statuses.keys()], notes)
     counts, ahead = _through_clock_changes(sheet, columns, axis, rows, keys)
     times = (counts - counts[0]) * axis.unit
     skip = {*statuses, *(number - 1 for number in timing)}
-    stations.refuse_several(file.name, sheet, names, rows, times, skip)
+    status.refuse_several(file.name, sheet, names, rows, times, skip)
     _check_rising(file.name, times, rows)
     measured = [values[c.number] for c in channels[:50] if c.number - 1 not in skip]
     if (
@@ -74,7 +64,7 @@ def read(file: File, keys: Keys) -> Record:
         ahead = None if ahead is None else ahead[fresh]
     printed = (counts, axis.unit) if axis.written is None else (axis.written[rows], 86400.0)
     measured = [column[rows[:10_000]] for column in measured]
-    times = _evened(columns, times, rounding.resolutions(*printed), measured, keys.sample_rate)
+    times = _evened(columns, times, clock.resolutions(*printed), measured, keys.sample_rate)
 
     others = [channel for channel in channels if channel.number - 1 not in skip]
     for own, is_bad in status.bad_rows(sheet, statuses, kept, rows, others, notes):
@@ -115,14 +105,14 @@ def _through_clock_changes(
     """Give the rows' counts by a clock that is never changed, and how far their own is ahead."""
     counts, time, notes = axis.counts[rows], axis.channels[0].number, columns.warnings
     if sheet.zones.get(time - 1):
-        zones = daylight_saving.by_zones(sheet, time - 1, notes)
+        zones = time_axis.by_zones(sheet, time - 1, notes)
         return counts, None if zones is None else zones[rows] - next(iter(sheet.zones[time - 1]))
     is_local = time in columns.clocks or (axis.zero and not axis.zero.tzinfo)
     if not is_local or keys.daylight_saving is False:
         return counts, None
     midnight = axis.zero and axis.zero + timedelta(counts[0] * axis.unit // 86400)
     clock = (counts - counts[0]) * axis.unit + counts[0] * axis.unit % 86400
-    ahead = daylight_saving.by_jumps(clock, midnight, bool(keys.daylight_saving), notes)
+    ahead = time_axis.by_jumps(clock, midnight, bool(keys.daylight_saving), notes)
     return counts - ahead / axis.unit, ahead
 
 
@@ -169,13 +159,13 @@ def _evened(
     name, steps, digit = columns.path.name, np.diff(times), f"{resolution.max():.3g} s"
     repeats = np.flatnonzero(steps == 0)
     if rate:
-        if (even := rounding.at_rate(times, resolution, rate)) is None:
+        if (even := clock.at_rate(times, resolution, rate)) is None:
             message = f"{name}: it has more rows than {rate:g} a second would give."
             raise RecordingError(message, "sample_rate")
         return even
     is_profile = bool(len(repeats)) and _is_written_in_steps(times)
-    even = None if is_profile else rounding.even_times(times, resolution)
-    if even is not None and not stations.look_interleaved(times[:10_000], measured):
+    even = None if is_profile else clock.even_times(times, resolution)
+    if even is not None and not status.look_interleaved(times[:10_000], measured):
         columns.warnings.append(
             f"times are rounded to {digit}: we take an even {1 / np.median(np.diff(even)):.6g} "
             "rows a second. Add sample_rate to say so, or to give another"

@@ -1,5 +1,6 @@
 """Find a slow table's time, in whatever unit, from whatever origin, and in one column or two."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -7,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from topologies.readers.tables.columns import TIME, Columns, seconds, time_column
-from topologies.readers.tables.dates import DAY, Calendar
+from topologies.errors import listing
+from topologies.files import CLOCK
+from topologies.readers.tables.cells import TIME, Columns, seconds, time_column
+from topologies.readers.tables.dates import DAY, Calendar, zone_of
 from topologies.readers.tables.delimited import Sheet
 from topologies.readers.tables.record import Channel, RecordingError
 
@@ -27,6 +30,9 @@ _TICKS = {  # of 100 ns
     (6.2e17, 6.7e17): (".NET's", datetime(1, 1, 1)),
     (1.2e17, 1.6e17): ("Windows's", datetime(1601, 1, 1, tzinfo=UTC)),
 }
+
+HOUR = 3600
+_MONTHS, _FRIDAY, _LATEST_HOUR = (3, 4, 9, 10, 11), 4, 4  # when clocks are changed
 
 
 @dataclass(frozen=True)
@@ -192,3 +198,44 @@ def _since_1970(value: float) -> float | None:
 def _compact_date(value: float) -> bool:
     """Read a date such as 20190809155230."""
     return 1.98e13 < value < 2.1e13
+
+
+def by_zones(sheet: Sheet, column: int, notes: list[str]) -> np.ndarray | None:
+    """Give each row's seconds from UTC, if the column names more zones than one."""
+    zones = sheet.zones.get(column, {})
+    named = [f"{n} as UTC{s / HOUR:+g}" for s, n in zones.items() if n and s]
+    if named:
+        notes.append(f"we take {listing(named)}")
+
+    def ahead(cell: str) -> float:
+        zone = (found := CLOCK.fullmatch(cell.strip())) and zone_of(found)
+        return math.nan if zone is None else zone
+
+    return sheet.read_again(column, ahead) if len(zones) > 1 else None
+
+
+def by_jumps(
+    clock: np.ndarray, midnight: datetime | None, is_sure: bool, notes: list[str]
+) -> np.ndarray:
+    """Give the seconds by which each row's clock has been put forward since the first's.
+
+    A change is a jump of just an hour, on the hour. Unless the user `is_sure`, it must also come at
+    night, and on a weekend in spring or autumn.
+    """
+    steps, shifts = np.diff(clock), np.zeros(len(clock))
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else HOUR
+    for row in np.flatnonzero(abs(abs(steps - step) - HOUR) < min(step / 2, HOUR / 8)).tolist():
+        after, shift = float(clock[row + 1]) + step / 1000, math.copysign(HOUR, steps[row] - step)
+        date = midnight and midnight + timedelta(seconds=after)
+        is_season = not date or (date.month in _MONTHS and date.weekday() >= _FRIDAY)
+        is_usual = is_season and (after + HOUR) % DAY < (_LATEST_HOUR + 2) * HOUR
+        if step >= HOUR or after % HOUR > 1.5 * step or not (is_usual or is_sure):
+            continue
+        shifts[row + 1] = shift
+        if not is_sure:
+            when = f"{date:%Y-%m-%d %H:%M}" if date else f"{after % DAY // HOUR:02.0f}:00"
+            notes.append(
+                f"the clock goes {'forward' if shift > 0 else 'back'} an hour to {when}: we take "
+                "that as daylight saving, and no gap. Add daylight_saving: true, or else false"
+            )
+    return np.cumsum(shifts)

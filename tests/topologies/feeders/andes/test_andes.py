@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from hertzmesh.cli.commands.import_ import command
+from hertzmesh.cli.commands.user_files import import_model as command
 from tests.support.launching import ROOT
 from tests.topologies.feeders.andes import cases
 from tests.topologies.feeders.helpers import Imported, write

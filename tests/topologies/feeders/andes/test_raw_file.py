@@ -5,8 +5,7 @@ import pytest
 from tests.topologies.feeders.andes.cases import LINKS, raw
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
-from topologies.readers.feeders.andes.raw_file import read_raw
-from topologies.readers.feeders.andes.version_33 import as_version_33
+from topologies.readers.feeders.andes.raw_file import as_version_33, read_raw
 
 
 def rewritten(text):

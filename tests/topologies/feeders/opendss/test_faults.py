@@ -5,7 +5,7 @@ import pytest
 
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
-from topologies.readers.feeders.fault import Fault, parse_fault
+from topologies.readers.feeders.events import Fault, parse_fault
 
 LINE = """\
 New Circuit.line basekv=11 bus1=Grid angle=17 r1=0.1 x1=1 r0=0.2 x0=1.5

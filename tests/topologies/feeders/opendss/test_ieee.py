@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import hertzmesh
-from hertzmesh.cli.commands import examples
+from hertzmesh.cli.commands.topology_files import examples
 from tests.support.launching import ROOT, SHARED
 from tests.topologies.feeders.helpers import Imported
 from topologies.topology import load
@@ -49,7 +49,7 @@ def test_labels_do_not_make_a_stored_sweep_another(tmp_path):
 
 
 def test_the_bundled_swing_is_copied_with_its_table_and_runs():
-    examples.command("two-area-swing", Path("swing.yaml"))
+    examples("two-area-swing", Path("swing.yaml"))
     run("swing.yaml")
     apart = (samples(1)["f_true"] - samples(4)["f_true"])[1500:]
     spectrum = abs(np.fft.rfft(apart - apart.mean(), 100_000))

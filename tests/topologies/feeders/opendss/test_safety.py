@@ -14,9 +14,9 @@ from tests.topologies.feeders.helpers import Imported, write
 from tests.topologies.feeders.opendss.test_model import CLOSED, RING, model
 from topologies.errors import InputError
 from topologies.readers.feeders import child_process
-from topologies.readers.feeders.opendss.model import _engine
+from topologies.readers.feeders.opendss import _engine
+from topologies.readers.feeders.opendss.commands import arguments, quoted
 from topologies.readers.feeders.opendss.script import Script
-from topologies.readers.feeders.opendss.syntax import arguments, quoted
 
 GENERATOR = "New Generator.g bus1=Mill kv=11"
 # Abbreviations, positions, variables, in-line arithmetic and every way to name an element.

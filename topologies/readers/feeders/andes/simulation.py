@@ -1,13 +1,13 @@
-"""Simulate an ANDES system through its events, and watch for what ANDES does not report."""
+"""Add our events to an ANDES system, simulate it, and watch for what ANDES does not report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from topologies.errors import InputError, listing
-from topologies.readers.feeders.andes.events import GENERATORS, branches, devices
+from topologies.errors import InputError, listing, suggest
+from topologies.readers.feeders.events import BusFault, Event, GeneratorTrip, LineOpening
 from topologies.readers.feeders.feeder import Feeder, PhasorTable
 
 STEP_S = 0.005  # ANDES's own 1/30 s errs by tens of millihertz near a switching
@@ -15,6 +15,9 @@ _COLLAPSED = 1e-3  # per unit
 _ADVICE = "Try a milder event, such as a shorter fault or one with more reactance"
 
 Progress = Callable[[str, float | None], None]
+
+BOLTED = 0.001  # per unit of reactance; with less, the solver often fails as the fault clears
+GENERATORS = ("SynGen", "RenGen", "DG")  # each takes the place of a generator of the power flow
 
 
 def simulate(
@@ -141,3 +144,134 @@ class _Monitor:
         if opened != self._opened:
             system.conn.check_connectivity(info=False)
         self._opened = opened
+
+
+def branches(system: Any) -> Iterator[tuple[Any, int, tuple[str, str]]]:
+    """Yield each line, transformer and jumper: its model, its row there, and its buses."""
+    for model in (system.Line, system.Jumper):
+        for row, (a, b) in enumerate(zip(model.bus1.v, model.bus2.v, strict=True)):
+            yield model, row, (str(a), str(b))
+
+
+def devices(system: Any, *groups: str) -> Iterator[tuple[Any, int]]:
+    """Yield each device that is in service: its model, and its row there."""
+    for group in groups:
+        for model in system.groups[group].models.values():
+            yield from ((model, row) for row, u in enumerate(model.u.v) if u)
+
+
+def timed_events(system: Any) -> Iterator[tuple[Any, int, float]]:
+    """Yield each timed event's model, row and time."""
+    for model, row in devices(system, "TimedEvent"):
+        if (at := (model.tf if model is system.Fault else model.t).v[row]) >= 0:
+            yield model, row, float(at)
+
+
+def add_events(system: Any, events: list[Event], feeder: Feeder, place: str) -> None:
+    """Add the given events, which take the place of the case's own."""
+    if not any(devices(system, *GENERATORS)):
+        raise InputError(
+            f"{place}: no generator has a dynamic model. Name the case's .dyr file with --dyr."
+        )
+    modelled = {model.gen.v[row] for model, row in devices(system, *GENERATORS)}
+    fixed = (m.bus.v[r] for m, r in devices(system, "StaticGen") if m.idx.v[r] not in modelled)
+    feeder.note("Generators with no dynamic model hold their voltage, at buses", map(str, fixed))
+    own = list(timed_events(system))
+    feeder.note(
+        "The case's own events are left out" if events else "The case's own events",
+        (f"{model.class_name} at {at:g} s" for model, _, at in own),
+    )
+    for model, row, _ in own if events else ():
+        model.u.v[row] = 0
+    taken: set[Any] = set()
+    for event in events:
+        if isinstance(event, BusFault):
+            feeder.notes.append(_add_fault(system, event, feeder))
+        elif isinstance(event, LineOpening):
+            feeder.notes.append(_open_line(system, event, feeder, taken))
+        else:
+            feeder.notes.append(_trip_generator(system, event, feeder, taken))
+    faults = [str(m.bus.v[row]) for m, row, _ in timed_events(system) if m is system.Fault]
+    feeder.fault_bus = next(iter(faults), None)
+
+
+def _add_fault(system: Any, fault: BusFault, feeder: Feeder) -> str:
+    bus = _bus(system, fault.bus, feeder, "--fault")
+    ohms = feeder.kv[bus] ** 2 / system.config.mva
+    if not ohms > 0 and (fault.resistance or fault.reactance):
+        raise InputError(f"--fault: bus {bus} has no base voltage, so ohms mean nothing there.")
+    r, x = (value and value / ohms for value in (fault.resistance, fault.reactance))
+    x = x if abs(complex(r, x)) >= BOLTED else BOLTED
+    index = next(index for index in system.Bus.idx.v if str(index) == bus)
+    system.add("Fault", {"bus": index, "tf": fault.at, "tc": fault.until, "rf": r, "xf": x})
+    return (
+        f"From {fault.at:g} to {fault.until:g} s: a three-phase fault at bus {bus}, through "
+        f"{r * ohms:.3g} + j{x * ohms:.3g} ohm."
+    )
+
+
+def _open_line(system: Any, opening: LineOpening, feeder: Feeder, taken: set[Any]) -> str:
+    flag = "--open-line"
+    a, b = (_bus(system, end, feeder, flag) for end in opening.ends)
+    found = [(m, row) for m, row, ends in branches(system) if {*ends} == {a, b} and m.u.v[row]]
+    if not found:
+        others = dict.fromkeys(q if p == a else p for p, q in feeder.links if a in (p, q))
+        raise InputError(
+            f"{flag}: no branch in service joins {a} and {b}. Bus {a} is joined to: "
+            f"{listing(others) or 'nothing'}."
+        )
+    chosen = _chosen(found, opening.circuit, f"{flag}: circuit: buses {a} and {b} have")
+    for model, row in chosen:
+        _switch_off(system, model, row, opening.at, opening.until, taken, f"{flag}: {a}-{b}")
+    which = f"circuit {opening.circuit} of " if opening.circuit else ""
+    which = f"all {len(chosen)} circuits of " if len(chosen) > 1 else which
+    closes = f", and closed at {opening.until:g} s" if opening.until else ""
+    return f"At {opening.at:g} s: {which}{a}-{b} opened{closes}."
+
+
+def _trip_generator(system: Any, trip: GeneratorTrip, feeder: Feeder, taken: set[Any]) -> str:
+    flag = "--trip-generator"
+    bus = _bus(system, trip.bus, feeder, flag)
+    static = list(devices(system, "StaticGen"))
+    found = [(model, row) for model, row in static if str(model.bus.v[row]) == bus]
+    if not found:
+        buses = listing(dict.fromkeys(str(model.bus.v[row]) for model, row in static), 20)
+        raise InputError(f"{flag}: bus {bus} has no generator in service. These have: {buses}.")
+    for unit, n in _chosen(found, trip.unit, f"{flag}: unit: bus {bus} has"):
+        dynamic = [(m, r) for m, r in devices(system, *GENERATORS) if m.gen.v[r] == unit.idx.v[n]]
+        for model, row in dynamic or [(unit, n)]:
+            _switch_off(system, model, row, trip.at, None, taken, f"{flag}: bus {bus}")
+    which = f"unit {trip.unit}" if trip.unit else "all generation"
+    return f"At {trip.at:g} s: {which} at bus {bus} tripped."
+
+
+def _bus(system: Any, name: str, feeder: Feeder, flag: str) -> str:
+    """Find a bus by its number, or by a name that no other bus has."""
+    labels = zip(system.Bus.idx.v, system.Bus.name.v, strict=True)
+    named = [str(index) for index, label in labels if str(label).strip().lower() == name.lower()]
+    bus = named[0] if name not in feeder.buses and len(named) == 1 else name
+    if bus not in feeder.buses:
+        hint = suggest(name, feeder.buses, "Its buses")
+        raise InputError(f"{flag}: the case has no bus {name} in service. {hint}")
+    return bus
+
+
+def _chosen(found: list[tuple[Any, int]], number: str | None, place: str) -> list[tuple[Any, int]]:
+    """Choose all, or the one of this number, from 1 in the order of the case."""
+    if number is None:
+        return found
+    if number not in map(str, range(1, len(found) + 1)):
+        raise InputError(f'{place} {len(found)} in service, counted from 1, and no "{number}".')
+    return [found[int(number) - 1]]
+
+
+def _switch_off(
+    system: Any, model: Any, row: int, at: float, until: float | None, taken: set[Any], place: str
+) -> None:
+    """Open a device. `taken` says until when each is off: to ANDES, a second opening closes."""
+    device = (model.class_name, model.idx.v[row])
+    if any(other == device and (end is None or end >= at) for other, end in taken):
+        raise InputError(f"{place}: it is off already at {at:g} s. Remove one of the two events.")
+    taken.add((device, until))
+    for t in filter(None, (at, until)):
+        system.add("Toggle", {"model": device[0], "dev": device[1], "t": t})

@@ -3,17 +3,35 @@
 No line of a model is passed on. Each is parsed here and written anew: a command from the tables
 below, names spelled in full, and every value quoted. The engine thus has no abbreviation, position
 or variable left to resolve differently from us. Whatever writes a file or loads code is left out.
+
+Find the files that an OpenDSS model names. We read them; the engine sees only copies.
+
+Names are matched as Windows would match them, since that is where most models were written.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from topologies.errors import InputError, suggest
+from topologies.files import decode, read_bytes
 from topologies.ids import normal
-from topologies.readers.feeders.opendss.files import ModelFiles
-from topologies.readers.feeders.opendss.syntax import Argument, arguments, enclosed, quoted
+from topologies.readers.feeders.feeder import MAX_FILE_BYTES
+
+MAX_MODEL_BYTES = 1_000_000_000
+# Ten small files that each include the next ten times would take days. So a file that is read
+# again counts many times over, and as no smaller than a page.
+_REPEAT_WEIGHT, _PAGE = 100, 4096
+
+_QUOTES = (('"', '"'), ("'", "'"), ("[", "]"), ("(", ")"), ("{", "}"))
+# A quote that is left open runs to the end of the line.
+_TOKEN = "|".join(rf"\{a}[^\{b}]*+\{b}?" for a, b in _QUOTES) + r"|[^ \t,=]*+"
+_ARGUMENT = re.compile(rf"(?:(?>({_TOKEN}))[ \t]*=[ \t]*)?({_TOKEN})[ \t]*,?[ \t]*")
+_CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|(?!//)[^!])*+""")  # a line up to its comment
+_BLANKS = re.compile(r"[\0-\x09\x0b\x0c\x0e-\x1f\xa0]")
+_VARIABLE = re.compile(r"""(?<![^\s,=|"'(\[{])@[^\s,=|.^"')\]}\\/]+""")
 
 # Commands that take values in a fixed order, whatever they are called.
 _BY_POSITION = re.compile(
@@ -43,6 +61,124 @@ _BUSES = ("bus", "bus1", "bus2", "buses")
 _SWITCHES = ("swtcontrol", "relay", "recloser", "fuse")  # whose `action` is to open or close
 _ACTIONS = {"loadshape": ("normalize",), "energymeter": ("allocate", "reduce")}
 _WORDS = re.compile(r"""[^\s,"'()\[\]{}]+""")
+
+
+class ModelFiles:
+    def __init__(self, scratch: Path) -> None:
+        self.folder = Path()  # where relative names start
+        self._scratch = scratch
+        self._copies: dict[Path, str] = {}
+        self._seen: set[Path] = set()
+        self._bytes = 0
+
+    def find(self, name: str) -> Path | None:
+        """Find a file or folder, whatever its case and whichever way its slashes lean."""
+        name = name.strip().replace("\\", "/")
+        if name.startswith("//"):  # on Windows, merely looking would log in to that server
+            return None
+        path = self.folder
+        for part in Path(name).parts:
+            try:
+                if (path / part).exists():
+                    path /= part
+                else:
+                    path = min(p for p in path.iterdir() if p.name.lower() == part.lower())
+            except (OSError, ValueError):
+                return None
+        return path
+
+    def require(self, name: str, place: str, suffix: str = "") -> Path:
+        for path in map(self.find, (name, name + suffix)):
+            if path and not path.is_dir():
+                return path
+        raise InputError(f"{place}: can't find the file {name} from {self.folder.resolve()}.")
+
+    def read(self, path: Path, place: str) -> bytes:
+        if not path.is_file():
+            raise InputError(f"{place}: {path} is a device, a pipe or a folder. Name a file.")
+        # The files of /proc claim to be empty, and some never end.
+        data = read_bytes(path, MAX_FILE_BYTES) if path.stat().st_size else b""
+        again = (real := path.resolve()) in self._seen
+        self._seen.add(real)
+        self._bytes += _REPEAT_WEIGHT * max(len(data), _PAGE) if again else len(data)
+        if self._bytes > MAX_MODEL_BYTES:
+            limit = f"the model's files pass the limit of {MAX_MODEL_BYTES // 10**6:,} MB"
+            raise InputError(f"{place}: {f'{path} is included too often' if again else limit}.")
+        return data
+
+    def copy(self, name: str, place: str) -> str:
+        """Return the name under which the engine finds a data file."""
+        path = self.require(name, place)
+        if path not in self._copies:
+            self._copies[path] = self.store(f"data{len(self._copies)}", self.read(path, place))
+        return self._copies[path]
+
+    def store(self, name: str, data: bytes) -> str:
+        (self._scratch / name).write_bytes(data)
+        return name
+
+
+class Argument(NamedTuple):
+    name: str  # empty where only its position tells
+    value: str  # without its quotes
+
+
+def lines(data: bytes, file: str) -> Iterator[tuple[str, str]]:
+    """Find the lines that hold anything but comments, each after its place."""
+    try:
+        text = decode(data, file)
+    except InputError:  # an old code page, which does no harm in a comment
+        text = data.decode("utf-8-sig", errors="replace")
+    in_block = False
+    for number, line in enumerate(re.split(r"\r\n?|\n", _BLANKS.sub(" ", normal(text))), 1):
+        if in_block or line.lstrip().startswith("/*"):
+            in_block = "*/" not in line
+        elif code := _CODE.findall(line)[0].strip():
+            if "\ufffd" in code:
+                raise InputError(
+                    f"{file}:{number}: this line is not UTF-8, and the file does not say which "
+                    "code page it is in. Save it as UTF-8."
+                )
+            yield f"{file}:{number}", code
+
+
+def arguments(line: str) -> list[Argument]:
+    """List the arguments before the first empty value, at which the engine too stops reading."""
+    found = []
+    for match in _ARGUMENT.finditer(line.strip()):
+        if not (value := _unquoted(match[2])):
+            break
+        found.append(Argument(_unquoted(match[1] or ""), value))
+    return found
+
+
+def _unquoted(token: str) -> str:
+    for opening, closing in _QUOTES:
+        if token.startswith(opening):
+            return token[1:].removesuffix(closing)
+    return token
+
+
+def expanded(value: str, variables: Mapping[str, str]) -> str:
+    return _VARIABLE.sub(lambda name: variables.get(name[0].lower(), name[0]), value)
+
+
+def quoted(value: str, place: str) -> str:
+    """Quote `value`, so that the engine takes it for one value and nothing else.
+
+    The engine parses some values again, as arguments that may name a file, and puts variables of
+    its own into them. So neither `=` nor such a variable may stand in one.
+    """
+    if found := re.search(r"=|@(last|result)\w*", value, re.IGNORECASE):
+        raise InputError(f'{place}: can\'t use "{found[0]}" in the value "{value[:60]}".')
+    return enclosed(value, place)
+
+
+def enclosed(text: str, place: str) -> str:
+    for opening, closing in _QUOTES:
+        if closing not in text:
+            return f"{opening}{text}{closing}"
+    raise InputError(f"{place}: a value holds every kind of quote and bracket. Remove some.")
 
 
 def bus_key(name: str) -> str:

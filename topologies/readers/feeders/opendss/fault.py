@@ -16,7 +16,7 @@ from dataclasses import replace
 from typing import Any
 
 from topologies.errors import InputError, suggest
-from topologies.readers.feeders.fault import Fault
+from topologies.readers.feeders.events import Fault
 from topologies.readers.feeders.feeder import Feeder, Sag
 from topologies.readers.feeders.opendss.commands import bus_key
 from topologies.readers.feeders.opendss.script import Script

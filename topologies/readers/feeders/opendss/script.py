@@ -10,9 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
-from topologies.readers.feeders.opendss.commands import Writer
-from topologies.readers.feeders.opendss.files import ModelFiles
-from topologies.readers.feeders.opendss.syntax import Argument, arguments, expanded, lines, quoted
+from topologies.readers.feeders.opendss.commands import (
+    Argument,
+    ModelFiles,
+    Writer,
+    arguments,
+    expanded,
+    lines,
+    quoted,
+)
 
 MAX_DEPTH = 50
 _CONTROLS_HUNT = 485  # the engine's "Max Control Iterations Exceeded", which is only a warning

@@ -13,8 +13,7 @@ import numpy as np
 
 from topologies.errors import count
 from topologies.readers.recordings.formats.interface import Format, Options
-from topologies.readers.tables import text
-from topologies.readers.tables.file import File
+from topologies.readers.tables.file import File, narrow
 from topologies.readers.tables.record import Channel, Record, RecordingError
 
 MAX_BYTES = 20_000_000
@@ -28,12 +27,12 @@ _TRACKED = (30, 75)  # Hz: outside this, the relay is saying that it has no meas
 
 
 def matches(file: File) -> bool:
-    head = text.narrow(file.head)
+    head = narrow(file.head)
     return b'"SAM/CYC_A"' in head or bool(re.search(rb'(?s)"FID.*"MONTH", *"DAY", *"YEAR"', head))
 
 
 def read(file: File, options: Options) -> Record:
-    lines = text.narrow(file.read(MAX_BYTES)).translate(None, b"\x02\x03\x1a\x00").splitlines()
+    lines = narrow(file.read(MAX_BYTES)).translate(None, b"\x02\x03\x1a\x00").splitlines()
     lines = [line for line in lines if line.strip()]
     facts, labels, first = _header(file.name, lines)
     warnings: list[str] = []

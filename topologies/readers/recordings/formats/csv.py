@@ -4,7 +4,7 @@ from datetime import datetime
 
 from topologies.readers.recordings.formats.interface import Format, Options
 from topologies.readers.recordings.from_columns import waveform_record
-from topologies.readers.tables.columns import time_column
+from topologies.readers.tables.cells import time_column
 from topologies.readers.tables.csv import read_columns, without_unit
 from topologies.readers.tables.file import File
 from topologies.readers.tables.record import Record

@@ -7,11 +7,10 @@ from tokenize import TokenError
 
 import numpy as np
 
-from topologies.readers.recordings.arrays import Array, array_record
 from topologies.readers.recordings.formats import archive
 from topologies.readers.recordings.formats.interface import Format, Options
-from topologies.readers.tables import memory
-from topologies.readers.tables.file import File
+from topologies.readers.recordings.from_columns import Array, array_record
+from topologies.readers.tables.file import File, unread
 from topologies.readers.tables.record import MAX_UNPACKED, Record, RecordingError
 
 MAX_ARRAYS = 250
@@ -59,9 +58,7 @@ def _load(file: File) -> np.ndarray | None:
         size = head.tell() + count * dtype.itemsize
         if min(shape, default=0) < 0 or size > file.size:
             raise ValueError(f"its {file.size:,} bytes cannot hold an array of shape {shape}")
-        if (
-            too_long := memory.unread((*shape, len(dtype.names) if dtype.names else 1))
-        ) is not None:
+        if (too_long := unread((*shape, len(dtype.names) if dtype.names else 1))) is not None:
             return too_long
         values = np.frombuffer(file.read_first(size), dtype, count, head.tell())
         return values.reshape(shape, order="F" if by_columns else "C")

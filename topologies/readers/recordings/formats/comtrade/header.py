@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from typing import NamedTuple
 
-from topologies.readers.tables import text
 from topologies.readers.tables.cells import volts_per_unit
+from topologies.readers.tables.file import encoding_of, narrow
 from topologies.readers.tables.record import (
     MAX_CHANNELS,
     MAX_RATES,
@@ -111,8 +111,8 @@ class _Lines:
 
 
 def read_header(name: str, data: bytes) -> Header:
-    data = text.narrow(data)
-    encoding = text.encoding_of(data)
+    data = narrow(data)
+    encoding = encoding_of(data)
     lines = _Lines(name, data.decode(encoding, "replace"))
     first = lines.take("the station's name")
     dated = len(first) > 2 and re.fullmatch(r"(19|20)\d\d|", first[-1])

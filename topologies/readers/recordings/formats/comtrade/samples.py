@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from topologies.readers.recordings.formats.comtrade.header import Header
-from topologies.readers.tables import memory, text
+from topologies.readers.tables.file import ROW_BYTES, blocks, narrow, require
 from topologies.readers.tables.record import MAX_BYTES, MAX_ROWS, Channel, RecordingError
 
 _BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -65,7 +65,7 @@ def require_memory(name: str, header: Header, size: int) -> None:
         stored = 16 * rows * (2 + len(header.analog))
     else:
         rows, stored = min(declared, size / _row(header).itemsize), 0
-    memory.require(name, min(size, bytes_needed(header)) + max(stored, memory.ROW_BYTES * rows))
+    require(name, min(size, bytes_needed(header)) + max(stored, ROW_BYTES * rows))
 
 
 def _most_rows(header: Header) -> int:
@@ -142,13 +142,13 @@ def _binary_rows(
 def _text_rows(
     name: str, data: bytes, header: Header, whole: bool, warnings: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-    data = text.narrow(data)
+    data = narrow(data)
     data = data if whole else data[: data.rfind(b"\n") + 1 or None]
     most, count = _most_rows(header) if header.rows > 1 else MAX_ROWS, 0
     width = 2 + len(header.analog)
     parts, line = [np.empty((0, width))], 0
     unreadable: list[tuple[int, str]] = []
-    for block in text.blocks(data):
+    for block in blocks(data):
         if count > most + 1 or len(unreadable) > 1000 + count:
             whole = False
             break

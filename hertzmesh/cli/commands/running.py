@@ -1,18 +1,21 @@
+"""The commands that start a run, and that change one while it runs."""
+
 import contextlib
 import gc
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from broker.interpreter import starting_early
 from hertzmesh.cli import options
+from hertzmesh.text.terminal import out
 
 EXIT_STATUS = {"complete": 0, "degraded": 3, "interrupted": 130}
 
 
-def command(
+def run(
     file: options.File,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new run folder; by default under ./runs.")
@@ -33,8 +36,7 @@ def command(
     host = starting_early("broker.hosts.host") if has_host else contextlib.nullcontext()
     with host, _collector_paused() as resume:
         from broker.launch import Options, Progress, launch
-        from hertzmesh.cli.outcome import print_outcome
-        from hertzmesh.cli.progress import showing_progress, suggest_inline
+        from hertzmesh.cli.outcome import print_outcome, showing_progress, suggest_inline
         from hertzmesh.results.folder import StoredRun
         from hertzmesh.results.reading import results_of
 
@@ -68,3 +70,31 @@ def _collector_paused() -> Iterator[Callable[[], None]]:
         yield resume
     finally:
         resume()
+
+
+def _event(example: str) -> Any:
+    return typer.Option(metavar="KEY=VALUE,...", help=example)
+
+
+def inject(
+    run: options.RunFolder = None,
+    sag: Annotated[str | None, _event("node=3,duration=0.2,type=C,retained=0.5")] = None,
+    frequency: Annotated[
+        str | None, _event("step_to=51, ramp_to=49,rate=1 or nodes=[6,7],imbalance=-0.1,inertia=3")
+    ] = None,
+    outage: Annotated[str | None, _event("node=4,duration=2, or link=[1,4]")] = None,
+    misreport: Annotated[
+        str | None, _event("node=3,offset=0.5, or drift=0.1, or stuck=true")
+    ] = None,
+) -> None:
+    """Add a sag, a frequency change, an outage or a misreport to a run while it runs."""
+    from hertzmesh.results.folder import open_stored
+    from topologies.parsing.arguments import parse_pairs
+
+    given = {"sag": sag, "frequency": frequency, "outage": outage, "misreport": misreport}
+    events = {kind: parse_pairs(text, f"--{kind}") for kind, text in given.items() if text}
+    running = open_stored(run)
+    at = running.inject(**events)
+    out.print(
+        f"Confirmed: it takes effect at t = {at:.10g} s in {running.path.name}.", soft_wrap=True
+    )

@@ -1,3 +1,6 @@
+"""The commands about topology files: check one, copy an example, or print their schema."""
+
+import filecmp
 import json
 import math
 from collections.abc import Iterator
@@ -10,14 +13,15 @@ import typer
 from hertzmesh.cli import options
 from hertzmesh.text.terminal import MOST_ROWS, out, table
 from hertzmesh.text.wording import describe_rules
-from topologies.errors import count, listing
+from topologies.errors import InputError, count, listing, suggest
+from topologies.source import bundled
 
 if TYPE_CHECKING:
     from hertzmesh.results.summary import Island
     from topologies.resolved import Resolved
 
 
-def command(
+def check(
     file: options.File,
     as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
     sag: options.Sags = None,
@@ -106,7 +110,7 @@ def _differences(
 
 
 def _prediction(topology: "Resolved") -> dict[str, Any]:
-    from hertzmesh.studies.theory.predict import NoPrediction, predict
+    from hertzmesh.studies.theory import NoPrediction, predict
 
     try:
         return asdict(predict(topology)) | {"why_not": None}
@@ -130,3 +134,50 @@ def _explanation(prediction: dict[str, Any]) -> str:
         *(f"The prediction assumes that {text}." for text in prediction["assumes"]),
     ]
     return "\n".join(lines)
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The one to copy.")] = None,
+    to: Annotated[
+        Path, typer.Option("--out", metavar="PATH", help="The file or folder to copy it to.")
+    ] = Path(),
+) -> None:
+    """List the bundled topologies, or copy one to edit."""
+    known = bundled()
+    if name is None:
+        grid = table(["name", "what it shows"])
+        for own, path in known.items():
+            grid.add_row(own, path.read_text("utf-8").partition("\n")[0].lstrip("# "))
+        out.print(grid)
+        out.print("Run one: hertzmesh run NAME. Copy one to edit: hertzmesh examples NAME.")
+        return
+    source = known.get(name.removesuffix(".yaml"))
+    if source is None:
+        raise InputError(f'there is no example "{name}". {suggest(name, known)}')
+    target = to / source.name if to.is_dir() else to
+    _copy(source, target)
+    for data in source.parent.glob(f"{source.stem}-*.csv"):  # the tables that it names
+        copy = target.with_name(data.name)
+        if not (copy.is_file() and filecmp.cmp(data, copy, shallow=False)):
+            try:
+                _copy(data, copy)
+            except InputError:
+                target.unlink()
+                raise
+
+
+def _copy(source: Path, target: Path) -> None:
+    try:
+        with target.open("xb") as file:
+            file.write(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{target}: {error.strerror}. Choose another with --out.") from None
+    out.print(f"Wrote {target}", soft_wrap=True)
+
+
+def schema() -> None:
+    """Print the JSON Schema of topology files, for editors."""
+    from topologies.schema import Settings
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    print(json.dumps(dialect | Settings.model_json_schema(), indent=2))

@@ -1,13 +1,17 @@
+"""The commands that show a run: its logs, a live view, and a report."""
+
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hertzmesh.cli import options
+from hertzmesh.text import terminal
 from topologies.errors import InputError
 
 
-def command(
+def logs(
     run: options.RunFolder = None,
     node: Annotated[
         str | None, typer.Option(metavar="ID", help="Its samples: a table, or CSV when piped.")
@@ -27,8 +31,7 @@ def command(
 ) -> None:
     """Show a run's logs: a line per node, one node's samples, or the events."""
     from hertzmesh.results.folder import node_folder, open_stored
-    from hertzmesh.watch.listing import print_events, print_samples
-    from hertzmesh.watch.overview import print_overview
+    from hertzmesh.watch.listing import print_events, print_overview, print_samples
     from hertzmesh.watch.polling import ending_quietly
 
     for flag, seconds in (("--from", start), ("--to", end)):
@@ -46,3 +49,30 @@ def command(
             print_events(opened, folders, start or 0.0, end, follow)
         else:
             print_overview(opened, start, end)
+
+
+def watch(run: options.RunFolder = None) -> None:
+    """Watch a run live: each node's role, frequency, voltage and peers, and the latest events."""
+    from hertzmesh.results.folder import open_stored
+    from hertzmesh.watch.polling import ending_quietly
+    from hertzmesh.watch.screen import watch
+
+    with ending_quietly():
+        watch(open_stored(run))
+
+
+def report(
+    runs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="RUN", help="A run folder, or up to ten; the latest under ./runs."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default report.html in the first RUN.")
+    ] = None,
+) -> None:
+    """Write a page that explains a run, or compares several."""
+    from hertzmesh.report import write
+    from hertzmesh.results.folder import open_stored
+
+    opened = [open_stored(path) for path in runs] if runs else [open_stored()]
+    terminal.out.print(str(write(opened, out)), soft_wrap=True)

@@ -1,16 +1,33 @@
-"""Predict a topology's errors, and say what the prediction assumes."""
+"""Predict a topology's errors, and say what the prediction assumes.
+
+Treat the filters' errors as a linear system, and find its steady mean and mean square.
+
+Seen from a frame that turns with a balanced voltage of magnitude a, the errors of a node are
+ξ (of the increment x, relative), p (of v⁺) and m (of v⁻). To first order, with noise n:
+
+    prediction   ξ ← ξ,   p ← p + a·ξ,   m ← x*²·m          s ← F·s
+    innovation   e = n − p − m                              e = n − H·s
+    correction   s ← s + G·e
+
+Nothing here depends on time, so the gain G has a steady value. The DFE's second stage sees the
+same innovation, and only replaces the gain of ξ. Diffusion then mixes the nodes' ξ by a matrix W.
+For the errors s of all nodes this gives s ← A·s + B·n, so that
+
+    mean         E[s] ← A·E[s]
+    mean square  Σ ← A·Σ·Aᴴ + B·E[n·nᴴ]·Bᴴ
+"""
 
 import cmath
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy.linalg import block_diag, solve_discrete_are
 
-from hertzmesh.studies.theory import recursion
-from hertzmesh.studies.theory.recursion import Filter, NoSteadyState
 from nodes import sources
 from nodes.estimators.kalman import default_tuning
 from topologies import timing
@@ -18,12 +35,89 @@ from topologies.planning.sags import phasors
 from topologies.resolved import Resolved
 from topologies.truth import frequency
 
+MOST_DOUBLINGS = 40
+
 MOST_NODES = 150  # the work grows with the cube of this
 WEAKEST = 0.15  # per unit; below it a node may stop counting as valid
 NOISIEST_DB = 5.0
 STAYS_AS_AT_THE_END = "the voltages and the frequency stay as they are at the run's end"
 _STATES = {"nss": 3, "lss": 2}
 _TURN = cmath.exp(2j * math.pi / 3)
+
+
+class NoSteadyState(ArithmeticError):
+    """The errors do not die away."""
+
+
+class Filter(NamedTuple):
+    """A filter's errors follow s ← A·s + B·n. The first state is ξ."""
+
+    A: np.ndarray
+    B: np.ndarray
+
+
+class Steady(NamedTuple):
+    variance: np.ndarray  # of each node's angle, in rad² per sample²
+    lag: np.ndarray  # by which each node's mean follows a ramp, in samples
+    radius: float  # by which the slowest part of the mean error shrinks in a sample
+
+
+def kalman_filter(
+    a: float, angle: float, tuning: dict[str, float], states: int, staged: bool
+) -> Filter:
+    """Build N-SS with three states or L-SS with two, at `angle` radians a sample."""
+    F = np.array([[1, 0, 0], [a, 1, 0], [0, 0, cmath.exp(-2j * angle)]])[:states, :states]
+    H = np.array([[0, 1, 1]])[:, :states]
+    Q = np.diag([tuning["q_increment"], tuning["q_voltage"], tuning["q_voltage"]][:states])
+    try:
+        with np.errstate(all="ignore"):  # its balancing overflows on absurd tunings
+            M = solve_discrete_are(F.conj().T, H.T, Q / tuning["r"], 1)  # prior covariance, over r
+    except (ValueError, np.linalg.LinAlgError):
+        raise NoSteadyState from None
+    G = M @ H.T / (H @ M @ H.T + 1)
+    if staged:
+        G[0] = _second_gain(a, tuning)
+    return Filter((np.eye(states) - G @ H) @ F, G)
+
+
+def second_stage_alone(a: float, tuning: dict[str, float]) -> Filter:
+    """Build the recursion as the paper prints it, with the voltages in H free of error."""
+    gain = _second_gain(a, tuning)
+    return Filter(np.array([[1 - gain * a]]), np.array([[gain]]))
+
+
+def _second_gain(a: float, tuning: dict[str, float]) -> float:
+    q, r = tuning["q_increment"], tuning["r"]
+    prior = q / 2 + math.sqrt(q * q / 4 + q * r / a**2)
+    return prior * a / (prior * a**2 + r)
+
+
+def steady_state(
+    filters: Sequence[Filter], W: np.ndarray, noises: Sequence[float], shared: int = 1
+) -> Steady:
+    """Solve for nodes that mix their first `shared` states by W. `noises` are their E|n|²."""
+    size = len(filters[0].A)
+    mixed = np.diag(np.arange(size) < shared).astype(float)
+    mix = np.kron(W, mixed) + np.kron(np.eye(len(W)), np.eye(size) - mixed)
+    A, B = (mix @ block_diag(*part) for part in zip(*filters, strict=True))
+    radius = float(np.abs(np.linalg.eigvals(A)).max())
+    if radius > 1 - 1e-9:
+        raise NoSteadyState
+    # On a ramp the true increment moves on before each sample, which takes as much from every ξ.
+    # An increment is the mean frequency since the sample before, which is half a sample more.
+    behind = np.linalg.solve(np.eye(len(A)) - A, A[:, ::size].sum(axis=1)) + 0.5
+    squares = _lyapunov(A, (B * noises) @ B.conj().T).diagonal().real.clip(0)
+    return Steady(squares[::size] / 2, behind[::size].real, radius)  # half of E|ξ|² is in the angle
+
+
+def _lyapunov(A: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Return the limit of Σ ← A·Σ·Aᴴ + total, doubling the number of samples at each turn."""
+    for _ in range(MOST_DOUBLINGS):
+        total = total + A @ total @ A.conj().T
+        A = A @ A
+        if np.abs(A).max() < 1e-6:
+            return total
+    raise NoSteadyState
 
 
 class NoPrediction(Exception):
@@ -61,17 +155,17 @@ def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
     @functools.cache
     def node(size: float, staged: bool) -> Filter:
         if staged and as_printed:
-            return recursion.second_stage_alone(size, tuning)
-        return recursion.kalman_filter(size, angle, tuning, states, staged)
+            return second_stage_alone(size, tuning)
+        return kalman_filter(size, angle, tuning, states, staged)
 
     @functools.cache
     def alone(size: float) -> float:
-        return float(recursion.steady_state([node(size, False)], np.eye(1), [1]).variance[0])
+        return float(steady_state([node(size, False)], np.eye(1), [1]).variance[0])
 
     try:
         W = mixing_matrix(topology) if feeds_back else np.eye(len(names))
         filters = [node(size, staged) for size in sizes]
-        steady = recursion.steady_state(filters, W, noises, 1 if staged else states)
+        steady = steady_state(filters, W, noises, 1 if staged else states)
         lone = [alone(size) * noise for size, noise in zip(sizes, noises, strict=True)]
     except NoSteadyState:
         raise NoPrediction("with this tuning the errors have no steady state") from None

@@ -1,0 +1,171 @@
+"""The commands that make many runs: a sweep, the compliance tests and the paper's experiments."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from broker.errors import RunError
+from hertzmesh.cli import options
+from hertzmesh.studies.compliance import SAMPLE_RATE
+from hertzmesh.text import terminal
+from hertzmesh.text.terminal import err
+from topologies.errors import InputError
+
+
+def sweep(
+    file: options.File,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="Runs of each combination, from the file's seed up.")
+    ] = 20,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE,...", help="Sweep a key: snr_db=20,30,40. Repeatable."
+        ),
+    ] = None,
+    variants: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--variant",
+            metavar="NAME[:KEY=VALUE,...]",
+            help="Compare named variants with the first: alone:diffusion=none. Repeatable.",
+        ),
+    ] = None,
+    sag: options.Sags = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Its folder; by default under ./sweeps.")
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Use N cores, and not all.")
+    ] = None,
+    cluster: options.Cluster = None,
+    curves: Annotated[
+        bool, typer.Option("--curves", help="Also learning curves: MSE against time.")
+    ] = False,
+    mse: Annotated[
+        str, typer.Option(metavar="total|steady", help="Show the MSE with or without transients.")
+    ] = "total",
+    format: options.FigureFormat = "png",
+    width: Annotated[
+        float | None, typer.Option(metavar="INCHES", help="Of the figures: 3.5 for a column.")
+    ] = None,
+) -> None:
+    """Run many seeds of every combination of values. Repeat the command to resume."""
+    from hertzmesh.studies.sweep.execute import execute, repeat, workers
+
+    mse = options.choice("--mse", mse, ("total", "steady"))
+    format = options.choice("--format", format, options.FIGURE_FORMATS)
+    with workers(processes, cluster, seeds) as team:
+        from hertzmesh.studies.sweep.cases import plan
+        from hertzmesh.studies.sweep.display import print_outcomes
+        from hertzmesh.studies.sweep.files import write_files
+        from hertzmesh.studies.sweep.layout import check_width
+        from hertzmesh.studies.sweep.resuming import resume
+
+        check_width(width)
+        sweep = plan(file, changes or (), sag or (), seeds, curves, variants or ())
+        for text in sweep.warnings:
+            terminal.warn(text)
+        with resume(sweep, out, partial(repeat, team)) as (journal, warnings):
+            for text in warnings:
+                terminal.warn(text)
+            failures, interrupted = execute(sweep, journal, team)
+            outcomes, detection, names = write_files(sweep, journal, format, mse, width)
+    if len(journal):
+        print_outcomes(sweep, outcomes, detection, mse)
+    state = f"{len(journal):,} of {sweep.runs:,} runs are in {journal.folder}"
+    if len(journal) == sweep.runs:
+        terminal.out.print(f"{state}: {', '.join(names)}.", soft_wrap=True)
+    elif interrupted:
+        terminal.err.print(f"Interrupted. {state}. The same command resumes.", soft_wrap=True)
+        raise typer.Exit(130)
+    else:
+        lines = [*map(str, failures[:20]), f"{state}. The same command tries the rest."]
+        raise RunError("\n".join(lines)) from failures[0].__cause__ if failures else None
+
+
+def compliance(
+    estimator: Annotated[
+        str,
+        typer.Argument(
+            metavar="ESTIMATOR",
+            help="As in a topology file: a name, module:Class or {kind: ...}.",
+        ),
+    ] = "nss",
+    only: Annotated[
+        str | None, typer.Option("--class", metavar="P|M", help="One class, and not both.")
+    ] = None,
+    sample_rate: Annotated[
+        float,
+        typer.Option(metavar="HZ", help="Above 5000, to carry the 50th harmonic; 100,000 at most."),
+    ] = SAMPLE_RATE,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
+) -> None:
+    """Hold an estimator against the frequency and ROCOF limits of IEEE C37.118.1."""
+    from hertzmesh.studies.compliance.bench import Bench, verdicts
+    from hertzmesh.studies.compliance.display import as_data, print_class, print_conditions
+    from topologies.parsing.arguments import parse_value
+
+    if only is not None and only.upper() not in ("P", "M"):
+        raise InputError(f"--class {only}: must be P (protection) or M (measurement).")
+    bench, classes = Bench(parse_value(estimator, "ESTIMATOR"), sample_rate), {}
+    for grade in only.upper() if only else "PM":
+        with err.status(f"Running the {grade}-class tests"):
+            classes[grade] = list(verdicts(bench, grade))
+        if not as_json:
+            print_class(bench, grade, classes[grade])
+    if as_json:
+        print(json.dumps(as_data(bench, classes), indent=2))
+    else:
+        print_conditions(bench)
+
+
+def reproduce(
+    recording: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A recording of a sag, or a topology that replays one."),
+    ] = None,
+    adjacent: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Recordings of two adjacent nodes: once for a file or topology that holds both, "
+            "or twice.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Its folder; by default ./reproduction.")
+    ] = None,
+    format: options.FigureFormat = "png",
+) -> None:
+    """Run the paper's experiments, draw them, and say which of its claims hold."""
+    from hertzmesh.studies.reproduce import network, page, recorded, single
+    from hertzmesh.studies.reproduce.trials import equal_bandwidth
+
+    format = options.choice("--format", format, options.FIGURE_FORMATS)
+    sag = recorded.read_sag("--recording", recording) if recording else None
+    pair = recorded.read("--adjacent", adjacent, 2) if adjacent else None
+    for given in filter(None, (sag, pair)):
+        for text in given.topology.warnings:
+            terminal.warn(text)
+    folder = page.new_folder(out)
+    with terminal.err.status("Running the experiments (the first run compiles)"):
+        estimators = equal_bandwidth(50.0)
+        findings = [
+            single.geometry(),
+            single.sag_with_jump(estimators),
+            single.ramp(estimators),
+            recorded.real_sag(sag),
+            network.seven_nodes(),
+            network.one_balanced_node(),
+            recorded.adjacent_nodes(pair),
+            network.bias(),
+            network.sharing(),
+        ]
+        page.write_page(folder, findings, estimators, format)
+    page.print_claims(findings)
+    where = f"The figures and the test of each claim are in {folder / page.PAGE}."
+    terminal.out.print(page.count_claims(findings), where, soft_wrap=True)

@@ -1,0 +1,196 @@
+"""The commands that read the user's own files: a network model, or a recording."""
+
+import contextlib
+import json
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from hertzmesh.text import terminal
+from hertzmesh.text.terminal import out, warn
+from topologies.errors import InputError, count
+
+if TYPE_CHECKING:
+    from topologies.readers.recordings import Record, VoltageSet
+
+
+def _pairs(text: str) -> Any:
+    return typer.Option(metavar="KEY=VALUE,...", help=text)
+
+
+def import_model(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="An OpenDSS master file (.dss), a PSS/E case (.raw), an ANDES case (.xlsx, "
+            ".json), a MATPOWER case (.m), a pandapower network (.json, or a built-in name such "
+            "as case33bw), GraphML (.graphml) or an edge list (.csv).",
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The new file. Default: SOURCE's name, with .yaml."),
+    ] = None,
+    fault: Annotated[
+        list[str] | None,
+        _pairs(
+            "A short circuit, such as bus=671,resistance=0.1. Keys: bus (required), resistance "
+            "(ohms), at and duration (seconds). OpenDSS also takes type (lg, ll, llg, 3ph) and "
+            "phases (a, bc, ...); PSS/E and ANDES take reactance (ohms)."
+        ),
+    ] = None,
+    open_line: Annotated[
+        list[str] | None,
+        _pairs(
+            "PSS/E and ANDES: open a line or transformer, such as from=7,to=8,at=1. Also circuit "
+            "(default: all) and duration (default: for good)."
+        ),
+    ] = None,
+    trip_generator: Annotated[
+        list[str] | None,
+        _pairs("PSS/E and ANDES: trip a generator, such as bus=3,at=1. Also unit (default: all)."),
+    ] = None,
+    dyr: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="PSS/E dynamic data. Default: SOURCE's name, with .dyr."),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="To simulate. Default: until 9 s after the last event."
+        ),
+    ] = None,
+) -> None:
+    """Write a topology from a network model, with the voltages that its events cause."""
+    from topologies.readers import feeders
+
+    path = out or Path(f"{Path(source).stem}.yaml")
+    feeders.refuse_existing(path)  # before a long simulation, not only after it
+    with _showing_progress() as progress:
+        study = feeders.Study(
+            fault or (), open_line or (), trip_generator or (), dyr, duration, progress
+        )
+        feeder = feeders.read_feeder(source, study)
+    graph, notes = feeders.as_graph(feeder)
+    for warning in feeders.write(path, feeder, graph, notes, source)[:1]:
+        terminal.warn(warning)  # every node has the same events, so the rest would say the same
+
+    files = f"{path} and {feeders.table_beside(path)}" if feeder.phasors else path
+    lines = [f"Wrote {files}: {count(len(graph), 'node')}, {count(len(graph.edges), 'link')}."]
+    if feeder.fault and feeder.sags:
+        lowest = {node: min(sag.magnitudes) for node, sag in graph.nodes(data="sag") if sag}
+        worst, best = min(lowest, key=lowest.__getitem__), max(lowest, key=lowest.__getitem__)
+        lines.append(
+            f"Fault: {feeder.fault}. The lowest phase ranges from {lowest[worst]:.3f} per unit "
+            f"at {worst} to {lowest[best]:.3f} at {best}."
+        )
+    for line in (*lines, *notes, f"Run it with: hertzmesh run {terminal.quote(path)}"):
+        terminal.out.print(line, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def _showing_progress() -> Iterator[Callable[[str, float | None], None]]:
+    """Show a bar on a terminal, and elsewhere a line for each stage, once there is one."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=terminal.err, transient=True)
+    task = bar.add_task("", total=None)
+
+    with contextlib.ExitStack() as stack:
+
+        def show(stage: str, fraction: float | None) -> None:
+            before = bar.tasks[0].description
+            bar.update(task, description=stage, completed=fraction, total=fraction and 1)
+            if terminal.err.is_terminal and not before:
+                stack.enter_context(bar)
+            elif not terminal.err.is_terminal and stage != before:
+                terminal.err.print(stage)
+
+        yield show
+
+
+def recording(
+    file: Annotated[
+        Path, typer.Argument(help="COMTRADE, SEL .cev, CSV, .mat, .npy, .npz, a capture, or a zip.")
+    ],
+    channels: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,C", help="Examine these channels: names, or numbers from 1."),
+    ] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The file's rate, if it states none.")
+    ] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="SVID", help="Which stream of a Sampled Values capture.")
+    ] = None,
+) -> None:
+    """Show a recording's voltage sets, rate, length, rotation, frequency and warnings."""
+    from topologies.readers import recordings
+
+    if sample_rate is not None and not 0 < sample_rate < math.inf:
+        raise InputError("--sample-rate: must be a positive number of samples a second.")
+    try:
+        record = recordings.read_record(file, sample_rate, stream)
+        _print_facts(record)
+        for text in record.warnings:
+            warn(text)
+        if channels is None:
+            voltage_sets = recordings.find_sets(record)
+        else:
+            voltage_sets = [
+                recordings.named_set(record, tuple(c.strip() for c in channels.split(",")), None)
+            ]
+        _print_sets(voltage_sets)
+        chosen = recordings.first_live(record, voltage_sets)
+    except recordings.RecordingError as error:
+        if error.key == "file" or {"channels": channels, "stream": stream}.get(error.key):
+            raise
+        flag = error.key.replace("_", "-")
+        raise InputError(f"{error} For this command, that is --{flag}.") from None
+    for text in chosen.warnings:
+        warn(text)
+    keys = {"file": file.as_posix(), "channels": recordings.handles(record, chosen.channels)}
+    keys |= {"stream": stream} if stream else {}
+    entry = ", ".join(f"{k}: {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items())
+    entry += f", sample_rate: {sample_rate:.10g}" if sample_rate else ""
+    out.print(f"\nTo replay it, give a node:\n  recording: {{{entry}}}", soft_wrap=True)
+
+
+def _print_facts(record: "Record") -> None:
+    from topologies.readers.recordings import describe_rates
+
+    facts = {
+        "file": record.path.name,
+        "format": record.format,
+        "station": record.station,
+        "start": record.start and record.start.isoformat(" "),
+        "trigger": record.trigger and record.trigger.isoformat(" "),
+        "length": f"{record.times[-1]:.6g} s, {len(record.times):,} samples",
+        "rate": f"{describe_rates(record.times)}, from {record.timing}",
+        "nominal": record.line_frequency and f"{record.line_frequency:g} Hz",
+    }
+    for name, value in facts.items():
+        if value:
+            out.print(f"{name:<9}{value}", soft_wrap=True)
+
+
+def _print_sets(voltage_sets: list["VoltageSet"]) -> None:
+    for n, voltages in enumerate(voltage_sets, 1):
+        numbers = ", ".join(str(c.number) for c in voltages.channels)
+        out.print(f"\nset {n}    {voltages.label}", style="bold", soft_wrap=True)
+        kind = "line-to-line" if voltages.line_to_line else "phase"
+        rows = {"channels": f"{numbers} ({kind} voltages)"}
+        if voltages.dead:
+            rows["unusable"] = voltages.dead
+        else:
+            start, end = voltages.window
+            rows["rotation"] = voltages.rotation
+            rows["1 per unit"] = f"{voltages.base:.6g} {voltages.channels[0].unit}".strip()
+            rows["1 per unit"] += " phase peak"
+            rows["frequency"] = f"{voltages.frequency:.3f} Hz (sine fit, {start:.3f}–{end:.3f} s)"
+        for name, value in rows.items():
+            out.print(f"  {name:<12}{value}", soft_wrap=True)
