@@ -1,6 +1,7 @@
 """Define the summary of a run. summary.json is written from these types, and read into them.
 
-docs/reference/run-folder.md explains each field. One has a default if an earlier release lacked it.
+docs/reference/run-folder.md explains each field. A field has a default if a stored summary may lack
+it, and `hertzmesh/upgrades.py` fills in those that can be worked out.
 """
 
 from dataclasses import dataclass, field
@@ -89,7 +90,6 @@ class RelayResult:
 
     @property
     def was_due(self) -> bool:
-        # The first release kept no `due_s`.
         return self.due_s is not None or self.verdict in (Verdict.RIGHT, Verdict.MISSED)
 
     @property
@@ -199,7 +199,7 @@ class NodeSummary(Totals):
             return None
         if failure is not Failure.FALSE_TRIP and not relay.was_due:
             return None
-        if failure is Failure.LATE_TRIP and relay.due_s is None:  # an earlier release kept none
+        if failure is Failure.LATE_TRIP and relay.due_s is None:  # there is no time to be late for
             return None
         return relay.verdict is failure.verdict
 
@@ -236,8 +236,8 @@ class Summary:
     links: list[LinkSummary]
     islands: list[Island] = field(default_factory=list)
 
-    def to_json(self) -> bytes:
-        layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+    def to_json(self, is_one_line: bool = False) -> bytes:
+        layout = 0 if is_one_line else orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
         return orjson.dumps(self, _keys, layout | orjson.OPT_PASSTHROUGH_DATACLASS)
 
     def as_mapping(self) -> dict[str, Any]:

@@ -116,22 +116,6 @@ def classify_trip(trip_s: float | None, due: Due | None) -> Verdict:
     return Verdict.LATE if trip_s > due.latest + 1e-9 else Verdict.RIGHT
 
 
-def stored_verdict(trip_s: float | None, right: bool | None) -> Verdict | None:
-    """Name the verdict of a run that stored only whether its relay was right."""
-    if right is None:
-        return None
-    if trip_s is None:
-        return Verdict.NO_TRIP if right else Verdict.MISSED
-    return Verdict.RIGHT if right else Verdict.FALSE
-
-
-def judged_again(relay: RelayResult) -> RelayResult:
-    """Give today's verdict to a relay of an earlier release, which called a late trip right."""
-    if relay.due_s is None:
-        return replace(relay, verdict=stored_verdict(relay.trip_s, relay.right))
-    return _with_verdict(relay, classify_trip(relay.trip_s, due_at(relay.due_s)))
-
-
 def judge_relay(
     stages: list[Stage], timers: list[Timer], truth: Truth | None, end_s: float
 ) -> RelayResult:
@@ -149,12 +133,12 @@ def judge_relay(
         trip_s=trip_s, cause=cause if trip_s else None, due_s=due_s, right=None, stages=results
     )
     if truth and not _is_pending(trip_s, due, any(s.running_s for s in results), end_s):
-        relay = _with_verdict(relay, classify_trip(trip_s, due))
+        relay = with_verdict(relay, classify_trip(trip_s, due))
     of_cause = [timer for timer, stage in zip(timers, stages, strict=True) if stage.cause == cause]
     return replace(relay, marginal=_is_marginal(timers, of_cause, due, relay.verdict))
 
 
-def _with_verdict(relay: RelayResult, verdict: Verdict) -> RelayResult:
+def with_verdict(relay: RelayResult, verdict: Verdict) -> RelayResult:
     late_s = round((relay.trip_s or 0) - (relay.due_s or 0), 9) if verdict is Verdict.LATE else None
     return replace(relay, verdict=verdict, right=verdict.is_right, late_s=late_s)
 

@@ -10,8 +10,10 @@ import orjson
 
 from hertzmesh.results.logs import Tail
 from nodes.events import WARNINGS, Condition, Event, Kind
+from nodes.output.changes import LOST_BELOW
 
 __all__ = [
+    "LOST_BELOW",
     "WARNINGS",
     "Condition",
     "Event",

@@ -5,18 +5,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
+from hertzmesh import upgrades
 from hertzmesh.results import protection
-from hertzmesh.results.events import WARNINGS
+from hertzmesh.results.events import LOST_BELOW, WARNINGS
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import (
     FEW_SAMPLES,
     Finding,
+    FindingKind,
     Severity,
+    caveat,
     is_spoiled,
     worst_first,
 )
 from hertzmesh.results.summary import Failure, NetworkSummary, NodeSummary, Summary, gain_db
-from hertzmesh.text.wording import decibels, hertz, listed, named, sentence
+from hertzmesh.text.wording import at_most, decibels, hertz, listed, named, sentence
 from topologies.errors import count, listing
 from topologies.resolved import Resolved
 from topologies.truth.frequency import entries_by_node
@@ -32,13 +35,22 @@ Scope = TypeVar("Scope", NodeSummary, NetworkSummary)
 
 def findings(results: Results) -> list[Finding]:
     """List at least one finding. The first is the headline."""
-    warnings = _warnings(results)
-    errors = [] if results.is_spoiled else [_error(results), *_harm(results)]
-    advice = [] if errors[1:] else suggestions(results.topology)  # a harm gives the same advice
-    caveats = [Finding(Severity.CAVEAT, text) for text in (*_caveats(results), *advice)]
-    status, of_protection = _status(results), protection.findings(results)
-    trips = protection.right_trips(results)
-    return worst_first([*trips, *errors, *status, *warnings, *of_protection, *caveats])
+    errors = [] if results.is_spoiled else [_error(results)]
+    harm = [] if results.is_spoiled else list(_harm(results))
+    advice = [] if harm else suggestions(results.topology)  # a harm gives the same advice
+    return worst_first(
+        [
+            *protection.right_trips(results),
+            *errors,
+            *harm,
+            *_status(results),
+            *_warnings(results),
+            *protection.findings(results),
+            *upgrades.caveats(results.summary, results.topology),
+            *_caveats(results),
+            *advice,
+        ]
+    )
 
 
 def with_shown_gains(scope: Scope, results: Results) -> Scope:
@@ -68,38 +80,43 @@ def error_change(alone_hz: float, together_hz: float) -> tuple[Severity, str, st
 def compare(runs: list[tuple[str, Results]]) -> Finding:
     """Say what matters most about several runs, each of which comes with its name."""
     ranked = sorted(
-        ((rms, name) for name, own in runs if (rms := own.summary.network.f.rms_hz) is not None)
+        (rms, name) for name, run in runs if (rms := run.summary.network.f.rms_hz) is not None
     )
-    text = f"{len(runs)} runs, side by side."
-    if ranked[1:]:
+    text, winners = f"{len(runs)} runs, side by side.", []
+    if len(ranked) > 1:
         (best, first), (second_best, second) = ((hertz(rms), name) for rms, name in ranked[:2])
-        text = f"“{first}” has the lowest frequency error: {best}. The next is {second_best}."
         if best == second_best:
             text = f"“{first}” and “{second}” share the lowest frequency error: {best}."
-    leads = [(findings(own)[0], name) for name, own in runs]
-    worst, name = max(leads, key=lambda lead: lead[0].severity)
+            winners = [first, second]
+        else:
+            text = f"“{first}” has the lowest frequency error: {best}. The next is {second_best}."
+            winners = [first]
+    headlines = [(findings(run)[0], name) for name, run in runs]
+    worst, name = max(headlines, key=lambda headline: headline[0].severity)
     if worst.severity < Severity.FAILURE:
-        return Finding(Severity.RESULT, text)
-    others = sum(lead.severity >= Severity.FAILURE for lead, _ in leads) - 1
-    too = f" {count(others, 'other run')} went wrong too." * bool(others)
-    return Finding(worst.severity, f"“{name}”: {worst.text}{too} {text}")
+        return Finding(FindingKind.COMPARISON, Severity.RESULT, text, best=winners)
+    others = sum(headline.severity >= Severity.FAILURE for headline, _ in headlines) - 1
+    too = f" {count(others, 'other run')} went wrong too." if others else ""
+    text = f"“{name}”: {worst.text}{too} {text}"
+    return Finding(FindingKind.COMPARISON, worst.severity, text, best=winners)
 
 
-def suggestions(topology: Resolved) -> list[str]:
+def suggestions(topology: Resolved) -> list[Finding]:
     """Suggest the guarded rule for a topology that breaks what the plain mean assumes."""
     settings = topology.settings
-    found = {
+    is_present = {
         "islands": len({*entries_by_node(settings, topology.graph).values()}) > 1,
         "phasors": any(node.phasors for node in settings.nodes.values()),
         "misreports": any(node.misreports for node in settings.nodes.values()),
     }
-    causes = [cause for cause, present in found.items() if present]
+    causes = [cause for cause in is_present if is_present[cause]]
     if not (causes and topology.cooperates and topology.takes_plain_mean):
         return []
-    return [
+    text = (
         "The plain mean assumes one frequency and honest nodes. "
         f'With {" and ".join(causes)}, try "diffusion: {{rule: guarded}}".'
-    ]
+    )
+    return [caveat(FindingKind.TRY_GUARDED_RULE, text, causes=causes)]
 
 
 def distrust(summary: Summary) -> list[str]:
@@ -114,43 +131,48 @@ def distrust(summary: Summary) -> list[str]:
         f"for up to {max(judges[peer].values()):.2f} s."
         for peer in ranked[:MOST_DISTRUSTED]
     ]
-    rest = ranked[MOST_DISTRUSTED:]
-    return lines + [f"Distrusted less: {listing(rest, 5)}."] * bool(rest)
+    if rest := ranked[MOST_DISTRUSTED:]:
+        lines.append(f"Distrusted less: {listing(rest, 5)}.")
+    return lines
 
 
 def _status(results: Results) -> Iterator[Finding]:
     settings, status = results.topology.settings, results.status
-    reached = f"{results.samples / settings.sample_rate:g} s"
-    reached += f" of {settings.duration:g} s" if settings.duration else ""
+    reached_s = results.samples / settings.sample_rate
+    reached = f"{reached_s:g} s"
+    if settings.duration:
+        reached += f" of {settings.duration:g} s"
     if status == "failed":
-        cause = results.info.get("error", "no cause was recorded.")
-        yield Finding(Severity.INVALID, f"This run failed at {reached}: {cause}")
+        text = (
+            f"This run failed at {reached}: {results.info.get('error', 'no cause was recorded.')}"
+        )
+        yield Finding(FindingKind.RUN_FAILED, Severity.INVALID, text, reached_s=reached_s)
     elif status in ("running", "interrupted"):
-        how = "still going" if status == "running" else status
-        yield Finding(Severity.CAVEAT, f"This run was {how} at {reached}.")
-    if lost := [f"{name} ({cause})" for name, cause in results.lost.items()]:
-        yield Finding(Severity.HARM, f"Lost with no outage scheduled: node {listing(lost, 4)}.")
+        text = f"This run was {'still going' if status == 'running' else status} at {reached}."
+        yield caveat(FindingKind.RUN_UNFINISHED, text, reached_s=reached_s, status=status)
+    if lost := results.lost:
+        causes = listing((f"{name} ({cause})" for name, cause in lost.items()), 4)
+        text = f"Lost with no outage scheduled: node {causes}."
+        yield Finding(FindingKind.NODES_LOST, Severity.HARM, text, nodes=list(lost))
     if results.is_from_logs and results.samples:
         text = "There is no summary: the metrics are from the logs, with no relay verdicts."
-        yield Finding(Severity.CAVEAT, text)
+        yield caveat(FindingKind.NO_SUMMARY, text)
 
 
 def _warnings(results: Results) -> Iterator[Finding]:
-    summary, rate = results.summary, results.topology.settings.sample_rate
+    nodes, rate = results.summary.nodes, results.topology.settings.sample_rate
     for event in WARNINGS:
-        if struck := {name: node for name, node in summary.nodes.items() if event in node.warnings}:
-            worst = max(
-                struck.values(), key=lambda node: node.warnings[event] / (node.samples or 1)
-            )
-            times = worst.warnings[event]
-            spoiled = is_spoiled(event.kind, times / (worst.samples or 1), rate)
-            how_often = f"{count(times, 'time')} in {count(worst.samples, 'sample')}"
-            text = f"{event.kind.warning} at {listed(list(struck))}"
-            if "times" in event.kind.fields:
-                text += f", {'up to ' * (len(struck) > 1)}{how_often}"
-            lead = "do not rely on this run: " * spoiled
-            severity = Severity.INVALID if spoiled else Severity.CAVEAT
-            yield Finding(severity, sentence(lead + text))
+        if not (names := [name for name, node in nodes.items() if event in node.warnings]):
+            continue
+        shares = {name: nodes[name].warnings[event] / (nodes[name].samples or 1) for name in names}
+        worst = nodes[max(shares, key=shares.__getitem__)]
+        text, severity = f"{event.kind.warning} at {listed(names)}", Severity.CAVEAT
+        if "times" in event.kind.fields:
+            times, samples = count(worst.warnings[event], "time"), count(worst.samples, "sample")
+            text += f", {at_most(times, names)} in {samples}"
+        if is_spoiled(event.kind, max(shares.values()), rate):
+            text, severity = f"do not rely on this run: {text}", Severity.INVALID
+        yield Finding(FindingKind.EVENT_WARNING, severity, sentence(text), event=event, nodes=names)
 
 
 def _gains(results: Results) -> dict[str, float]:
@@ -164,32 +186,56 @@ def _gains(results: Results) -> dict[str, float]:
 
 
 def _error(results: Results) -> Finding:
-    network, together = results.summary.network, results.topology.cooperates
+    """State the network's RMS error, or for recordings its spread."""
+    settings, cooperates = results.topology.settings, results.topology.cooperates
     counted = [node for node in results.summary.nodes.values() if not node.misreports]
-    alone, net, severity = network.f_alone, network.f, Severity.RESULT
-    if alone.rms_hz is not None and net.rms_hz is not None:
-        counted = [node for node in counted if node.f.mean_hz is None]
-        text = f"with no cooperation, the frequency error is {hertz(net.rms_hz)}"
-        if together:
-            severity, text = _cooperation(alone.rms_hz, net.rms_hz, list(_gains(results).values()))
-    elif net.spread_hz is not None:
-        spread = hertz(net.spread_hz) + f" ({hertz(alone.spread_hz)} alone)" * together
-        text = f"the frequency averages {net.mean_hz:.3f} Hz, with a spread of {spread}"
+    alone, network = results.summary.network.f_alone, results.summary.network.f
+    severity = Severity.RESULT
+    if alone.rms_hz is not None and network.rms_hz is not None:
+        kind, sizes = FindingKind.FREQUENCY_ERROR, (alone.rms_hz, network.rms_hz)
+        counted = [node for node in counted if node.f.mean_hz is None]  # without the recorded ones
+        text = f"with no cooperation, the frequency error is {hertz(network.rms_hz)}"
+        if cooperates:
+            severity, text = _cooperation(*sizes, list(_gains(results).values()))
+    elif alone.spread_hz is not None and network.spread_hz is not None:
+        kind, sizes = FindingKind.FREQUENCY_SPREAD, (alone.spread_hz, network.spread_hz)
+        spread = hertz(network.spread_hz)
+        text = f"the frequency averages {network.mean_hz:.3f} Hz, with a spread of {spread}"
+        if cooperates:
+            text += f" ({hertz(alone.spread_hz)} alone)"
     else:
-        cause = (
-            "no node had a usable voltage after start-up" if counted else "every node misreports"
-        )
-        is_cut_short = results.samples <= results.start_up or results.is_from_logs
-        return Finding(severity, f"Nothing was measured{f': {cause}' * (not is_cut_short)}.")
-    lost = sum(node.filter_lost_s for node in counted) * results.topology.settings.sample_rate
-    if lost > FEW_SAMPLES * sum(node.scored_samples or 0 for node in counted):
+        return _nothing_measured(results, has_honest_nodes=bool(counted))
+
+    lost_samples = sum(node.filter_lost_s for node in counted) * settings.sample_rate
+    is_filter_lost = lost_samples > FEW_SAMPLES * sum(node.scored_samples or 0 for node in counted)
+    if is_filter_lost:
         severity, text = Severity.HARM, f"a filter lost the voltage, so do not rely on this: {text}"
-    if (share := results.scored_share(counted)) < 1 - FEW_SAMPLES:
+    share = results.scored_share(counted)
+    has_outages = any(outage.node for outage in settings.outages)
+    if share < 1 - FEW_SAMPLES:
         part = f"{share:.0%}" if share >= 0.01 else "under 1%"
-        has_outages = any(outage.node for outage in results.topology.settings.outages)
         how = "were scored, since a node was out" if has_outages else "had a usable voltage"
         text = f"only {part} of the samples {how}. In those, {text}"
-    return Finding(severity, sentence(text))
+    return Finding(
+        kind,
+        severity,
+        sentence(text),
+        alone_hz=sizes[0],
+        network_hz=sizes[1],
+        scored_share=share,
+        is_filter_lost=is_filter_lost,
+        has_outages=has_outages,
+    )
+
+
+def _nothing_measured(results: Results, has_honest_nodes: bool) -> Finding:
+    if results.samples <= results.start_up or results.is_from_logs:
+        text = "Nothing was measured."
+    elif has_honest_nodes:
+        text = "Nothing was measured: no node had a usable voltage after start-up."
+    else:
+        text = "Nothing was measured: every node misreports."
+    return Finding(FindingKind.NOTHING_MEASURED, Severity.RESULT, text)
 
 
 def _cooperation(alone_hz: float, together_hz: float, gains: list[float]) -> tuple[Severity, str]:
@@ -221,17 +267,30 @@ def _harm(results: Results) -> Iterator[Finding]:
     if liars := [name for name, node in summary.nodes.items() if node.misreports]:
         verb = "misreport" if len(liars) > 1 else "misreports"
         causes.append(f"{named(liars)} {verb}, and {rule} passes the lie on")
-    if _mixes_frequencies(results, bool(missed) or gain < LARGE_DB):
+    if mixes_frequencies := _mixes_frequencies(results, bool(missed) or gain < LARGE_DB):
         causes.append(f"linked nodes differ in frequency, and {rule} averages across them")
-    costs = [f"the network's gain is {decibels(gain)}"] * (gain < WORSE_DB)
+    if not causes:
+        return
+    costs, worst_node = [], None
+    if gain < WORSE_DB:
+        costs.append(f"the network's gain is {decibels(gain)}")
     if worst < WORSE_DB:
-        costs.append(f"node {min(gains, key=gains.__getitem__)} fares worst, at {decibels(worst)}")
+        worst_node = min(gains, key=gains.__getitem__)
+        costs.append(f"node {worst_node} fares worst, at {decibels(worst)}")
     if missed:
         costs.append(f"a trip that is made alone is missed at {listed(missed)}")
-    if causes:
-        lines = [sentence("; ".join(causes)), sentence("; ".join(costs))]
-        lines += ['Try "diffusion: {rule: guarded}".'] * is_mean
-        yield Finding(Severity.HARM, " ".join(filter(None, lines)))
+    sentences = [sentence("; ".join(causes)), sentence("; ".join(costs))]
+    if is_mean:
+        sentences.append('Try "diffusion: {rule: guarded}".')
+    yield Finding(
+        FindingKind.CAUSE_OF_HARM,
+        Severity.HARM,
+        " ".join(filter(None, sentences)),
+        liars=liars,
+        mixes_frequencies=mixes_frequencies,
+        missed_at=missed,
+        worst_node=worst_node,
+    )
 
 
 def _mixes_frequencies(results: Results, is_general: bool) -> bool:
@@ -246,18 +305,23 @@ def _mixes_frequencies(results: Results, is_general: bool) -> bool:
     return has_phasors and (is_general or min(steady, default=0) < LARGE_DB)
 
 
-def _caveats(results: Results) -> Iterator[str]:
+def _caveats(results: Results) -> Iterator[Finding]:
     nodes = results.summary.nodes
-    if lost := {name: node.filter_lost_s for name, node in nodes.items() if node.filter_lost_s}:
-        yield (
-            f"The filter lost the voltage at {listed(list(lost))}, for {'up to ' * (len(lost) > 1)}"
-            f"{max(lost.values()):.2f} s: it fitted far less than it measured. Its frequency there "
-            "is no measurement, though the metrics count it."
+    if lost := [name for name, node in nodes.items() if node.filter_lost_s]:
+        longest_s = max(nodes[name].filter_lost_s for name in lost)
+        text = (
+            f"The filter lost the voltage at {listed(lost)}, for "
+            f"{at_most(f'{longest_s:.2f} s', lost)}: its voltage estimate fell below "
+            f"{LOST_BELOW:.0%} of the measured RMS. Its frequency there is not a measurement, "
+            "though the metrics count it."
         )
+        yield caveat(FindingKind.FILTER_LOST, text, nodes=lost, longest_s=longest_s)
     unscored = [name for name, node in nodes.items() if node.scored_samples == 0]
     if 0 < len(unscored) < len(nodes):
         is_judged = any((relay := nodes[name].f.relay) and relay.verdict for name in unscored)
-        why = ", so no relay is judged there" * (not is_judged)
-        yield f"Nothing was scored at {listed(unscored)}{why}."
+        consequence = "" if is_judged else ", so no relay is judged there"
+        text = f"Nothing was scored at {listed(unscored)}{consequence}."
+        yield caveat(FindingKind.NODES_UNSCORED, text, nodes=unscored, is_judged=is_judged)
     if liars := [name for name, node in nodes.items() if node.misreports]:
-        yield f"The network's errors and trips leave out {listed(liars)}, for misreporting."
+        text = f"The network's errors and trips leave out {listed(liars)}, for misreporting."
+        yield caveat(FindingKind.LIARS_LEFT_OUT, text, nodes=liars)

@@ -1,6 +1,6 @@
 """Count from the logs what a group would have counted, with the same scorer.
 
-This serves a run that has no summary, and fills in what an earlier release's summary lacks.
+This serves a run whose summary is missing or incomplete.
 """
 
 import contextlib

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from enum import Enum, auto
 from typing import NamedTuple
 
 from hertzmesh.results.reading import Results
-from hertzmesh.results.severity import Finding, Severity
+from hertzmesh.results.severity import Finding, FindingKind, Severity, caveat
 from hertzmesh.results.summary import (
     AFTER_REJOINING_S,
     ESTIMATES,
@@ -13,7 +14,6 @@ from hertzmesh.results.summary import (
     Failure,
     Island,
     MainsState,
-    NodeMains,
     NodeSummary,
     RelayResult,
     StageResult,
@@ -21,18 +21,29 @@ from hertzmesh.results.summary import (
     Verdict,
     failures,
 )
-from hertzmesh.text.wording import listed, sentence
+from hertzmesh.text.wording import at_most, listed, sentence
 from topologies import presets, relays
 from topologies.errors import count
+
+
+class Undetected(Enum):
+    """Why an island counts as undetected."""
+
+    NO_TRIP = auto()  # there is no `mains`, so only a relay could have detected it
+    NO_ALARM = auto()
+    ONE_OF_SEVERAL = auto()  # another island of the same node was detected
 
 
 def findings(results: Results) -> Iterator[Finding]:
     for failure in Failure:
         if names := failed_at(results.summary, failure):
-            yield Finding(Severity.FAILURE, _failure(results, failure, names))
-    yield from (Finding(Severity.RESULT, text) for text in _alarms(results.summary))
-    for caveats in (_island_caveats, _relay_caveats):
-        yield from (Finding(Severity.CAVEAT, text) for text in caveats(results))
+            if failure is Failure.UNDETECTED_ISLAND:
+                yield _undetected_island(results, names)
+            else:
+                yield _failure(results, failure, names)
+    yield from _alarms(results.summary)
+    yield from _island_caveats(results)
+    yield from _relay_caveats(results)
 
 
 def failed_at(summary: Summary, failure: Failure, estimate: Estimate = "f") -> list[str]:
@@ -49,13 +60,13 @@ def is_notable(relay: RelayResult | None) -> bool:
 
 
 def trips(summary: Summary, estimate: Estimate) -> dict[str, dict[str, RelayResult]]:
-    """Group the honest nodes' notable relays by what that is called, the wrong ones first."""
-    found: dict[str, dict[str, RelayResult]] = defaultdict(dict)
+    """Group the honest nodes' notable relays by their verdict, the wrong ones first."""
+    groups: dict[str, dict[str, RelayResult]] = defaultdict(dict)
     for name, node in summary.nodes.items():
         if (relay := node.of(estimate).relay) and is_notable(relay) and not node.misreports:
-            found[relay.label][name] = relay
+            groups[relay.label][name] = relay
     order = [failure.verdict.label for failure in Failure if failure.verdict]
-    return {label: found[label] for label in (*order, *found) if label in found}
+    return {label: groups[label] for label in (*order, *groups) if label in groups}
 
 
 def badness(node: NodeSummary) -> list[bool]:
@@ -78,11 +89,13 @@ def describe_alarm(node: NodeSummary) -> tuple[str, bool | None]:
         return "", None
     words = []
     if mains.separated_s is not None:
-        found = (
-            "undetected" if mains.detection_s is None else f"detected in {mains.detection_s:.3f} s"
-        )
-        once = "; one island undetected" * bool(node.undetected_island and mains.detection_s)
-        words.append(f"islanded at {mains.separated_s:g} s, {found}{once}")
+        if mains.detection_s is None:
+            outcome = "undetected"
+        else:
+            outcome = f"detected in {mains.detection_s:.3f} s"
+        words.append(f"islanded at {mains.separated_s:g} s, {outcome}")
+        if node.undetected_island and mains.detection_s:
+            words.append("one island undetected")
     if mains.false_alarms:
         words.append(
             f"{count(mains.false_alarms, 'false alarm')}; first alarm at {mains.alarms_s[0]:.3f} s"
@@ -92,145 +105,212 @@ def describe_alarm(node: NodeSummary) -> tuple[str, bool | None]:
     return f"alarm at {mains.alarms_s[0]:.3f} s" if mains.alarms_s else mains.state.value, None
 
 
-def _failure(results: Results, failure: Failure, names: list[str]) -> str:
-    nodes = results.summary.nodes.values()
-    (failed, of), (alone, _) = failures(nodes, failure), failures(nodes, failure, "f_alone")
-    out_of = f"out of {of:,} {failure.out_of if of > 1 else failure.one}"
-    if failure is Failure.UNDETECTED_ISLAND:
-        how = _how_undetected(results, names)
-        out = {outage.node for outage in results.topology.settings.outages}
-        if down := [name for name in names if name in out]:
-            how += f" There was an outage of {listed(down)}."
-        return f"An island went undetected at {listed(names)} ({failed:,} {out_of}): {how}"
+def _failure(results: Results, failure: Failure, names: list[str]) -> Finding:
+    """State a kind of wrong trip, or false alarms, and compare with the nodes alone."""
+    nodes = results.summary.nodes
+    failed, total = failures(nodes.values(), failure)
+    alone, _ = failures(nodes.values(), failure, "f_alone")
     is_compared = bool(failure.verdict) and results.topology.cooperates
-    own = (results.summary.nodes[name].f.relay for name in names if failure.verdict)
-    late = max((relay.late_s or 0 for relay in own if relay), default=0)
-    by = f", by {'up to ' * (len(names) > 1)}{late:.2f} s" * bool(late)
+    wrong_relays = [nodes[name].f.relay for name in names if failure.verdict]
+    late_s = max((relay.late_s or 0 for relay in wrong_relays if relay), default=0)
+    where, out_of = f"at {listed(names)}", _out_of(failure, total)
+    if late_s:
+        where += f", by {at_most(f'{late_s:.2f} s', names)}"
     # A trip that is missed alone, and only late in the network, is no harm done.
-    were_right = ((r := results.summary.nodes[name].f_alone.relay) and r.right for name in names)
-    if is_compared and failed > alone and any(were_right):
+    was_right_alone = any((relay := nodes[name].f_alone.relay) and relay.right for name in names)
+    if is_compared and failed > alone and was_right_alone:
         change = f"from {alone:,} to {failed:,}"
-        return f"Cooperation raised {failure.label} {change}, {out_of}, at {listed(names)}{by}."
-    alike = f" ({alone:,} alone)" * (is_compared and alone >= failed)
-    return sentence(f"{failure.label} at {listed(names)}{by}: {failed:,} {out_of}{alike}")
-
-
-def _how_undetected(results: Results, names: list[str]) -> str:
-    summary, end = results.summary, results.samples / results.topology.settings.sample_rate
-    own = [island for island in summary.islands if not set(names).isdisjoint(island.nodes)]
-    longest = max(((island.end_s or end) - island.start_s for island in own), default=None)
-    within = f" in {longest:.3g} s" if len(own) == 1 else ""
-    if not summary.network.mains:
-        return f'no relay tripped{within}. Without "mains", no node watches for loss of mains.'
-    if any((mains := summary.nodes[name].mains) and mains.detection_s for name in names):
-        return "an alarm was raised for one island, and none for another."
-    tripped = [name for name in names if (r := summary.nodes[name].f.relay) and r.trip_s]
-    relay = (
-        f", though a relay tripped at {listed(tripped)}" if tripped else ", and no relay tripped"
+        text = f"cooperation raised {failure.label} {change}, {out_of}, {where}"
+    else:
+        text = f"{failure.label} {where}: {failed:,} {out_of}"
+        if is_compared and alone >= failed:
+            text += f" ({alone:,} alone)"
+    return Finding(
+        FindingKind.PROTECTION_FAILED,
+        Severity.FAILURE,
+        sentence(text),
+        failure=failure,
+        nodes=names,
+        failed=failed,
+        out_of=total,
+        alone=alone,
+        late_s=late_s,
     )
-    return f"no alarm was raised{within}{relay * (not results.is_from_logs)}."
+
+
+def _out_of(failure: Failure, total: int) -> str:
+    return f"out of {total:,} {failure.out_of if total > 1 else failure.one}"
+
+
+def _undetected_island(results: Results, names: list[str]) -> Finding:
+    failure = Failure.UNDETECTED_ISLAND
+    failed, total = failures(results.summary.nodes.values(), failure)
+    why, explanation = _why_undetected(results, names)
+    share = f"{failed:,} {_out_of(failure, total)}"
+    text = f"An island went undetected at {listed(names)} ({share}): {explanation}"
+    with_outage = {outage.node for outage in results.topology.settings.outages}
+    if down := [name for name in names if name in with_outage]:
+        text += f" There was an outage of {listed(down)}."
+    return Finding(
+        FindingKind.PROTECTION_FAILED,
+        Severity.FAILURE,
+        text,
+        failure=failure,
+        nodes=names,
+        failed=failed,
+        out_of=total,
+        why=why,
+        down=down,
+    )
+
+
+def _why_undetected(results: Results, names: list[str]) -> tuple[Undetected, str]:
+    summary, end_s = results.summary, results.samples / results.topology.settings.sample_rate
+    islands = [island for island in summary.islands if not set(names).isdisjoint(island.nodes)]
+    within = ""
+    if len(islands) == 1:
+        within = f" in {(islands[0].end_s or end_s) - islands[0].start_s:.3g} s"
+    if not summary.network.mains:
+        text = f'no relay tripped{within}. Without "mains", no node watches for loss of mains.'
+        return Undetected.NO_TRIP, text
+    if any((mains := summary.nodes[name].mains) and mains.detection_s for name in names):
+        text = "an alarm was raised for one island, and none for another."
+        return Undetected.ONE_OF_SEVERAL, text
+    tripped = [name for name in names if (relay := summary.nodes[name].f.relay) and relay.trip_s]
+    text = f"no alarm was raised{within}"
+    if tripped:
+        text += f", though a relay tripped at {listed(tripped)}"
+    elif not results.is_from_logs:
+        text += ", and no relay tripped"
+    return Undetected.NO_ALARM, f"{text}."
 
 
 def right_trips(results: Results) -> Iterator[Finding]:
     """Tell the trips that were no failure, unless the relay is only the sensitive default."""
+    groups = trips(results.summary, "f")
+    if not groups or has_default_relay(results):
+        return
     by_cause: dict[str, dict[str, float]] = defaultdict(dict)
-    for group in () if has_default_relay(results) else trips(results.summary, "f").values():
+    for group in groups.values():
         for name, relay in group.items():
             if relay.cause and relay.trip_s and relay.right is not False:
                 by_cause[relay.cause][name] = relay.trip_s
-    for cause, own in sorted(by_cause.items(), key=lambda pair: min(pair[1].values())):
-        times = time_range(own.values())
-        text = f"The relay tripped on {cause_name(cause)} at {listed(list(own))}, at {times} s."
-        yield Finding(Severity.RESULT, text)
+    for cause, times in sorted(by_cause.items(), key=lambda pair: min(pair[1].values())):
+        names, when = list(times), time_range(times.values())
+        text = f"The relay tripped on {cause_name(cause)} at {listed(names)}, at {when} s."
+        yield Finding(FindingKind.RIGHT_TRIP, Severity.RESULT, text, cause=cause, nodes=names)
 
 
-def _alarms(summary: Summary) -> Iterator[str]:
+def _alarms(summary: Summary) -> Iterator[Finding]:
     if not (mains := summary.network.mains):
         return
+    nodes = summary.nodes.values()
     if mains.detected:
-        islanded = [
-            node.f.relay for node in summary.nodes.values() if node.undetected_island is not None
-        ]
-        tripped = sum(bool(relay and relay.trip_s) for relay in islanded)
-        yield (
+        islanded_relays = [node.f.relay for node in nodes if node.undetected_island is not None]
+        tripped = sum(bool(relay and relay.trip_s) for relay in islanded_relays)
+        text = (
             f"Loss of mains: {mains.detected:,} of {count(mains.separated, 'islanded node')} "
             f"detected it, within {mains.slowest_detection_s:.2f} s."
-            + f" A relay tripped at {tripped or 'none'} of them."
-            * any(islanded)
         )
-    elif not (mains.separated or any(n.mains and n.mains.alarms_s for n in summary.nodes.values())):
-        yield "Loss of mains: no alarm."
+        if any(islanded_relays):
+            text += f" A relay tripped at {tripped or 'none'} of them."
+        yield Finding(
+            FindingKind.ISLAND_DETECTED,
+            Severity.RESULT,
+            text,
+            detected=mains.detected,
+            islanded=mains.separated,
+            slowest_s=mains.slowest_detection_s,
+            tripped=tripped,
+        )
+    elif not (mains.separated or any(node.mains and node.mains.alarms_s for node in nodes)):
+        yield Finding(FindingKind.NO_ALARM, Severity.RESULT, "Loss of mains: no alarm.")
 
 
-def _island_caveats(results: Results) -> Iterator[str]:
+def _island_caveats(results: Results) -> Iterator[Finding]:
     nodes = results.summary.nodes
     mains = {name: node.mains for name, node in nodes.items() if node.mains}
-    if names := [name for name, own in mains.items() if own.false_alarms is None]:
-        alarmed = [name for name in names if mains[name].alarms_s]
-        alarms = f" There were alarms at {listed(alarmed)}." if alarmed else ""
-        yield f"Loss of mains cannot be judged at {listed(names)}, for want of a truth.{alarms}"
-    if names := [name for name, own in mains.items() if own.state is MainsState.UNKNOWN]:
-        yield f"At the end, the state of the mains was unknown at {listed(names)}."
+    if names := [name for name in mains if mains[name].false_alarms is None]:
+        text = (
+            f"Loss of mains cannot be judged at {listed(names)}, because their true frequency "
+            "cannot be compared with that of a mains node. A recording, for example, has none."
+        )
+        if alarmed := [name for name in names if mains[name].alarms_s]:
+            text += f" There were alarms at {listed(alarmed)}."
+        yield caveat(FindingKind.MAINS_UNJUDGED, text, nodes=names, alarmed=alarmed)
+    if names := [name for name in mains if mains[name].state is MainsState.UNKNOWN]:
+        text = f"At the end, the state of the mains was unknown at {listed(names)}."
+        yield caveat(FindingKind.MAINS_UNKNOWN, text, nodes=names)
     islanded = dict.fromkeys(name for island in results.summary.islands for name in island.nodes)
     if names := [name for name in islanded if nodes[name].undetected_island is None]:
-        why = ": no relay was watching when it began" * (not results.is_from_logs)
-        yield f"Whether the island was detected cannot be judged at {listed(names)}{why}."
-    yield from _last_states(results, {name: own for name, own in mains.items() if own.detection_s})
+        why = "" if results.is_from_logs else ": no relay was watching when it began"
+        text = f"Whether the island was detected cannot be judged at {listed(names)}{why}."
+        yield caveat(FindingKind.ISLAND_UNJUDGED, text, nodes=names)
+    last_states = {name: mains[name].state for name in mains if mains[name].detection_s}
+    yield from _wrong_resets(results, last_states)
 
 
-def _last_states(results: Results, detected: dict[str, NodeMains]) -> Iterator[str]:
-    """Tell of alarms that were rightly raised, and then ended too soon or not at all."""
-    end = results.samples / results.topology.settings.sample_rate
-    rejoined = {name: own.end_s for own in results.summary.islands for name in own.nodes}
-    alarmed = {name for name, own in detected.items() if own.state is MainsState.ISLANDED}
-    cleared = [name for name, own in detected.items() if own.state is MainsState.ON_THE_GRID]
-    if names := [name for name in cleared if rejoined.get(name, end) is None]:
-        yield f"The alarm ended at {listed(names)}, though the island had not rejoined."
-    if names := [
-        n for n, t in rejoined.items() if n in alarmed and t and t + AFTER_REJOINING_S < end
-    ]:
-        yield f"The alarm still stood at {listed(names)}, though the island had rejoined."
+def _wrong_resets(results: Results, last_states: dict[str, MainsState]) -> Iterator[Finding]:
+    """Tell of alarms that were rightly raised, and then reset too soon or not at all."""
+    end_s = results.samples / results.topology.settings.sample_rate
+    rejoined_s = {name: island.end_s for island in results.summary.islands for name in island.nodes}
+    too_soon, never = [], []
+    for name, t in rejoined_s.items():
+        if t is None and last_states.get(name) is MainsState.ON_THE_GRID:
+            too_soon.append(name)
+        elif t and t + AFTER_REJOINING_S < end_s and last_states.get(name) is MainsState.ISLANDED:
+            never.append(name)
+    if too_soon:
+        text = f"The alarm reset at {listed(too_soon)}, though the island had not rejoined."
+        yield caveat(FindingKind.ALARM_RESET_EARLY, text, nodes=too_soon)
+    if never:
+        text = f"The alarm did not reset at {listed(never)}, though the island had rejoined."
+        yield caveat(FindingKind.ALARM_NOT_RESET, text, nodes=never)
 
 
-def _relay_caveats(results: Results) -> Iterator[str]:
-    nodes, settings = results.summary.nodes, results.topology.settings
-    shown = shown_estimates(results)
+def _relay_caveats(results: Results) -> Iterator[Finding]:
     yield from _running_timers(results.summary)
-    own = {name: [r for e in shown if (r := node.of(e).relay)] for name, node in nodes.items()}
-    if names := [name for name, pair in own.items() if any(relay.marginal for relay in pair)]:
-        yield (
-            f"A relay's verdict hangs on the noise at {listed(names)}: with another seed or less "
+    estimates = shown_estimates(results)
+    shown_relays = [
+        (name, relay)
+        for name, node in results.summary.nodes.items()
+        for estimate in estimates
+        if (relay := node.of(estimate).relay)
+    ]
+    if names := list(dict.fromkeys(name for name, relay in shown_relays if relay.marginal)):
+        text = (
+            f"A relay's verdict depends on the noise at {listed(names)}: with another seed or less "
             "noise it may differ. A sweep gives its rate."
         )
-    doubtful = any(
-        r.trip_s and r.verdict is not Verdict.RIGHT for pair in own.values() for r in pair
+        yield caveat(FindingKind.MARGINAL_VERDICT, text, nodes=names)
+    has_doubtful_trip = any(
+        relay.trip_s and relay.verdict is not Verdict.RIGHT for _, relay in shown_relays
     )
-    if doubtful and has_default_relay(results):
-        real = relays.real_preset(settings.nominal_frequency)
-        yield (
-            "The default relay is a sensitive model, which trips far sooner than real ones."
-            + f' For real settings, give "relay: {real}".' * bool(real)
-        )
+    if has_doubtful_trip and has_default_relay(results):
+        text = "The default relay is a sensitive model, which trips far sooner than real ones."
+        if preset := relays.real_preset(results.topology.settings.nominal_frequency):
+            text += f' For real settings, give "relay: {preset}".'
+        yield caveat(FindingKind.SENSITIVE_RELAY, text, preset=preset)
     yield from _unasked_trips(results)
-    has_stages = {bool(relay.stages) for pair in own.values() for relay in pair}
-    if has_stages == {False} and "voltage" in relays.elements(settings):
-        yield "An earlier release made this run, and its relays had no voltage stages."
 
 
-def _running_timers(summary: Summary) -> Iterator[str]:
+def _running_timers(summary: Summary) -> Iterator[Finding]:
     """Tell of the relays that might have tripped in a longer run, by the stage nearest to that."""
     running: dict[str, dict[str, float]] = defaultdict(dict)
     for name, node in summary.nodes.items():
         if node.f.relay and (stage := node.f.relay.running):
             running[stage_name(stage)][name] = stage.running_s or 0
-    for stage_words, times in running.items():
-        yield (
-            f"The run ended with a timer running at {listed(list(times))} ({stage_words}), for "
-            f"{'up to ' * (len(times) > 1)}{max(times.values()):.2f} s. A longer run may trip it."
+    for title, times in running.items():
+        names, longest_s = list(times), max(times.values())
+        text = (
+            f"The run ended with a timer running at {listed(names)} ({title}), for "
+            f"{at_most(f'{longest_s:.2f} s', names)}. A longer run may trip it."
         )
+        yield caveat(FindingKind.TIMER_RUNNING, text, nodes=names, stage=title, longest_s=longest_s)
 
 
-def _unasked_trips(results: Results) -> Iterator[str]:
+def _unasked_trips(results: Results) -> Iterator[Finding]:
+    """Tell of trips by stages of the default preset, where the user gave stages of their own."""
     topology, tripped = results.topology, defaultdict(list)
     for name, node in results.summary.nodes.items():
         if (relay := node.f.relay) and relay.cause:
@@ -241,10 +321,11 @@ def _unasked_trips(results: Results) -> Iterator[str]:
         if any(s.cause == cause for s in relays.unasked(keys, topology.settings.nominal_frequency)):
             unasked[cause] += names
     for cause, names in unasked.items():
-        yield (
+        text = (
             f"The default preset's {cause_name(cause)} element tripped first at {listed(names)}. "
-            'For your own stages alone, give the relay "preset: none".'
+            'To have only your own stages, give the relay "preset: none".'
         )
+        yield caveat(FindingKind.DEFAULT_STAGE_TRIPPED, text, cause=cause, nodes=names)
 
 
 class StageRow(NamedTuple):
@@ -274,22 +355,22 @@ def stage_rows(results: Results) -> list[StageRow]:
     """List all stages of each cause that had a trip, one due, or a timer running at the end."""
     if has_default_relay(results):
         return []
-    found: dict[str, dict[Estimate, list[StageResult]]] = defaultdict(lambda: defaultdict(list))
+    by_name: dict[str, dict[Estimate, list[StageResult]]] = defaultdict(lambda: defaultdict(list))
     causes = set()
     for node in (node for node in results.summary.nodes.values() if not node.misreports):
         for estimate in ESTIMATES:
             for stage in relay.stages if (relay := node.of(estimate).relay) else ():
-                found[stage_name(stage)][estimate].append(stage)
+                by_name[stage_name(stage)][estimate].append(stage)
                 if stage.trip_s or stage.running_s or stage.due_s is not None:
                     causes.add(stage.cause)
     return [
         StageRow(
             name,
-            time_range(stage.due_s for stage in own["f"]) or "-",
-            {estimate: _outcome(stages) for estimate, stages in own.items()},
+            time_range(stage.due_s for stage in by_estimate["f"]) or "-",
+            {estimate: _outcome(stages) for estimate, stages in by_estimate.items()},
         )
-        for name, own in found.items()
-        if own["f"][0].cause in causes
+        for name, by_estimate in by_name.items()
+        if by_estimate["f"][0].cause in causes
     ]
 
 
@@ -314,9 +395,9 @@ def _outcome(stages: list[StageResult]) -> str:
         elif stage.trip_s or stage.running_s:
             groups["" if stage.trip_s else "running"].append(stage)
     parts = []
-    for label, own in sorted(groups.items(), reverse=True):
-        words = " ".join(filter(None, (label, time_range(stage.trip_s for stage in own))))
-        parts.append(f"{words} ({len(own):,})")
+    for label, group in sorted(groups.items(), reverse=True):
+        words = " ".join(filter(None, (label, time_range(stage.trip_s for stage in group))))
+        parts.append(f"{words} ({len(group):,})")
     return "; ".join(parts) or "not reached"
 
 

@@ -1,8 +1,8 @@
-"""Define a finding, and how serious one can be."""
+"""Define a finding: what it is about, how serious it is, its sentence and its figures."""
 
 from collections.abc import Iterable
-from enum import IntEnum
-from typing import NamedTuple
+from enum import Enum, IntEnum, auto
+from typing import Any
 
 from hertzmesh.results.events import Kind
 
@@ -17,9 +17,61 @@ class Severity(IntEnum):
     INVALID = 5  # the run does not show what it was meant to
 
 
-class Finding(NamedTuple):
-    severity: Severity
-    text: str
+class FindingKind(Enum):
+    """What a finding is about. The comments name the fields that it has."""
+
+    # How the run went
+    RUN_FAILED = auto()  # reached_s
+    RUN_UNFINISHED = auto()  # reached_s, status
+    NODES_LOST = auto()  # nodes
+    NO_SUMMARY = auto()
+    EVENT_WARNING = auto()  # event, nodes
+    EARLIER_RELEASE = auto()
+
+    # The estimates
+    FREQUENCY_ERROR = auto()  # alone_hz, network_hz, scored_share, is_filter_lost, has_outages
+    FREQUENCY_SPREAD = auto()  # the same, with spreads in place of RMS errors
+    NOTHING_MEASURED = auto()
+    CAUSE_OF_HARM = auto()  # liars, mixes_frequencies, missed_at, worst_node
+    TRY_GUARDED_RULE = auto()  # causes
+    FILTER_LOST = auto()  # nodes, longest_s
+    NODES_UNSCORED = auto()  # nodes, is_judged
+    LIARS_LEFT_OUT = auto()  # nodes
+
+    # Protection
+    PROTECTION_FAILED = auto()  # failure, nodes, failed, out_of, and alone, late_s or why, down
+    RIGHT_TRIP = auto()  # cause, nodes
+    ISLAND_DETECTED = auto()  # detected, islanded, slowest_s, tripped
+    NO_ALARM = auto()
+    MAINS_UNJUDGED = auto()  # nodes, alarmed
+    MAINS_UNKNOWN = auto()  # nodes
+    ISLAND_UNJUDGED = auto()  # nodes
+    ALARM_RESET_EARLY = auto()  # nodes
+    ALARM_NOT_RESET = auto()  # nodes
+    TIMER_RUNNING = auto()  # nodes, stage, longest_s
+    MARGINAL_VERDICT = auto()  # nodes
+    SENSITIVE_RELAY = auto()  # preset
+    DEFAULT_STAGE_TRIPPED = auto()  # cause, nodes
+
+    # Several runs
+    COMPARISON = auto()  # best
+    NON_DETECTION_ZONE = auto()  # name, others, zone, alone
+    DETECTION_LIMITS = auto()
+    RULE_CHANGES = auto()
+
+
+class Finding:
+    """One conclusion about a run. People read its `text`, and programs its `kind` and `fields`."""
+
+    def __init__(self, kind: FindingKind, severity: Severity, text: str, **fields: Any) -> None:
+        self.kind, self.severity, self.text, self.fields = kind, severity, text, fields
+
+    def __repr__(self) -> str:
+        return f"<{self.severity.name} {self.kind.name} {self.fields}: {self.text}>"
+
+
+def caveat(kind: FindingKind, text: str, **fields: Any) -> Finding:
+    return Finding(kind, Severity.CAVEAT, text, **fields)
 
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import PureWindowsPath
 
 from topologies.errors import count, listing
@@ -39,7 +39,13 @@ def named(names: list[str], most: int = 5) -> str:
 
 def listed(names: list[str], most: int = 5) -> str:
     """Name the first few nodes, and count the rest."""
-    return f"node{'s' * (len(names) > 1)} {listing(names, most)}"
+    noun = "nodes" if len(names) > 1 else "node"
+    return f"{noun} {listing(names, most)}"
+
+
+def at_most(amount: str, among: Sized) -> str:
+    """Write the largest of some nodes' amounts: "up to 2 s" for several, and "2 s" for one."""
+    return f"up to {amount}" if len(among) > 1 else amount
 
 
 def sentence(text: str) -> str:

@@ -68,7 +68,8 @@ def check(
     out.print(_explanation(prediction), style="dim", soft_wrap=True)
     if used:
         out.print(f"Estimates are combined by {describe_rules(rules)}.", soft_wrap=True)
-    for line in (*_differences(topology, facts, islands), *suggestions(topology)):
+    advice = [finding.text for finding in suggestions(topology)]
+    for line in (*_differences(topology, facts, islands), *advice):
         out.print(line, soft_wrap=True)
     unused = listing(f"{a}–{b}" for a, b in facts["links_unused"])
     out.print(

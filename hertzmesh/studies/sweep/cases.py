@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -59,28 +59,26 @@ class SweepPlan:
         """Hash all that the user decides: keys, files and code, but not the number of seeds."""
         from topologies.readers.recordings import digest
 
-        return self._fingerprint(functools.cache(digest))
+        cached = functools.cache(digest)
+        return self.hashed(lambda loaded: map(cached, loaded.files), with_helpers=True)
 
-    @functools.cached_property
-    def earlier_fingerprint(self) -> str:
-        """Hash it as journals without `digests` do: files as they were read, and no helpers."""
-        return self._fingerprint(None)
-
-    def _fingerprint(self, digest: Callable[[Path], bytes] | None) -> str:
+    def hashed(self, files: Callable[[Resolved], Iterable[bytes]], with_helpers: bool) -> str:
+        """Hash the sweep, given the bytes that stand for each topology's files."""
         whole, codes = hashlib.sha256(), {}
         for case in self.cases:
-            own = case.topology
-            whole.update(ascii((case.values, own.to_yaml(to_recognise=True))).encode())
-            read = (array.tobytes() for arrays in own.read_from_files for array in arrays.values())
-            for data in map(digest, own.files) if digest else read:
+            loaded = case.topology
+            whole.update(ascii((case.values, loaded.to_yaml(to_recognise=True))).encode())
+            for data in files(loaded):
                 whole.update(data)
             for part in PARTS:
-                plan = part.plan(own.settings)
-                if (key := (plan["kind"], plan["folder"], own.classes.get(part.name))) not in codes:
-                    codes[key] = user_code(own, part)
+                plan = part.plan(loaded.settings)
+                key = plan["kind"], plan["folder"], loaded.classes.get(part.name)
+                if key not in codes:
+                    codes[key] = user_code(loaded, part)
                 code = codes[key]
                 whole.update(code.pickled)
-                for file in filter(None, (code.file, *(code.helpers.values() if digest else ()))):
+                helpers = code.helpers.values() if with_helpers else ()
+                for file in filter(None, (code.file, *helpers)):
                     whole.update(file.read_bytes())
         return whole.hexdigest()
 

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hertzmesh.results.protection import cause_name
+from hertzmesh.results.severity import Finding, FindingKind, Severity
 from hertzmesh.results.summary import CLEARING_S, Estimate, find_islands
 from hertzmesh.studies.sweep.cases import Case, SweepPlan
 from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.labels import legend_label
-from hertzmesh.studies.sweep.rows import CAUSE_COLUMNS, COLUMNS, PREFIXES, Rows
+from hertzmesh.studies.sweep.rows import CAUSE_COLUMNS, COLUMNS, PREFIXES, FinishedRun
 from hertzmesh.text.wording import percent
 from topologies import relays
 from topologies.resolved import Resolved
@@ -51,16 +52,25 @@ class Series:
     def zones(self) -> list[tuple[Point | None, list[Point], Point | None]]:
         """List each stretch that is not cleared in time, between the points next to it."""
         points = [point for point in self.points if not math.isnan(point.cleared_rate)]
-        padded, found = [None, *points, None], []
+        padded, stretches = [None, *points, None], []
         for is_missed, run in itertools.groupby(
             range(len(points)), lambda n: points[n].cleared_rate < 1
         ):
             places = list(run)
             if is_missed:
-                found.append(
+                stretches.append(
                     (padded[places[0]], [points[n] for n in places], padded[places[-1] + 2])
                 )
-        return found
+        return stretches
+
+
+class Zone(NamedTuple):
+    """A zone's true edges lie between a value that is cleared and one that is not."""
+
+    not_cleared: list[tuple[float, float]]  # the first and the last value of each stretch
+    cleared: list[float]  # the values next to those, or if there are none, the nearest to 0
+    early_rate: float  # the share of relays that are left out, for tripping before the event
+    why_unknown: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,7 +97,7 @@ def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
     if not (swept := next(filter(None, map(_SWEPT.fullmatch, sweep.keys)), None)):
         return None
     key, entry, field = swept[0], int(swept[1]), swept[2]
-    found: dict[tuple[str, str, Estimate, bool, bool], list[Point]] = defaultdict(list)
+    points: dict[tuple[str, str, Estimate, bool, bool], list[Point]] = defaultdict(list)
     for n, case in enumerate(sweep.cases):
         settings = case.topology.settings
         if (
@@ -97,10 +107,10 @@ def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
             continue
         others = legend_label({k: text for k, text in case.values.items() if k != key})
         is_short = settings.frequency[entry].at + CLEARING_S > (settings.duration or 0)
-        for line, times in _times(case.topology, entry, (rows for _, rows in finished.runs(n))):
+        for line, times in _times(case.topology, entry, (run for _, run in finished.runs(n))):
             if times.size:
-                found[others, *line].append(_point(case, value, times, is_short))
-    series = [Series(*line, sorted(own, key=lambda p: p.value)) for line, own in found.items()]
+                points[others, *line].append(_point(case, value, times, is_short))
+    series = [Series(*line, sorted(points[line], key=lambda p: p.value)) for line in points]
     return Detection(key, series) if series else None
 
 
@@ -117,65 +127,77 @@ def _point(case: Case, value: float, times: np.ndarray, is_short: bool) -> Point
     )
 
 
-def statements(found: Detection) -> Iterator[str]:
-    """State each non-detection zone. That of a node alone is told where it differs."""
-    stated = {(s.others, s.name, s.estimate): s for s in found.with_zones}
+def zone_findings(detection: Detection) -> Iterator[Finding]:
+    """State each non-detection zone. That of a node alone is added where it differs."""
+    stated = {(s.others, s.name, s.estimate): s for s in detection.with_zones}
     for (others, name, estimate), series in stated.items():
-        if estimate == "f":
-            text, alone = _zone(found, series), stated.get((others, name, "f_alone"))
-            if alone and (text_alone := _zone(found, alone)) != text:
-                text += f". Alone it {text_alone}"
-            yield f"The non-detection zone of {name}{f' with {others}' * bool(others)} {text}."
+        if estimate != "f":
+            continue
+        zone, series_alone = _zone(series), stated.get((others, name, "f_alone"))
+        alone = _zone(series_alone) if series_alone else zone
+        subject = f"{name} with {others}" if others else name
+        text = f"Non-detection zone of {subject}. {_describe(detection, zone)}"
+        if _describe(detection, alone) != _describe(detection, zone):
+            text += f" Without the network it differs. {_describe(detection, alone)}"
+        kind, fields = FindingKind.NON_DETECTION_ZONE, {"name": name, "others": others}
+        yield Finding(kind, Severity.FAILURE, text, zone=zone, alone=alone, **fields)
 
 
-def _zone(found: Detection, series: Series) -> str:
+def _zone(series: Series) -> Zone:
     early = [point.early_rate for point in series.points]
-    share = f"{percent(sum(early) / len(early))} of the relays"
+    early_rate = sum(early) / len(early)
     if 1 in early:
-        return f"is not known: {share} had tripped before the event"
+        return Zone([], [], early_rate, _tripped_early(early_rate))
     if any(math.isnan(point.cleared_rate) for point in series.points):
-        return f"is not known: the runs end less than {CLEARING_S:g} s after the event"
-    left_out = f". That leaves out {share}, which had tripped before the event" * any(early)
-    return _bounds(found, series) + left_out
+        return Zone([], [], early_rate, f"the runs end less than {CLEARING_S:g} s after the event")
+    if stretches := series.zones():
+        not_cleared = [(inside[0].value, inside[-1].value) for _, inside, _ in stretches]
+        edges = [point.value for point in (stretches[0][0], stretches[-1][2]) if point]
+        return Zone(not_cleared, edges, early_rate)
+    values = [point.value for point in series.points]
+    nearest = [v for v in values if v < 0][-1:] + [v for v in values if v > 0][:1]
+    return Zone([], [0] if 0 in values else nearest, early_rate)
 
 
-def _bounds(found: Detection, series: Series) -> str:
-    """Give both bounds of a zone, since its true edges lie somewhere between two swept values."""
+def _tripped_early(early_rate: float) -> str:
+    return f"{percent(early_rate)} of the relays had tripped before the event"
 
-    def cleared(values: list[float]) -> tuple[str, str]:
-        verb = "are" if values[1:] else "is"
-        return " and ".join(map(found.shown, values)), f"{verb} cleared in {CLEARING_S:g} s"
 
-    if not (zones := series.zones()):
-        values = [point.value for point in series.points]
-        if 0 in values:
-            return "is not in this sweep: even {} {}".format(*cleared([0]))
-        nearest = [v for v in values if v < 0][-1:] + [v for v in values if v > 0][:1]
-        return "is not in this sweep: {} {}, so look nearer to 0".format(*cleared(nearest))
-    spans = (dict.fromkeys(found.shown(own[n].value) for n in (0, -1)) for _, own, _ in zones)
-    parts = ["includes " + " and ".join(" to ".join(ends) for ends in spans)]
-    edges = [point.value for point in (zones[0][0], zones[-1][2]) if point]
-    if len(edges) < 2:
-        parts.append("may go on beyond the sweep")
-    if edges:
-        parts.append("ends before {}, which {}".format(*cleared(edges)))
-    return f"{', '.join(parts[:-1])}, and {parts[-1]}"
+def _describe(detection: Detection, zone: Zone) -> str:
+    if zone.why_unknown:
+        return f"It is not known: {zone.why_unknown}."
+    cleared = " and ".join(map(detection.shown, zone.cleared))
+    if zone.not_cleared:
+        spans = (
+            " to ".join(dict.fromkeys(map(detection.shown, ends))) for ends in zone.not_cleared
+        )
+        sentences = [f"Not cleared in {CLEARING_S:g} s: {' and '.join(spans)}."]
+        if zone.cleared:
+            sentences.append(f"Cleared: {cleared}.")
+        if len(zone.cleared) < 2:
+            edge = "the zone's other edge" if zone.cleared else "either edge of the zone"
+            sentences.append(f"The sweep did not reach {edge}.")
+    else:
+        sentences = [f"Every value swept is cleared in {CLEARING_S:g} s, even {cleared}."]
+        if zone.cleared != [0]:
+            sentences.append("Look for the zone nearer to 0.")
+    if zone.early_rate:
+        sentences.append(f"{_tripped_early(zone.early_rate)}, and are left out.")
+    return " ".join(sentences)
 
 
 def _times(
-    topology: Resolved, entry: int, runs: Iterable[Rows]
+    topology: Resolved, entry: int, runs: Iterable[FinishedRun]
 ) -> Iterator[tuple[tuple[str, Estimate, bool, bool], np.ndarray]]:
     """Yield what makes a series, with its seconds from the event to a trip, by run and node."""
     settings, change = topology.settings, topology.settings.frequency[entry]
-    islanded = {n for own in find_islands(topology) if own.start_s == change.at for n in own.nodes}
+    islanded = {n for i in find_islands(topology) if i.start_s == change.at for n in i.nodes}
     struck = islanded or {*filter(topology.follows_frequency, change.nodes or topology.graph)}
     names = [name for name in topology.graph if name in struck and not topology.lies(name)]
     places = [n for n, name in enumerate(topology.graph) if name in names]
-    table = np.array([[rows[n] for n in places] for rows in runs], float).reshape(-1, len(COLUMNS))
-    # An earlier release kept no element's own time, and left this column empty.
-    column = dict(
-        zip(COLUMNS, table[~np.isnan(table[:, COLUMNS.index("misreports")])].T, strict=True)
-    )
+    timed = (run.rows for run in runs if all(map(run.has, CAUSE_COLUMNS.values())))
+    table = np.array([[rows[n] for n in places] for rows in timed], float).reshape(-1, len(COLUMNS))
+    column = dict(zip(COLUMNS, table.T, strict=True))
     stages = [s for name in names for s in relays.stages(settings, topology.node(name).relay)]
     causes = {s.cause: s.is_due_at_island for s in stages if islanded or not s.is_due_at_island}
 
@@ -188,7 +210,8 @@ def _times(
         local = []
         for cause, needs_news in causes.items():
             times = since(prefix + CAUSE_COLUMNS[cause])
-            local += [times] * (not needs_news)
+            if not needs_news:
+                local.append(times)
             if not (needs_news and prefix):  # a node alone has no news of the grid
                 yield (cause_name(cause), estimate, True, needs_news), times
         if local:
@@ -200,8 +223,9 @@ def _times(
 def _local_name(topology: Resolved, names: list[str]) -> str:
     """Name a relay without the element that needs news of the grid."""
     settings = topology.settings
-    own = [relays.resolved(settings, topology.node(name).relay) for name in names]
-    titles = {relays.title(keys | {"loss_of_mains": False}) for keys in own}
-    if titles == {own[0]["preset"]}:
-        return str(own[0]["preset"])
-    return "the relay" + " without loss of mains" * any(keys["loss_of_mains"] for keys in own)
+    each = [relays.resolved(settings, topology.node(name).relay) for name in names]
+    titles = {relays.title(keys | {"loss_of_mains": False}) for keys in each}
+    if titles == {each[0]["preset"]}:
+        return str(each[0]["preset"])
+    has_element = any(keys["loss_of_mains"] for keys in each)
+    return "the relay without loss of mains" if has_element else "the relay"

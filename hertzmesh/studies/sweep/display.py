@@ -12,7 +12,7 @@ from hertzmesh.results.severity import Severity
 from hertzmesh.studies.intervals import Interval
 from hertzmesh.studies.sweep.cases import VARIANT, SweepPlan
 from hertzmesh.studies.sweep.detection import Detection
-from hertzmesh.studies.sweep.findings import findings, with_changed_rule
+from hertzmesh.studies.sweep.findings import findings, rule_change
 from hertzmesh.studies.sweep.labels import heading
 from hertzmesh.studies.sweep.outcomes import DIFF_DB, MSE, RATES, Outcome, shown_metrics
 from hertzmesh.text.terminal import MOST_ROWS, err, out, print_finding, table
@@ -38,13 +38,13 @@ def print_outcomes(
     mse: str = "total",
     console: Console = out,
 ) -> None:
-    names, found = shown_metrics(outcomes, mse), findings(outcomes, detection)
-    leading = [finding for finding in found if finding.severity >= Severity.RESULT]
+    names, conclusions = shown_metrics(outcomes, mse), findings(outcomes, detection)
+    leading = [finding for finding in conclusions if finding.severity >= Severity.RESULT]
     for finding in leading:
         print_finding(finding.text, finding.severity.name, console)
     if DIFF_DB[MSE[mse]] in outcomes[0].differences and MSE[mse] in names:
         names.insert(names.index(MSE[mse]) + 1, DIFF_DB[MSE[mse]])
-    partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), with_changed_rule(outcomes)
+    partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), bool(rule_change(outcomes))
     keys = [printable(heading(key)) for key in sweep.keys] + ["rule\nrun"] * rules
     grid = table(keys, ["runs"] * partial + [_HEADINGS[name] for name in names])
     grid.padding = (0, 1 if len(grid.columns) < 7 or console.width >= 110 else 0)
@@ -58,7 +58,7 @@ def print_outcomes(
     if len(outcomes) > MOST_ROWS:
         grid.add_row(f"{len(outcomes) - MOST_ROWS:,} more")
     console.print(*[""] * bool(leading), grid)
-    for finding in found[len(leading) :]:
+    for finding in conclusions[len(leading) :]:
         print_finding(finding.text, finding.severity.name, console)
     console.print("\n".join(_notes(outcomes, names)), style="dim")
 

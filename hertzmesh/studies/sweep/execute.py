@@ -16,6 +16,7 @@ from topologies.errors import InputError
 if TYPE_CHECKING:
     from hertzmesh.studies.sweep.cases import SweepPlan
     from hertzmesh.studies.sweep.journal import Journal, Memory
+    from hertzmesh.studies.sweep.rows import FinishedRun
     from hertzmesh.studies.sweep.task import Measured
 
 
@@ -66,20 +67,21 @@ def execute(
 
 def repeat(
     team: Workers, sweep: "SweepPlan", runs: list[tuple[int, int]]
-) -> dict[tuple[int, int], "Measured"]:
+) -> dict[tuple[int, int], "FinishedRun"]:
     """Make these runs, each a case and a seed, and store them nowhere. Leave out any that fail."""
     from hertzmesh.studies.sweep.dispatch import dispatch
+    from hertzmesh.studies.sweep.journal import read_back
 
-    made: dict[tuple[int, int], Measured] = {}
+    made: dict[tuple[int, int], FinishedRun] = {}
     seeds: dict[int, list[int]] = {}
     for case, seed in runs:
         seeds.setdefault(case, []).append(seed)
 
     def take(case: int, seed: int, run: "Measured") -> None:
-        made[case, seed] = run
+        made[case, seed] = read_back(sweep, case, run)
 
     with Interrupts() as interrupts:
-        to_do = {case: iter(own) for case, own in seeds.items()}
+        to_do = {case: iter(seeds[case]) for case in seeds}
         dispatch(sweep, to_do, len(runs), take, team, interrupts, team.check, True)
     if interrupts.raised:
         raise KeyboardInterrupt

@@ -1,139 +1,139 @@
-"""Say what a sweep found, by the rules of a single run and the worst first."""
+"""Say what a sweep found, the worst first.
+
+Rates of failure, gains and non-detection zones come from many runs, so they are stated here.
+Everything else is a finding of the runs themselves, with the share of the runs that had it.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Hashable, Iterator
 
-from hertzmesh.results.events import WARNINGS, Event
 from hertzmesh.results.findings import error_change
-from hertzmesh.results.severity import Finding, Severity, is_spoiled, worst_first
+from hertzmesh.results.severity import Finding, FindingKind, Severity, caveat, worst_first
 from hertzmesh.results.summary import CLEARING_S, Failure, gain_db
-from hertzmesh.studies.sweep.detection import Detection, statements
-from hertzmesh.studies.sweep.outcomes import RATES, Outcome
-from hertzmesh.text.wording import decibels, listed, percent, sentence
-
-_TWO_LIMITS = (
-    f"An island counts as detected however late in the run; the zone allows {CLEARING_S:g} s."
-)
-# Each caveat is told of the combination in which its share is largest.
-_SHARES: dict[str, Callable[[Outcome], float]] = {
-    "Whether an island was detected cannot be judged{}: at {} of the islanded nodes. No relay was "
-    "watching when it began, or an earlier release made the runs.": (
-        lambda outcome: outcome.unjudged_islands
-    ),
-    "A relay's timer was still running at the end{}: in {} of the runs. Longer ones may trip it.": (
-        lambda outcome: outcome.metrics["timer_running_rate"].mean
-    ),
-    "A filter lost the voltage{}: in {} of the runs.": (
-        lambda outcome: outcome.metrics["filter_lost_rate"].mean
-    ),
-}
+from hertzmesh.studies.sweep.detection import Detection, zone_findings
+from hertzmesh.studies.sweep.outcomes import RATES, Outcome, Tally
+from hertzmesh.text.wording import decibels, percent, sentence
 
 
 def findings(outcomes: list[Outcome], detection: Detection | None = None) -> list[Finding]:
     outcomes = [outcome for outcome in outcomes if outcome.runs]
-    warnings = list(_warnings(outcomes))
-    valid = [o for o in outcomes if not any(_is_spoiled(o, event) for event in WARNINGS)]
-    caveats = [Finding(Severity.CAVEAT, text) for text in _caveats(outcomes)]
+    valid = [outcome for outcome in outcomes if not outcome.is_spoiled]
     # What such a sweep is made to find goes before the failures that it is made to bring about.
-    zones = [
-        Finding(Severity.FAILURE, text) for text in (statements(detection) if detection else ())
-    ]
+    zones = list(zone_findings(detection)) if detection else []
+    caveats = [*rule_change(outcomes), *_from_runs(outcomes)]
     if zones and any(o.metrics[RATES[Failure.UNDETECTED_ISLAND]].mean >= 0 for o in outcomes):
-        caveats.append(Finding(Severity.CAVEAT, _TWO_LIMITS))
-    errors = _errors(valid, len(outcomes))
-    return worst_first([*warnings, *zones, *_failures(outcomes), *errors, *caveats])
+        text = (
+            "An island counts as detected however late in the run, but the non-detection zone "
+            f"allows only {CLEARING_S:g} s."
+        )
+        caveats.append(caveat(FindingKind.DETECTION_LIMITS, text))
+    return worst_first([*zones, *_failures(outcomes), *_errors(valid, len(outcomes)), *caveats])
 
 
-def with_changed_rule(outcomes: list[Outcome]) -> bool:
-    """Say whether one and the same `rule` ran as different variants, as the links decided."""
+def rule_change(outcomes: list[Outcome]) -> list[Finding]:
+    """Warn if one and the same `rule` ran as different variants, as the links decided."""
     variants = defaultdict(set)
     for outcome in (outcome for outcome in outcomes if outcome.rule not in ("", "mean")):
         variants[outcome.case.topology.settings.diffusion.rule].add(outcome.rule)
-    return any(len(own) > 1 for own in variants.values())
-
-
-def rule_change(outcomes: list[Outcome]) -> str:
-    return with_changed_rule(outcomes) * (
+    if all(len(rules) == 1 for rules in variants.values()):
+        return []
+    text = (
         "The rule changes within this sweep: the mean is the paper's rule over ideal links, and "
         'the late rule over others. To hold one fixed, set diffusion.rule to "paper" or "late".'
     )
+    return [caveat(FindingKind.RULE_CHANGES, text)]
 
 
-def _where(struck: int, total: int, worst: Outcome) -> str:
+def _where(affected: int, total: int, worst: Outcome) -> str:
     if total == 1:
         return ""
-    which = f"{'at worst ' * (struck > 1)}with {worst.case.label}"
-    return f" in {struck:,} of {total:,} combinations, {which}"
+    which = "at worst with" if affected > 1 else "with"
+    return f" in {affected:,} of {total:,} combinations, {which} {worst.case.label}"
 
 
 def _failures(outcomes: list[Outcome]) -> Iterator[Finding]:
     for failure, name in RATES.items():
-        if struck := [outcome for outcome in outcomes if outcome.metrics[name].mean > 0]:
-            worst = max(struck, key=lambda outcome: outcome.metrics[name].mean)
-            share = f"{percent(worst.metrics[name].mean)} of the {failure.out_of}"
-            if failure.verdict and worst.case.topology.cooperates:
-                alone = f"{percent(worst.metrics[f'alone_{name}'].mean)} alone"
-                missed = worst.metrics[f"alone_{RATES[Failure.MISSED_TRIP]}"].mean
-                if failure is Failure.LATE_TRIP and missed:
-                    alone += f", where {percent(missed)} are missed"
-                share += f" ({alone})"
-            where = _where(len(struck), len(outcomes), worst)
-            yield Finding(Severity.FAILURE, sentence(f"{failure.label}{where}: {share}"))
-
-
-def _is_spoiled(outcome: Outcome, event: Event) -> bool:
-    rate = outcome.case.topology.settings.sample_rate
-    return is_spoiled(event.kind, outcome.warnings.get(event, 0), rate)
-
-
-def _warnings(outcomes: list[Outcome]) -> Iterator[Finding]:
-    for event in WARNINGS:
-        if struck := [outcome for outcome in outcomes if event in outcome.warnings]:
-            worst = max(struck, key=lambda outcome: outcome.warnings[event])
-            severity = Severity.INVALID if _is_spoiled(worst, event) else Severity.CAVEAT
-            lead = "do not rely on these runs: " * (severity is Severity.INVALID)
-            where = _where(len(struck), len(outcomes), worst)
-            yield Finding(severity, sentence(f"{lead}{event.kind.warning}{where}"))
+        if not (affected := [outcome for outcome in outcomes if outcome.metrics[name].mean > 0]):
+            continue
+        worst = max(affected, key=lambda outcome: outcome.metrics[name].mean)
+        rate = worst.metrics[name].mean
+        share = f"{percent(rate)} of the {failure.out_of}"
+        if failure.verdict and worst.case.topology.cooperates:
+            alone = f"{percent(worst.metrics[f'alone_{name}'].mean)} alone"
+            missed = worst.metrics[f"alone_{RATES[Failure.MISSED_TRIP]}"].mean
+            if failure is Failure.LATE_TRIP and missed:
+                alone += f", where {percent(missed)} are missed"
+            share += f" ({alone})"
+        text = sentence(f"{failure.label}{_where(len(affected), len(outcomes), worst)}: {share}")
+        yield Finding(
+            FindingKind.PROTECTION_FAILED, Severity.FAILURE, text, failure=failure, rate=rate
+        )
 
 
 def _errors(outcomes: list[Outcome], total: int) -> Iterator[Finding]:
+    """State cooperation's gain, over the combinations that are not spoiled."""
     sizes = ("mse_hz2", "spread_hz")
     if empty := [o for o in outcomes if all(math.isnan(o.metrics[size].mean) for size in sizes)]:
-        yield Finding(
-            Severity.RESULT, f"Nothing was measured{_where(len(empty), total, empty[0])}."
-        )
-    errors = [
-        (math.sqrt(o.metrics["alone_mse_hz2"].mean), math.sqrt(o.metrics["mse_hz2"].mean), o)
-        for o in outcomes
-        if o.case.topology.cooperates and o.metrics["mse_hz2"].mean > 0
-    ]
-    if not errors:
+        text = f"Nothing was measured{_where(len(empty), total, empty[0])}."
+        yield Finding(FindingKind.NOTHING_MEASURED, Severity.RESULT, text)
+
+    def errors(outcome: Outcome) -> tuple[float, float]:
+        alone, network = outcome.metrics["alone_mse_hz2"], outcome.metrics["mse_hz2"]
+        return math.sqrt(alone.mean), math.sqrt(network.mean)
+
+    ranked = [o for o in outcomes if o.case.topology.cooperates and o.metrics["mse_hz2"].mean > 0]
+    if not ranked:
         return
-    errors.sort(key=lambda own: own[0] / own[1])
-    worst, changes = errors[0][2], [error_change(a, b) for a, b, _ in errors]
-    severity, verb, amount = changes[0]
-    if harmed := sum(own is Severity.HARM for own, *_ in changes):
-        where = _where(harmed, total, worst)
-        text = f"cooperation raised the frequency error{where}{':' * bool(where)} {amount}"
-    elif errors[1:]:
-        least, most = (decibels(gain_db(a, b) or 0) for a, b, _ in (errors[0], errors[-1]))
+    ranked.sort(key=lambda outcome: errors(outcome)[0] / errors(outcome)[1])
+    worst, best = ranked[0], ranked[-1]
+    severity, verb, amount = error_change(*errors(worst))
+    if harmed := sum(error_change(*errors(o))[0] is Severity.HARM for o in ranked):
+        where = f"{_where(harmed, total, worst)}:" if total > 1 else ""
+        severity, text = Severity.HARM, f"cooperation raised the frequency error{where} {amount}"
+    elif len(ranked) > 1:
+        least, most = (decibels(gain_db(*errors(outcome)) or 0) for outcome in (worst, best))
         span = least if least == most else f"from {least} to {most}"
         text = f"cooperation's gain is {span}"
     else:
-        text = f"cooperation {verb} the frequency error {amount}"
-        text += f" with {worst.case.label}" * (total > 1)
-    yield Finding(Severity.HARM if harmed else severity, sentence(text))
+        which = f" with {worst.case.label}" if total > 1 else ""
+        text = f"cooperation {verb} the frequency error {amount}{which}"
+    alone_hz, network_hz = errors(worst)
+    kind = FindingKind.FREQUENCY_ERROR
+    yield Finding(kind, severity, sentence(text), alone_hz=alone_hz, network_hz=network_hz)
 
 
-def _caveats(outcomes: list[Outcome]) -> Iterator[str]:
-    yield from filter(None, [rule_change(outcomes)])
-    for text, share_of in _SHARES.items():
-        if struck := [outcome for outcome in outcomes if share_of(outcome) > 0]:
-            worst = max(struck, key=share_of)
-            yield text.format(_where(len(struck), len(outcomes), worst), percent(share_of(worst)))
-    topologies = [outcome.case.topology for outcome in outcomes]
-    if liars := [
-        *dict.fromkeys(name for own in topologies for name in filter(own.lies, own.graph))
-    ]:
-        yield f"Errors and trips leave out {listed(liars)}, in the runs with misreports."
+def _from_runs(outcomes: list[Outcome]) -> Iterator[Finding]:
+    """Pass on each finding of the runs, from the combination in which it is worst."""
+    by_subject: dict[Hashable, list[tuple[Tally, Outcome]]] = defaultdict(list)
+    for outcome in outcomes:
+        for subject, tally in outcome.findings.items():
+            by_subject[subject].append((tally, outcome))
+    for affected in by_subject.values():
+        tally, worst = max(affected, key=lambda pair: (pair[0].example.severity, pair[0].share))
+        example = tally.example
+        # The sweep has its own result, which a finding of some runs can only qualify or void.
+        severity = Severity.INVALID if example.severity is Severity.INVALID else Severity.CAVEAT
+        where = _where(len(affected), len(outcomes), worst)
+        is_same_everywhere = len(affected) == len(outcomes) and all(
+            other.share == 1 and other.is_uniform and other.example.text == example.text
+            for other, _ in affected
+        )
+        if example.kind is FindingKind.EVENT_WARNING:
+            lead = "do not rely on these runs: " if severity is Severity.INVALID else ""
+            text = sentence(f"{lead}{example.fields['event'].kind.warning}{where}")
+        elif is_same_everywhere:
+            text = example.text
+        else:
+            text = f"{example.text} {_extent(tally, worst, len(affected), len(outcomes))}"
+        yield Finding(example.kind, severity, text, share=tally.share, **example.fields)
+
+
+def _extent(tally: Tally, worst: Outcome, affected: int, total: int) -> str:
+    """Say which run an example is from, and how many runs and combinations are like it."""
+    if total == 1:
+        return f"That is seed {tally.seed}. It happens in {percent(tally.share)} of the runs."
+    return (
+        f"That is seed {tally.seed} with {worst.case.label}. It happens in "
+        f"{percent(tally.share)} of those runs, and in {affected:,} of {total:,} combinations."
+    )

@@ -1,16 +1,15 @@
 """Keep a sweep's finished runs in a journal, from which it resumes.
 
-The first line is a *heading*: which sweep it is, which code makes its runs, and their columns. Each
-later line is one finished run: its case, its seed, its rows and, if asked for, its learning curve.
+The first line is a *heading*: which sweep it is, and which code makes its runs. Each later line is
+one finished run: its case, its seed, its summary and, if asked for, its learning curve.
 A run ends with a new heading if the last one does not hold for it. The journal is only ever
 appended to, so however the sweep ends, at most the last line is torn, and that run is redone.
 """
 
 import base64
 import bisect
-import contextlib
-import json
 import os
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -22,13 +21,15 @@ import orjson
 from broker.errors import RunError
 from broker.files import try_lock
 from broker.provenance import provenance
+from hertzmesh import upgrades
+from hertzmesh.results.summary import parse_summary
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.curves import CurveMean
-from hertzmesh.studies.sweep.rows import COLUMNS, Rows
+from hertzmesh.studies.sweep.rows import COLUMNS, FinishedRun, RunOfRows
 from hertzmesh.studies.sweep.task import Measured
 from topologies.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 NAME = "journal.jsonl"
 ELSEWHERE = "Choose another folder with --out."
 
@@ -36,32 +37,42 @@ Heading = dict[str, Any]
 RunKey = tuple[int, int]  # the case and the seed
 
 
+def read_back(sweep: SweepPlan, case: int, run: Measured) -> FinishedRun:
+    """Open a run that a worker has just handed back."""
+    summary = parse_summary(orjson.loads(run.summary), Path(NAME))
+    return FinishedRun(sweep.cases[case].topology, summary, run.curve)
+
+
 class Memory:
-    """This answers as a `Journal` does. Of the learning curves it keeps only the sums."""
+    """This keeps the runs of a sweep that has no folder, and answers as a `Journal` does.
+
+    Summaries are compressed, and of the learning curves only the sums are kept.
+    """
 
     def __init__(self, sweep: SweepPlan) -> None:
-        self._seeds = sweep.seeds
-        self._rows: dict[tuple[int, int], np.ndarray] = {}
+        self._sweep = sweep
+        self._summaries: dict[RunKey, bytes] = {}
         self._means: dict[int, CurveMean] = defaultdict(CurveMean)
-        self._early: dict[tuple[int, int], np.ndarray] = {}  # curves that came before their turn
+        self._early: dict[RunKey, np.ndarray] = {}  # curves that came before their turn
 
-    def __contains__(self, run: tuple[int, int]) -> bool:
-        return run in self._rows
+    def __contains__(self, run: RunKey) -> bool:
+        return run in self._summaries
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._summaries)
 
     def add(self, case: int, seed: int, run: Measured) -> None:
-        self._rows[case, seed] = np.array(run.rows, float)
+        self._summaries[case, seed] = zlib.compress(run.summary, level=1)
         if run.curve is not None:
             # Summed by ascending seed, so that no bit depends on which worker was first.
             self._early[case, seed], mean = run.curve, self._means[case]
-            while (due := (case, self._seeds.start + mean.runs)) in self._early:
-                mean.add(self._early.pop(due))
+            while (next_run := (case, self._sweep.seeds.start + mean.runs)) in self._early:
+                mean.add(self._early.pop(next_run))
 
-    def runs(self, case: int) -> Iterator[tuple[int, Rows]]:
-        seeds = (seed for seed in self._seeds if (case, seed) in self)
-        return ((seed, self._rows[case, seed].tolist()) for seed in seeds)
+    def runs(self, case: int) -> Iterator[tuple[int, FinishedRun]]:
+        for seed in (seed for seed in self._sweep.seeds if (case, seed) in self):
+            summary = zlib.decompress(self._summaries[case, seed])
+            yield seed, read_back(self._sweep, case, Measured(summary, None))
 
     def curve(self, case: int) -> CurveMean:
         return self._means[case]
@@ -73,14 +84,11 @@ class Journal:
     def __init__(self, folder: Path, sweep: SweepPlan) -> None:
         self.folder, self._sweep = folder, sweep
         self.today: Heading = {"format": FORMAT, "fingerprint": sweep.fingerprint}
-        self.today |= provenance([case.topology for case in sweep.cases]) | {"figures": [*COLUMNS]}
+        self.today |= provenance([case.topology for case in sweep.cases])
         self.headings: list[Heading] = []
         self.last_seed = -1
         self._heading_offsets: list[int] = []
         self._offsets: dict[RunKey, int] = {}  # of each run's line
-        self._widths: dict[
-            RunKey, int
-        ] = {}  # of the runs that have more columns than their heading
         self._whole = 0  # the length without a torn last line
 
     def __enter__(self) -> Self:
@@ -117,48 +125,44 @@ class Journal:
         return bisect.bisect(self._heading_offsets, self._offsets[run]) - 1
 
     def add(self, case: int, seed: int, run: Measured) -> None:
-        entry: list[Any] = [case, seed, run.rows]
+        entry: list[Any] = [case, seed, orjson.Fragment(run.summary)]
         if run.curve is not None:
             entry.append(base64.b64encode(run.curve.astype("<f4").tobytes()).decode())
-        is_new = self.headings[-1] != self.today
-        self._offsets[case, seed] = offset = self._append(entry + [self.today] * is_new)
+        if is_new := self.headings[-1] != self.today:
+            entry.append(self.today)
+        self._offsets[case, seed] = offset = self._append(entry)
         if is_new:
             self._take_heading(self.today, offset)
 
-    def runs(self, case: int) -> Iterator[tuple[int, Rows]]:
+    def runs(self, case: int) -> Iterator[tuple[int, FinishedRun]]:
         """Yield the finished runs of one combination, by ascending seed."""
-        return ((seed, run.rows) for (_, seed), run in self.stored(self._of(case), False))
+        return ((seed, run) for (_, seed), run in self.stored(self._of(case), False))
 
     def curve(self, case: int) -> CurveMean:
         mean = CurveMean()
-        for _, run in self.stored(self._of(case), True):
-            assert run.curve is not None
-            mean.add(run.curve)
+        for _, (_, _, _, curve, *_) in self._entries(self._of(case)):
+            mean.add(_decode_curve(curve))
         return mean
 
-    def stored(self, runs: Iterable[RunKey], curves: bool) -> Iterator[tuple[RunKey, Measured]]:
-        """Read these runs, with today's columns. One that an earlier release lacked is empty."""
+    def stored(self, runs: Iterable[RunKey], curves: bool) -> Iterator[tuple[RunKey, FinishedRun]]:
+        """Read these runs, with or without their learning curves."""
+        for run, (case, _, results, *rest) in self._entries(runs):
+            topology = self._sweep.cases[case].topology
+            curve = _decode_curve(rest[0]) if curves else None
+            if isinstance(results, dict):
+                yield run, FinishedRun(topology, parse_summary(results, self.folder / NAME), curve)
+            else:
+                heading = self.headings[self.heading_number(run)]
+                yield (
+                    run,
+                    RunOfRows(topology, upgrades.name_cells(results, heading, COLUMNS), curve),
+                )
+
+    def _entries(self, runs: Iterable[RunKey]) -> Iterator[tuple[RunKey, list[Any]]]:
         with (self.folder / NAME).open("rb") as file:
             for run in runs:
                 file.seek(self._offsets[run])
-                _, _, rows, *rest = _entry(file.readline())
-                columns = self.columns(run)
-                if columns != self.today["figures"]:
-                    rows = [
-                        [*map(dict(zip(columns, row, strict=False)).get, COLUMNS)] for row in rows
-                    ]
-                curve = (
-                    np.frombuffer(base64.b64decode(rest[0]), "<f4").reshape(2, -1)
-                    if curves
-                    else None
-                )
-                yield run, Measured(rows, curve)
-
-    def columns(self, run: RunKey) -> list[str]:
-        """Name a stored run's columns. The second release added some without a new heading."""
-        if run in self._widths:
-            return list(COLUMNS[: self._widths[run]])
-        return list(self.headings[self.heading_number(run)]["figures"])
+                yield run, _entry(file.readline())
 
     def _of(self, case: int) -> Iterator[RunKey]:
         return ((case, seed) for seed in self._sweep.seeds if (case, seed) in self)
@@ -192,20 +196,24 @@ class Journal:
             self._whole = len(first)
             for line in (line for line in file if line.endswith(b"\n")):
                 match _entry(line):
-                    case [int(case), int(seed), [list(row), *_], *rest]:
+                    case [int(case), int(seed), {"nodes": _} | [list(), *_], *rest]:
                         if rest and isinstance(rest[-1], dict):
                             self._take_heading(rest.pop(), self._whole)
                         self.last_seed = max(self.last_seed, seed)
                         if rest or not self._sweep.curves:  # else it is run again, for its curve
                             self._offsets[case, seed] = self._whole
-                            self._widths.pop((case, seed), None)
-                            if len(row) != len(self.headings[-1].get("figures", ())):
-                                self._widths[case, seed] = len(row)
                 self._whole += len(line)
 
 
 def _entry(line: bytes) -> Any:
-    for loads in (orjson.loads, json.loads) if line.endswith(b"\n") else ():
-        with contextlib.suppress(ValueError):  # only json reads the NaN of an earlier release
-            return loads(line)
-    return None
+    """Parse a line. One that is torn or damaged gives None."""
+    if not line.endswith(b"\n"):
+        return None
+    try:
+        return orjson.loads(line)
+    except ValueError:
+        return upgrades.parse_line_with_nan(line)
+
+
+def _decode_curve(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<f4").reshape(2, -1)

@@ -7,15 +7,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hertzmesh.results.summary import Failure, NodeSummary, failures, find_islands, pool
+from hertzmesh.results.events import Event
+from hertzmesh.results.severity import Finding, FindingKind, Severity
+from hertzmesh.results.summary import Failure, Summary, failures, find_islands
 from hertzmesh.studies.intervals import Interval, mean_interval, paired_db, rate_interval
 from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
 from hertzmesh.studies.sweep.journal import Journal, Memory
-from hertzmesh.studies.sweep.rows import COLUMNS, PREFIXES, WARNING_COLUMNS, Rows, from_row
+from hertzmesh.studies.sweep.rows import PREFIXES, WARNING_COLUMNS
 from topologies.errors import InputError, suggest
 from topologies.planning.planner import rules_run
-from topologies.timing import sample_count
+
+Subject = tuple[FindingKind, Event | None]  # what makes the findings of two runs the same one
 
 MSE = {"total": "mse_hz2", "steady": "steady_mse_hz2"}
 RATES = {failure: f"{failure.name.lower()}_rate" for failure in Failure}
@@ -23,20 +26,53 @@ RATES[Failure.UNDETECTED_ISLAND] = "missed_island_rate"
 _MEANS = ("bias_hz", "mse_hz2", "steady_mse_hz2", "settling_s", "spread_hz")
 DIFF_DB = {name: name.replace("hz2", "diff_db") for name in MSE.values()}
 _COMPARED = (*_MEANS, "trip_rate", *RATES.values(), "detection_s")
-_TROUBLES = {  # the share of runs with each, and its place in a row
-    f"{column.removesuffix('_s')}_rate": COLUMNS.index(column)
-    for column in ("filter_lost_s", *WARNING_COLUMNS.values(), "timer_running_s")
+# The share of the runs that have a finding: its subject, and the column that records it.
+_FINDING_RATES: dict[str, tuple[Subject, str]] = {
+    "filter_lost_rate": ((FindingKind.FILTER_LOST, None), "filter_lost_s"),
+    **{
+        f"{column}_rate": ((FindingKind.EVENT_WARNING, event), column)
+        for event, column in WARNING_COLUMNS.items()
+    },
+    "timer_running_rate": ((FindingKind.TIMER_RUNNING, None), "timer_running_s"),
 }
-# The released columns of summary.csv come first, in their order.
+# A sweep answers these findings of its runs with means and rates. It passes all others on.
+_AVERAGED = {
+    FindingKind.FREQUENCY_ERROR,
+    FindingKind.FREQUENCY_SPREAD,
+    FindingKind.NOTHING_MEASURED,
+    FindingKind.PROTECTION_FAILED,
+    FindingKind.RIGHT_TRIP,
+    FindingKind.ISLAND_DETECTED,
+    FindingKind.NO_ALARM,
+    FindingKind.MARGINAL_VERDICT,
+}
+# Programs may read summary.csv by position, so a new column goes at the end.
 _METRICS = dict.fromkeys(
     [
         *(prefix + name for prefix in PREFIXES.values() for name in _MEANS),
         *(f"{p}{kind}trip_rate" for p in PREFIXES.values() for kind in ("", "false_", "missed_")),
         *("detection_s", "missed_island_rate", "false_alarm_rate"),
         *(prefix + RATES[f] for prefix in PREFIXES.values() for f in Failure if f.verdict),
-        *_TROUBLES,
+        *_FINDING_RATES,
     ]
 )
+
+
+@dataclass
+class Tally:
+    """A tally counts the runs of one combination that have a finding."""
+
+    example: Finding  # the first of the most severe
+    seed: int  # of that example
+    runs: int = 0
+    share: float = 0.0  # of the combination's runs
+    is_uniform: bool = True  # all of those runs said the very same
+
+    def add(self, finding: Finding, seed: int) -> None:
+        self.runs += 1
+        self.is_uniform &= finding.text == self.example.text
+        if finding.severity > self.example.severity:
+            self.example, self.seed = finding, seed
 
 
 @dataclass(frozen=True)
@@ -49,34 +85,38 @@ class Outcome:
     alone_never_settled: int
     metrics: dict[str, Interval]
     rule: str  # the rule or the variants of it that ran; empty without diffusion
-    warnings: dict[str, float]  # by event, the most times a sample that any node had it
-    unjudged_islands: float  # the share of islanded nodes that `missed_island_rate` leaves out
+    findings: dict[Subject, Tally]  # those of its runs that no mean or rate answers
     curve: Curve | None
     by_seed: dict[str, dict[int, float]]  # each compared metric in each run; empty with no variants
     differences: dict[str, Interval] = field(default_factory=dict)  # from the first variant
 
+    @property
+    def is_spoiled(self) -> bool:
+        return any(tally.example.severity is Severity.INVALID for tally in self.findings.values())
+
 
 def outcomes(sweep: SweepPlan, finished: Journal | Memory) -> list[Outcome]:
-    found = [_outcome(sweep, finished, n) for n in range(len(sweep.cases))]
+    results = [_outcome(sweep, finished, n) for n in range(len(sweep.cases))]
     if VARIANT not in sweep.keys:
-        return found
+        return results
     # The variant is the first key, so each one's cases come together, and in the same order.
-    each = len(found) // len({case.values[VARIANT] for case in sweep.cases})
+    each = len(results) // len({case.values[VARIANT] for case in sweep.cases})
     return [
-        replace(own, differences=_differences(own, found[n % each])) for n, own in enumerate(found)
+        replace(outcome, differences=_differences(outcome, results[n % each]))
+        for n, outcome in enumerate(results)
     ]
 
 
-def _differences(own: Outcome, first: Outcome) -> dict[str, Interval]:
+def _differences(outcome: Outcome, first: Outcome) -> dict[str, Interval]:
     """Compare two combinations seed by seed, which cancels the noise that they share."""
-    found = {}
+    differences = {}
     for name in _COMPARED:
-        these, those = own.by_seed[name], first.by_seed[name]
+        these, those = outcome.by_seed[name], first.by_seed[name]
         a, b = np.array([(these[s], those[s]) for s in these if s in those]).reshape(-1, 2).T
-        found[f"{name}_diff"] = mean_interval(a - b)
+        differences[f"{name}_diff"] = mean_interval(a - b)
         if name in DIFF_DB:
-            found[DIFF_DB[name]] = paired_db(a, b)
-    return found
+            differences[DIFF_DB[name]] = paired_db(a, b)
+    return differences
 
 
 def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
@@ -87,64 +127,78 @@ def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
     def means(name: str) -> list[float]:
         return [mean for o in results if not math.isnan(mean := o.metrics[name].mean)]
 
-    recorded = bool(means("spread_hz"))
-    errors = ["bias_hz", MSE[mse], "settling_s"] * bool(means("mse_hz2") or not recorded)
-    failed = [name for name in RATES.values() if any(means(name))]
-    others = ["spread_hz"] * recorded + ["trip_rate"] * any(means("trip_rate"))
-    return failed + errors + others + ["detection_s"] * bool(means("detection_s"))
+    names = [name for name in RATES.values() if any(means(name))]
+    if means("mse_hz2") or not means("spread_hz"):
+        names += ["bias_hz", MSE[mse], "settling_s"]
+    if means("spread_hz"):
+        names.append("spread_hz")
+    if any(means("trip_rate")):
+        names.append("trip_rate")
+    if means("detection_s"):
+        names.append("detection_s")
+    return names
 
 
 def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int) -> Outcome:
     topology = sweep.cases[n].topology
-    lies, samples = [*map(topology.lies, topology.graph)], sample_count(topology.settings)
-    values: dict[str, dict[int, float]] = defaultdict(dict)
-    warnings: dict[str, float] = defaultdict(float)
-    islanded = len({name for island in find_islands(topology) for name in island.nodes})
-    runs = judged = 0
-    for seed, rows in finished.runs(n):
+    islands = find_islands(topology)
+    values: dict[str, dict[int, float]] = defaultdict(dict)  # by metric and seed
+    tallies: dict[Subject, Tally] = {}
+    runs = 0
+    for seed, run in finished.runs(n):
         runs += 1
-        nodes = [from_row(row, samples, liar) for row, liar in zip(rows, lies, strict=True)]
-        judged += failures(nodes, Failure.UNDETECTED_ISLAND)[1]
-        for name, value in (*_of_a_run(nodes), *_occurred(rows)):
+        for name, value in _of_a_run(run.summary):
             if value is not None:
                 values[name][seed] = value
-        for event, times in (pair for node in nodes for pair in node.warnings.items()):
-            warnings[event] = max(warnings[event], times / samples)
-    metrics = {name: _interval(name, [*values[name].values()]) for name in _METRICS}
-    never, alone = (
+        passed_on = _by_subject(run.findings(islands))
+        for subject, finding in passed_on.items():
+            tallies.setdefault(subject, Tally(finding, seed)).add(finding, seed)
+        for name, (subject, column) in _FINDING_RATES.items():
+            if run.has(column):
+                values[name][seed] = subject in passed_on
+    for tally in tallies.values():
+        tally.share = tally.runs / runs
+    never_settled, alone_never_settled = (
         len(values[f"{p}mse_hz2"]) - len(values[f"{p}settling_s"]) for p in PREFIXES.values()
     )
-    curve = learning_curve(topology, finished.curve(n)) if sweep.curves and runs else None
-    rule = "; ".join(rules_run(topology))
-    kept = {name: values[name] for name in _COMPARED} if VARIANT in sweep.keys else {}
-    unjudged = 1 - judged / (runs * islanded) if runs and islanded else 0
     return Outcome(
-        sweep.cases[n], runs, never, alone, metrics, rule, dict(warnings), unjudged, curve, kept
+        case=sweep.cases[n],
+        runs=runs,
+        never_settled=never_settled,
+        alone_never_settled=alone_never_settled,
+        metrics={name: _interval(name, [*values[name].values()]) for name in _METRICS},
+        rule="; ".join(rules_run(topology)),
+        findings=tallies,
+        curve=learning_curve(topology, finished.curve(n)) if sweep.curves and runs else None,
+        by_seed={name: values[name] for name in _COMPARED} if VARIANT in sweep.keys else {},
     )
 
 
-def _of_a_run(nodes: list[NodeSummary]) -> Iterator[tuple[str, float | None]]:
+def _by_subject(findings: list[Finding]) -> dict[Subject, Finding]:
+    """Keep the first finding on each subject that a sweep passes on."""
+    kept: dict[Subject, Finding] = {}
+    for finding in findings:
+        if finding.kind not in _AVERAGED:
+            kept.setdefault((finding.kind, finding.fields.get("event")), finding)
+    return kept
+
+
+def _of_a_run(summary: Summary) -> Iterator[tuple[str, float | None]]:
     """Yield one run's value of each metric. Only runs are independent, and not their nodes."""
-    network, honest = pool(nodes), sum(not node.misreports for node in nodes)
+    nodes = summary.nodes.values()
+    honest = sum(not node.misreports for node in nodes)
     for estimate, prefix in PREFIXES.items():
-        own = network.of(estimate)
-        yield f"{prefix}mse_hz2", own.rms_hz and own.rms_hz**2
-        yield f"{prefix}steady_mse_hz2", own.steady_rms_hz and own.steady_rms_hz**2
-        yield from (
-            (prefix + key, getattr(own, key)) for key in ("bias_hz", "settling_s", "spread_hz")
-        )
-        yield f"{prefix}trip_rate", own.trips / honest if honest else None
+        metrics = summary.network.of(estimate)
+        yield f"{prefix}mse_hz2", metrics.rms_hz and metrics.rms_hz**2
+        yield f"{prefix}steady_mse_hz2", metrics.steady_rms_hz and metrics.steady_rms_hz**2
+        for key in ("bias_hz", "settling_s", "spread_hz"):
+            yield prefix + key, getattr(metrics, key)
+        yield f"{prefix}trip_rate", metrics.trips / honest if honest else None
         for failure in (failure for failure in Failure if failure.verdict or not prefix):
             failed, out_of = failures(nodes, failure, estimate)
             yield prefix + RATES[failure], failed / out_of if out_of else None
     delays = [d for node in nodes if node.mains and (d := node.mains.detection_s) is not None]
     yield "detection_s", sum(delays) / len(delays) if delays else None
-
-
-def _occurred(rows: Rows) -> Iterator[tuple[str, bool | None]]:
-    """Yield whether each trouble befell any node. An earlier release's run does not say."""
-    for name, place in _TROUBLES.items():
-        yield name, None if rows[0][place] is None else any(row[place] for row in rows)
 
 
 def _interval(name: str, values: list[float]) -> Interval:

@@ -13,8 +13,8 @@ from hertzmesh.results.severity import Severity
 from hertzmesh.results.summary import CLEARING_S
 from hertzmesh.studies.figures import COLOURS, GREY
 from hertzmesh.studies.sweep.cases import SweepPlan
-from hertzmesh.studies.sweep.detection import Detection, Series, statements
-from hertzmesh.studies.sweep.findings import findings, rule_change, with_changed_rule
+from hertzmesh.studies.sweep.detection import Detection, Series, zone_findings
+from hertzmesh.studies.sweep.findings import findings, rule_change
 from hertzmesh.studies.sweep.labels import axis_label, legend_label
 from hertzmesh.studies.sweep.layout import DASHES, STYLES, Sheet, sheet, short, style
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome, shown_metrics
@@ -49,7 +49,7 @@ def draw(
 ) -> Figure:
     key, places, numeric = _axis(sweep)
     series: dict[str, list[Outcome]] = {}
-    by_rule = with_changed_rule(outcomes)  # no line may join the results of two rules
+    by_rule = bool(rule_change(outcomes))  # no line may join the results of two rules
     for outcome in sorted(outcomes, key=lambda outcome: places[outcome.case.values.get(key, "")]):
         label = legend_label({k: value for k, value in outcome.case.values.items() if k != key})
         rule = (
@@ -87,8 +87,8 @@ def title(sweep: SweepPlan, outcomes: list[Outcome], words: str) -> list[str]:
     fewest, most = min(o.runs for o in outcomes), max(o.runs for o in outcomes)
     seeds = f"{fewest:,} to {most:,} seeds" if fewest < most else f"{most:,} seeds"
     about = words.format(seeds) if most > 1 else "one seed"
-    worst = [found.text for found in findings(outcomes)[:1] if found.severity >= Severity.HARM]
-    return [*worst, f"{short(sweep.name, 40)}: {about}", *filter(None, [rule_change(outcomes)])]
+    worst = [first.text for first in findings(outcomes)[:1] if first.severity >= Severity.HARM]
+    return [*worst, f"{short(sweep.name, 40)}: {about}", *(c.text for c in rule_change(outcomes))]
 
 
 def _axis(sweep: SweepPlan) -> tuple[str, dict[str, float], bool]:
@@ -201,29 +201,29 @@ def draw_curves(sweep: SweepPlan, outcomes: list[Outcome], width: float | None =
     return page.finish(title(sweep, outcomes, "learning curves, over all nodes and {}"), handles)
 
 
-def draw_detection(sweep: SweepPlan, found: Detection, width: float | None = None) -> Figure:
-    every_row = list(dict.fromkeys(series.others for series in found.series))
+def draw_detection(sweep: SweepPlan, detection: Detection, width: float | None = None) -> Figure:
+    every_row = list(dict.fromkeys(series.others for series in detection.series))
     rows = every_row[:MOST_ROWS]
-    sides = [side for side in _SIDES if any(s.estimate == side for s in found.series)]
-    elements = [series for series in found.series if series.is_element]
+    sides = [side for side in _SIDES if any(s.estimate == side for s in detection.series)]
+    elements = [series for series in detection.series if series.is_element]
     names = list(dict.fromkeys(s.name for s in elements if any(p.trips for p in s.points)))
-    zoned = list(dict.fromkeys(series.name for series in found.with_zones))
+    zoned = list(dict.fromkeys(series.name for series in detection.with_zones))
     finite = [t for s in elements for p in s.points for t in p[-2:] if math.isfinite(t)]
     never = 1.15 * max([1.1 * CLEARING_S, *finite])  # the height at which no trip is drawn
     page = sheet(len(rows) * len(sides), len(sides), 5.5, width, sharex=True, sharey=True)
     for panel, (others, side) in zip(page.axes, ((r, s) for r in rows for s in sides), strict=True):
-        for series in (s for s in found.series if (s.others, s.estimate) == (others, side)):
+        for series in (s for s in detection.series if (s.others, s.estimate) == (others, side)):
             if series.has_zone:
-                _shade(panel, found, series, zoned.index(series.name))
+                _shade(panel, detection, series, zoned.index(series.name))
             if series.is_element and series.name in names:
-                _line(panel, found, series, names.index(series.name), never)
-        title = ", ".join(filter(None, (_SIDES[side] * bool(sides[1:]), printable(others))))
+                _line(panel, detection, series, names.index(series.name), never)
+        title = ", ".join(filter(None, (_SIDES[side] if len(sides) > 1 else "", printable(others))))
         panel.set_title(
             textwrap.fill(title, page.characters(page.panel_in)),
             fontsize=page.points,
             parse_math=False,
         )
-        _label_detection(page, panel, found, never)
+        _label_detection(page, panel, detection, never)
     handles: list[Any] = [Line2D([], [], label=name, **style(n)) for n, name in enumerate(names)]
     handles.append(Line2D([], [], label=f"the limit of {CLEARING_S:g} s", **_LIMIT))
     handles += [
@@ -235,15 +235,16 @@ def draw_detection(sweep: SweepPlan, found: Detection, width: float | None = Non
     about += f" Tripped before the event: {', '.join(early)}." * bool(early)
     about += f" Never tripped: {', '.join(idle)}." * bool(idle)
     about += f" {len(every_row) - MOST_ROWS:,} more rows are not drawn." * (rows != every_row)
-    return page.finish([*(statements(found) if len(rows) == 1 else ()), about], handles)
+    zones = [finding.text for finding in zone_findings(detection)] if len(rows) == 1 else []
+    return page.finish([*zones, about], handles)
 
 
-def _x(found: Detection, value: float) -> float:
-    return 100 * value if found.is_imbalance else value
+def _x(detection: Detection, value: float) -> float:
+    return 100 * value if detection.is_imbalance else value
 
 
-def _line(panel: Any, found: Detection, series: Series, n: int, never: float) -> None:
-    x = np.array([_x(found, point.value) for point in series.points])
+def _line(panel: Any, detection: Detection, series: Series, n: int, never: float) -> None:
+    x = np.array([_x(detection, point.value) for point in series.points])
     median, slowest = np.array([point[-2:] for point in series.points]).T
     look, own_never = style(n), never * (1 + 0.03 * n)  # so that none hides another
     for side in (x < 0, x >= 0):  # no line may cross the imbalance of 0, which is never detected
@@ -259,16 +260,20 @@ def _line(panel: Any, found: Detection, series: Series, n: int, never: float) ->
     panel.plot(missed, [own_never] * len(missed), linestyle="", alpha=0.6, **look)
 
 
-def _shade(panel: Any, found: Detection, series: Series, n: int) -> None:
+def _shade(panel: Any, detection: Detection, series: Series, n: int) -> None:
     """Shade a zone up to halfway to the next value that is cleared."""
     for before, own, after in series.zones():
         left = (own[0].value + (before or own[0]).value) / 2
         right = (own[-1].value + (after or own[-1]).value) / 2
-        panel.axvspan(_x(found, left), _x(found, right), zorder=n / 100, **_ZONES[n % len(_ZONES)])
+        panel.axvspan(
+            _x(detection, left), _x(detection, right), zorder=n / 100, **_ZONES[n % len(_ZONES)]
+        )
 
 
-def _label_detection(page: Sheet, panel: Any, found: Detection, never: float) -> None:
-    values = sorted({_x(found, point.value) for series in found.series for point in series.points})
+def _label_detection(page: Sheet, panel: Any, detection: Detection, never: float) -> None:
+    values = sorted(
+        {_x(detection, point.value) for series in detection.series for point in series.points}
+    )
     sizes = [abs(value) for value in values if value]
     is_logarithmic = bool(sizes) and max(sizes) > 20 * min(sizes)
     if is_logarithmic:
@@ -284,6 +289,6 @@ def _label_detection(page: Sheet, panel: Any, found: Detection, never: float) ->
         t for t in panel.yaxis.get_major_locator().tick_values(0, never) if 0 <= t < 0.9 * never
     ]
     panel.set_yticks([*times, 1.05 * never], [*(f"{t:g}" for t in times), "no trip"])
-    across = "Power imbalance (%)" if found.is_imbalance else "Rate of the ramp (Hz/s)"
+    across = "Power imbalance (%)" if detection.is_imbalance else "Rate of the ramp (Hz/s)"
     page.label(panel, across + ", logarithmic" * is_logarithmic, "Detection time (s)")
     panel.label_outer()

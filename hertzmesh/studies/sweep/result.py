@@ -44,13 +44,14 @@ class Sweep(dict[str, np.ndarray]):
         self._detection = detection(plan, finished)
         parts = []
         for n, case in enumerate(plan.cases):
-            seeds, rows = zip(*finished.runs(n), strict=True)
+            runs = [(seed, np.array(run.rows, float)) for seed, run in finished.runs(n)]
+            seeds, rows = zip(*runs, strict=True)
             nodes = list(case.topology.graph)
-            own = {"seed": np.repeat(seeds, len(nodes))}
-            own["node"] = np.array(nodes * len(seeds), object)
-            own["role"] = np.array([*map(case.topology.role, nodes)] * len(seeds), object)
+            columns = {"seed": np.repeat(seeds, len(nodes))}
+            columns["node"] = np.array(nodes * len(seeds), object)
+            columns["role"] = np.array([*map(case.topology.role, nodes)] * len(seeds), object)
             cells = np.array(rows, float).reshape(-1, len(COLUMNS)).T
-            parts.append((case, own | dict(zip(COLUMNS, cells, strict=True))))
+            parts.append((case, columns | dict(zip(COLUMNS, cells, strict=True))))
         super().__init__(self._joined(parts))
         for name in ("messages", "bytes"):
             self[name] = self[name].astype(np.int64)

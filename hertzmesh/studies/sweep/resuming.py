@@ -2,13 +2,9 @@
 
 A change of the user's makes another fingerprint, and so another sweep. After a change of ours, or
 of a library's, one stored run of each combination is made again and compared.
-
-The first release hashed a recording as it had resampled it, which no later release can repeat. Such
-a journal is known by its runs instead: it is this sweep's if they come out nearly the same.
 """
 
 import contextlib
-import csv
 import math
 import re
 from collections import defaultdict
@@ -18,19 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hertzmesh import upgrades
 from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.journal import ELSEWHERE, FORMAT, NAME, Journal, RunKey
-from hertzmesh.studies.sweep.rows import COLUMNS
-from hertzmesh.studies.sweep.task import Measured
+from hertzmesh.studies.sweep.rows import COLUMNS, FinishedRun
 from topologies.errors import InputError, count, listing
 
 SWEEPS = Path("sweeps")
-# How far such a journal's RMS errors may lie from today's, since an estimator may have been
-# corrected. In a folder that we came upon, and the user did not name, one must be far nearer.
-ALL_WITHIN, ONE_WITHIN = 0.3, 0.01
-_FIRST_RELEASE_COLUMNS = 20
 
-Repeat = Callable[[SweepPlan, list[RunKey]], dict[RunKey, Measured]]  # lacks the runs that failed
+Repeat = Callable[[SweepPlan, list[RunKey]], dict[RunKey, FinishedRun]]  # without failed runs
 
 
 @contextlib.contextmanager
@@ -41,7 +33,7 @@ def resume(
     with Journal(out or default_folder(sweep, repeat), sweep) as journal:
         notes = []
         if not _has_fingerprint(journal, sweep):
-            if max(_distances(journal, sweep, repeat)) > ALL_WITHIN:
+            if not upgrades.is_same_sweep(_distances(journal, sweep, repeat), is_named=True):
                 raise InputError(
                     f"{journal.folder} holds a different sweep: the topology, a recording, your "
                     f"own code or the arguments are not the same. {ELSEWHERE}"
@@ -62,71 +54,43 @@ def resume(
 def default_folder(sweep: SweepPlan, repeat: Repeat) -> Path:
     """Name the folder after the sweep, so that repeating the command resumes it."""
     stem = re.sub(r"[^\w.-]+", "-", sweep.name).strip(".-")[:50] or "sweep"
-    own = SWEEPS / f"{stem}-{sweep.fingerprint[:8]}"
-    others = [] if own.exists() else sorted(SWEEPS.glob(f"{stem}-{'?' * 8}/{NAME}"))
-    for file in filter(_may_be_from_an_earlier_release, others):
+    folder = SWEEPS / f"{stem}-{sweep.fingerprint[:8]}"
+    others = [] if folder.exists() else sorted(SWEEPS.glob(f"{stem}-{'?' * 8}/{NAME}"))
+    for file in filter(upgrades.may_lack_digests, others):
         with contextlib.suppress(InputError), Journal(file.parent, sweep) as journal:
             if _has_fingerprint(journal, sweep):
                 return file.parent
-            distances = _distances(journal, sweep, repeat)
-            if min(distances) <= ONE_WITHIN and max(distances) <= ALL_WITHIN:
+            if upgrades.is_same_sweep(_distances(journal, sweep, repeat), is_named=False):
                 return file.parent
-    return own
-
-
-def _may_be_from_an_earlier_release(journal: Path) -> bool:
-    with contextlib.suppress(OSError), journal.open("rb") as file:
-        heading = file.readline()
-        return bool(heading) and b'"digests"' not in heading
-    return False
+    return folder
 
 
 def _has_fingerprint(journal: Journal, sweep: SweepPlan) -> bool:
     heading = journal.headings[-1]
-    if isinstance(found := heading.get("format"), int) and found > FORMAT:
-        raise InputError(f"{journal.folder}: is in a later format, {found}. Upgrade hertzmesh.")
-    ours = sweep.fingerprint if "digests" in heading else sweep.earlier_fingerprint
-    return heading.get("fingerprint") == ours
-
-
-def _has_other_values(journal: Journal, sweep: SweepPlan) -> bool:
-    """Say whether the folder's summary.csv, if it has one, names other combinations."""
-    try:
-        with (journal.folder / "summary.csv").open(encoding="utf-8", newline="") as file:
-            heading, *rows = csv.reader(file)
-    except (OSError, ValueError, csv.Error):
-        return False
-    keys = heading[: heading.index("runs")] if "runs" in heading else None
-    stored = [[cell.removeprefix("'") for cell in row[: len(sweep.keys)]] for row in rows]
-    return keys != sweep.keys or stored != [[*case.values.values()] for case in sweep.cases]
+    if isinstance(format := heading.get("format"), int) and format > FORMAT:
+        raise InputError(f"{journal.folder}: is in a later format, {format}. Upgrade hertzmesh.")
+    if upgrades.lacks_digests(heading):
+        return heading.get("fingerprint") == sweep.hashed(upgrades.files_as_read, False)
+    return heading.get("fingerprint") == sweep.fingerprint
 
 
 def _distances(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[float]:
-    """Say how far each combination of a first-release journal lies from this sweep, as a share."""
-    is_first = len(journal.headings[-1].get("figures", ())) == _FIRST_RELEASE_COLUMNS
-    if not (is_first and any(case.topology.voltages for case in sweep.cases) and len(journal)):
+    """Repeat each combination's first run, in a journal that only its runs can identify."""
+    has_recordings = any(case.topology.voltages for case in sweep.cases)
+    if not (upgrades.is_first_release(journal.headings[-1]) and has_recordings and len(journal)):
         return [math.inf]
-    firsts = dict(sorted(journal, reverse=True))
-    if max(firsts) >= len(sweep.cases) or min(firsts.values()) not in sweep.seeds:
+    first_seeds = dict(sorted(journal, reverse=True))
+    if max(first_seeds) >= len(sweep.cases) or min(first_seeds.values()) not in sweep.seeds:
         return [math.inf]
-    if _has_other_values(journal, sweep):
+    values = [list(case.values.values()) for case in sweep.cases]
+    if upgrades.names_other_values(journal.folder, sweep.keys, values):
         return [math.inf]
-    runs, distances = [*firsts.items()], []
+    runs = list(first_seeds.items())
     again = repeat(replace(sweep, curves=False), runs)
-    for run, stored in journal.stored(runs, False):
-        if run not in again or len(again[run].rows) != len(stored.rows):
-            return [math.inf]
-        then, now = (
-            dict(zip(COLUMNS, np.array(m.rows, float).T, strict=True)) for m in (stored, again[run])
-        )
-        if (then["messages"] != now["messages"]).any():
-            return [math.inf]
-        sizes = [np.fmax(own["spread_hz"], np.sqrt(own["mse_hz2"])) for own in (then, now)]
-        apart = np.fmax(abs(sizes[0] - sizes[1]), abs(then["mean_hz"] - now["mean_hz"]))
-        if (np.isnan(sizes[0]) != np.isnan(sizes[1])).any():
-            return [math.inf]
-        distances.append(np.nanmax(apart / np.fmax(sizes[1], 1e-3), initial=0))
-    return distances
+    return [
+        upgrades.distance(stored.cells, again[run].cells) if run in again else math.inf
+        for run, stored in journal.stored(runs, False)
+    ]
 
 
 def _changed_runs(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[str]:
@@ -140,7 +104,7 @@ def _changed_runs(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[st
     changed = [
         run
         for run, stored in journal.stored(firsts, sweep.curves)
-        if run not in again or _differ(journal, sweep, run, stored, again[run])
+        if run not in again or _differ(stored, again[run])
     ]
     if not changed:
         return []
@@ -154,14 +118,12 @@ def _changed_runs(journal: Journal, sweep: SweepPlan, repeat: Repeat) -> list[st
     ]
 
 
-def _differ(journal: Journal, sweep: SweepPlan, run: RunKey, then: Measured, now: Measured) -> bool:
+def _differ(then: FinishedRun, now: FinishedRun) -> bool:
     """Compare what was stored, forgiving the rounding of another processor."""
-    kept = set(journal.columns(run))
-    if not sweep.cases[run[0]].topology.settings.mains:
-        kept.discard("missed_island")  # it follows from the trips, and once was left empty
+    kept = then.comparable_columns()
     places = [n for n, column in enumerate(COLUMNS) if column in kept]
     least = np.array([1e-15 if COLUMNS[n].endswith("hz2") else 1e-9 for n in places])
-    before, after = (np.array(own.rows, float)[:, places] for own in (then, now))
+    before, after = (np.array(run.rows, float)[:, places] for run in (then, now))
     if not np.allclose(before, after, 1e-6, least, equal_nan=True):
         return True
     return (

@@ -1,23 +1,23 @@
-"""Turn a node's summary into a row of a sweep's journal and of runs.csv, and back again."""
+"""Hold a finished run of a sweep, and turn its summary into rows of runs.csv."""
 
 import math
 import re
+from functools import cached_property
 from typing import Any
 
-from hertzmesh.results.events import WARNINGS
-from hertzmesh.results.summary import (
-    Estimate,
-    Failure,
-    NodeMains,
-    NodeMetrics,
-    NodeSummary,
-    RelayResult,
-    stored_verdict,
-)
-from topologies.relays import CAUSES
+import numpy as np
 
-Row = list[float | None]  # of one node, by COLUMNS
-Rows = list[Row]  # of one run, with the nodes in the graph's order
+from hertzmesh import upgrades
+from hertzmesh.results.events import WARNINGS
+from hertzmesh.results.findings import findings
+from hertzmesh.results.reading import Results
+from hertzmesh.results.severity import Finding
+from hertzmesh.results.summary import Estimate, Failure, Island, NodeMains, NodeSummary, Summary
+from topologies.relays import CAUSES
+from topologies.resolved import Resolved
+
+Cells = dict[str, Any]  # one node's row, by column
+Rows = list[list[float | None]]  # a row for each node in the graph's order, by COLUMNS
 
 PREFIXES: dict[Estimate, str] = {"f": "", "f_alone": "alone_"}
 WARNING_COLUMNS = {event: event.replace(" ", "_") for event in WARNINGS}
@@ -28,30 +28,78 @@ _OF_AN_ESTIMATE = (
     *("bias_hz", "mse_hz2", "steady_mse_hz2", "peak_hz", "settling_s", "settled"),
     *("mean_hz", "spread_hz", "trip_s"),
 )
-# Programs may read runs.csv by position, so the released columns keep their order.
-_RELEASED = (
-    *(prefix + name for prefix in PREFIXES.values() for name in _OF_AN_ESTIMATE),
+
+
+def _of_both(*names: str) -> list[str]:
+    return [prefix + name for prefix in PREFIXES.values() for name in names]
+
+
+# Programs may read runs.csv by position, so a new column goes at the end.
+COLUMNS = (
+    *_of_both(*_OF_AN_ESTIMATE),
     *("messages", "bytes"),
-    *(prefix + name for prefix in PREFIXES.values() for name in ("false_trip", "missed_trip")),
+    *_of_both("false_trip", "missed_trip"),
     *("detection_s", "missed_island", "false_alarms"),
-)
-_VERDICTS = (prefix + name for prefix in PREFIXES.values() for name in _WRONG)
-COLUMNS = tuple(
-    dict.fromkeys(
-        (
-            *(*_RELEASED, "misreports", "due_s", "filter_lost_s", "bits"),
-            *(*_VERDICTS, *WARNING_COLUMNS.values()),
-            *(prefix + name for prefix in PREFIXES.values() for name in CAUSE_COLUMNS.values()),
-            "timer_running_s",
-        )
-    )
+    *("misreports", "due_s", "filter_lost_s", "bits"),
+    *_of_both("late_trip"),
+    *WARNING_COLUMNS.values(),
+    *_of_both(*CAUSE_COLUMNS.values()),
+    "timer_running_s",
 )
 
 
-def to_row(node: NodeSummary) -> Row:
+class FinishedRun:
+    """A run as it is read back: its whole summary, and its learning curve if that was asked for."""
+
+    def __init__(self, topology: Resolved, summary: Summary, curve: np.ndarray | None) -> None:
+        self.topology, self.summary, self.curve = topology, summary, curve
+
+    @cached_property
+    def cells(self) -> list[Cells]:
+        return [_cells(node) for node in self.summary.nodes.values()]
+
+    @property
+    def rows(self) -> Rows:
+        return [[*map(cells.get, COLUMNS)] for cells in self.cells]
+
+    def has(self, column: str) -> bool:
+        """Say whether the run recorded what this column holds."""
+        return True
+
+    def comparable_columns(self) -> set[str]:
+        """Name the columns that should come out the same if the run is repeated."""
+        return set(COLUMNS)
+
+    def findings(self, islands: list[Island]) -> list[Finding]:
+        """List what `hertzmesh run` would say of this run, given its topology's islands."""
+        return findings(Results({"nodes": {}}, "complete", self.topology, self.summary))
+
+
+class RunOfRows(FinishedRun):
+    """A run of which a journal holds only the rows. `hertzmesh/upgrades.py` reads those."""
+
+    def __init__(self, topology: Resolved, cells: list[Cells], curve: np.ndarray | None) -> None:
+        self.topology, self.cells, self.curve = topology, cells, curve
+
+    @cached_property
+    def summary(self) -> Summary:  # type: ignore[override]
+        return upgrades.summary_of_rows(self.cells, self.topology)
+
+    def has(self, column: str) -> bool:
+        return column in self.cells[0]
+
+    def comparable_columns(self) -> set[str]:
+        return upgrades.comparable_columns(self.cells, self.topology)
+
+    def findings(self, islands: list[Island]) -> list[Finding]:
+        rebuilt = super().findings(islands)
+        return list(upgrades.findings_of_rows(rebuilt, self.cells, self.topology, islands))
+
+
+def _cells(node: NodeSummary) -> Cells:
     mains, undetected = node.mains or NodeMains(), node.undetected_island
     running = node.f.relay and node.f.relay.running
-    cells: dict[str, Any] = {
+    cells: Cells = {
         "messages": node.messages,
         "bytes": node.bytes,
         "bits": node.bits,
@@ -65,54 +113,20 @@ def to_row(node: NodeSummary) -> Row:
     }
     cells |= {column: node.warnings.get(event, 0) for event, column in WARNING_COLUMNS.items()}
     for estimate, prefix in PREFIXES.items():
-        own = node.of(estimate)
-        assert own.relay
-        keys = vars(own) | {
-            "mse_hz2": own.rms_hz and own.rms_hz**2,
-            "steady_mse_hz2": own.steady_rms_hz and own.steady_rms_hz**2,
-            "settled": None if own.rms_hz is None else int(own.settling_s is not None),
-            "trip_s": own.relay.trip_s,
+        metrics = node.of(estimate)
+        relay = metrics.relay
+        assert relay
+        values = vars(metrics) | {
+            "mse_hz2": metrics.rms_hz and metrics.rms_hz**2,
+            "steady_mse_hz2": metrics.steady_rms_hz and metrics.steady_rms_hz**2,
+            "settled": None if metrics.rms_hz is None else int(metrics.settling_s is not None),
+            "trip_s": relay.trip_s,
         }
-        cells |= {prefix + name: keys[name] for name in _OF_AN_ESTIMATE}
+        cells |= {prefix + name: values[name] for name in _OF_AN_ESTIMATE}
         for name, verdict in _WRONG.items():
-            cells[prefix + name] = own.relay.verdict and int(own.relay.verdict is verdict)
-        for stage in own.relay.stages:
+            cells[prefix + name] = relay.verdict and int(relay.verdict is verdict)
+        for stage in relay.stages:
             if stage.trip_s:
                 column = prefix + CAUSE_COLUMNS[stage.cause]
                 cells[column] = min(cells.get(column, math.inf), stage.trip_s)
-    return [*map(cells.get, COLUMNS)]
-
-
-def from_row(row: Row, samples: int, misreports: bool) -> NodeSummary:
-    """Rebuild as much of a node's summary as a row holds. Earlier releases marked no liar."""
-    cells: dict[str, Any] = {c: x if x == x else None for c, x in zip(COLUMNS, row, strict=True)}
-    undetected, alarms = cells["missed_island"], cells["false_alarms"]
-    mains = NodeMains(detection_s=cells["detection_s"], false_alarms=alarms)
-    return NodeSummary(
-        role="",
-        samples=samples,
-        misreports=misreports,
-        f=_metrics(cells, PREFIXES["f"]),
-        f_alone=_metrics(cells, PREFIXES["f_alone"]),
-        filter_lost_s=cells["filter_lost_s"] or 0.0,
-        undetected_island=None if undetected is None else bool(undetected),
-        warnings={event: n for event, column in WARNING_COLUMNS.items() if (n := cells[column])},
-        mains=None if alarms is None else mains,
-    )
-
-
-def _metrics(cells: dict[str, Any], prefix: str) -> NodeMetrics:
-    trip_s, mse, steady = (cells[prefix + key] for key in ("trip_s", "mse_hz2", "steady_mse_hz2"))
-    wrong = [verdict for name, verdict in _WRONG.items() if cells[prefix + name]]
-    right = None if cells[f"{prefix}false_trip"] is None else not wrong
-    verdict = wrong[0] if wrong else stored_verdict(trip_s, right)
-    return NodeMetrics(
-        rms_hz=mse and mse**0.5,
-        steady_rms_hz=steady and steady**0.5,
-        bias_hz=cells[f"{prefix}bias_hz"],
-        settling_s=cells[f"{prefix}settling_s"],
-        spread_hz=cells[f"{prefix}spread_hz"],
-        relay=RelayResult(
-            trip_s=trip_s, cause=None, due_s=cells["due_s"], right=right, verdict=verdict
-        ),
-    )
+    return cells

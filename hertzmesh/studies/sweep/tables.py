@@ -33,8 +33,8 @@ def number(text: str) -> float | None:
 def runs_table(sweep: SweepPlan, finished: Journal) -> Table:
     def rows(n: int, case: Case) -> Iterator[list[Any]]:
         nodes = [(node, case.topology.role(node)) for node in case.topology.graph]
-        for seed, own in finished.runs(n):
-            yield from ([seed, *node, *row] for node, row in zip(nodes, own, strict=True))
+        for seed, run in finished.runs(n):
+            yield from ([seed, *node, *row] for node, row in zip(nodes, run.rows, strict=True))
 
     by_case = ((case, rows(n, case)) for n, case in enumerate(sweep.cases))
     return Table(["seed", "node", "role", *COLUMNS], by_case)
@@ -42,12 +42,12 @@ def runs_table(sweep: SweepPlan, finished: Journal) -> Table:
 
 def summary_table(results: list[Outcome]) -> Table:
     def cells(outcome: Outcome) -> dict[str, Any]:
-        own: dict[str, Any] = {name: getattr(outcome, name) for name in COUNTS}
+        row: dict[str, Any] = {name: getattr(outcome, name) for name in COUNTS}
         for name, interval in (outcome.metrics | outcome.differences).items():
-            own |= zip((name, f"{name}_low", f"{name}_high"), map(_cell, interval), strict=True)
-            if name == "false_alarm_rate":  # the last of the released columns
-                own["rule"] = outcome.rule
-        return own
+            row |= zip((name, f"{name}_low", f"{name}_high"), map(_cell, interval), strict=True)
+            if name == "false_alarm_rate":  # programs may rely on the columns' order
+                row["rule"] = outcome.rule
+        return row
 
     return Table([*cells(results[0])], [(o.case, [[*cells(o).values()]]) for o in results])
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from broker.errors import RunError
 from hertzmesh.studies.sweep.curves import RunCurve
-from hertzmesh.studies.sweep.rows import Rows, to_row
 from nodes.user_code import trace
 from topologies.errors import InputError
 
@@ -19,7 +18,9 @@ _stepping: Any = None  # the group under way in this process
 
 
 class Measured(NamedTuple):
-    rows: Rows
+    """A run as a worker hands it back."""
+
+    summary: bytes  # as in summary.json, on one line
     curve: np.ndarray | None
 
 
@@ -44,9 +45,7 @@ def measure(topology: "Resolved", packed: bytes, seeds: list[int], curves: bool)
         made = summaries(topology, list(zip(seeds, sinks, strict=True)), _note)
         for summary, sink in zip(made, sinks, strict=True):
             _note(None)
-            runs.append(
-                Measured([*map(to_row, summary.nodes.values())], sink.curve() if sink else None)
-            )
+            runs.append(Measured(summary.to_json(is_one_line=True), sink.curve() if sink else None))
             run_s, began = min(run_s, time.perf_counter() - began), time.perf_counter()
     except (InputError, RunError) as error:
         return Batch(runs, str(error), run_s, trace(error))
