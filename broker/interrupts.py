@@ -25,7 +25,7 @@ class Interrupts:
 
     def _raise(self, _: int, frame: Any) -> None:
         # A user's class that never returns would never see the flag.
-        callers = (own.f_globals.get("__name__") for own, _ in traceback.walk_stack(frame))
+        callers = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
         if self.raised and "nodes.user_classes" in callers:
             raise KeyboardInterrupt("it did not return")
         self.raised = True

@@ -76,18 +76,18 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
         for is_remote in (False, True)
     }
     for name, edges in topology.graph.adjacency():
-        own = home[name]
+        home_group = home[name]
         for peer, edge in edges.items():
             other = home[peer]
-            slots = slots_of[id(edge["quality"]), own != other]
-            floats[own] += slots * (Arrival.size + width)
-            if own != other:
-                routes[own, other] += slots * (MESSAGE_HEADER + width)
+            slots = slots_of[id(edge["quality"]), home_group != other]
+            floats[home_group] += slots * (Arrival.size + width)
+            if home_group != other:
+                routes[home_group, other] += slots * (MESSAGE_HEADER + width)
     inboxes = [0] * len(groups)
-    for (own, _), outbox in routes.items():
-        floats[own] += outbox
-        inboxes[own] = max(inboxes[own], outbox)
-    return [8 * (own + inbox) for own, inbox in zip(floats, inboxes, strict=True)]
+    for (home_group, _), outbox in routes.items():
+        floats[home_group] += outbox
+        inboxes[home_group] = max(inboxes[home_group], outbox)
+    return [8 * (state + inbox) for state, inbox in zip(floats, inboxes, strict=True)]
 
 
 def _check_address_space(largest: int) -> None:

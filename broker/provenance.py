@@ -87,8 +87,8 @@ def user_code(topology: Resolved, part: Part) -> UserCode:
     installed = (
         None if file or module == "__main__" else getattr(sys.modules.get(module), "__file__", None)
     )
-    own = {module: Path(found)} if (found := file or installed) else {}
-    helpers = user_modules(names, plan["folder"], own)
+    known = {module: Path(location)} if (location := file or installed) else {}
+    helpers = user_modules(names, plan["folder"], known)
     return UserCode(pickled, file, {name: path for name, path in helpers.items() if path != file})
 
 
@@ -122,28 +122,28 @@ def _pickled(given: type) -> tuple[bytes, set[str]]:
     return file.getvalue(), names
 
 
-def user_modules(names: Iterable[str], folder: str, own: dict[str, Path]) -> dict[str, Path]:
+def user_modules(names: Iterable[str], folder: str, known: dict[str, Path]) -> dict[str, Path]:
     """Map to its file each of these modules that is the user's, and each that those import.
 
-    `own` has the modules whose files are known already.
+    `known` has the modules whose files are known already.
     """
-    search, found = [*own_search_path(), folder], dict(own)
-    waiting, seen = [*own, *names], {"__main__", ""}
+    search, modules = [*own_search_path(), folder], dict(known)
+    waiting, seen = [*known, *names], {"__main__", ""}
     while waiting:
         if (name := waiting.pop()) in seen:
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])  # importing a module runs its package too
-        if name not in found and (file := _file(name, search)) and is_users_file(file):
-            found[name] = file
-        if name in found and is_users_file(found[name]):
-            package = name if found[name].stem == "__init__" else name.rpartition(".")[0]
+        if name not in modules and (file := _file(name, search)) and is_users_file(file):
+            modules[name] = file
+        if name in modules and is_users_file(modules[name]):
+            package = name if modules[name].stem == "__init__" else name.rpartition(".")[0]
             try:
-                code = compile(found[name].read_bytes(), name, "exec", dont_inherit=True)
+                code = compile(modules[name].read_bytes(), name, "exec", dont_inherit=True)
             except (OSError, SyntaxError, ValueError):  # compiled, or Python will say what is wrong
                 continue
             waiting += imports(code, package)
-    return dict(sorted(found.items()))
+    return dict(sorted(modules.items()))
 
 
 def imports(code: CodeType, package: str = "") -> Iterator[str]:
@@ -161,7 +161,8 @@ def imports(code: CodeType, package: str = "") -> Iterator[str]:
         if isinstance(constant, CodeType):
             yield from imports(constant, package)
         elif isinstance(constant, str) and _IMPORTERS & {*code.co_names}:
-            yield from [constant] * all(map(str.isidentifier, constant.split(".")))
+            if all(map(str.isidentifier, constant.split("."))):
+                yield constant
 
 
 def _file(name: str, search: list[str]) -> Path | None:

@@ -49,8 +49,8 @@ def _import(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hertzmesh' has no attribute {name!r}")
     shadowing.check()
-    found = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
-    return found
+    offered = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return offered
 
 
 if not TYPE_CHECKING:  # or a type checker would pass every misspelt name

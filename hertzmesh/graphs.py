@@ -34,10 +34,14 @@ def _links(edges: Iterable[tuple[Any, ...]]) -> list[Any]:
     links: dict[frozenset[Any], Any] = {}
     for a, b, *more in edges:
         # `weight` is left: on a graph it is a length or an impedance, and not our weight.
-        own = _own(more[-1], Network.model_fields) if more and isinstance(more[-1], dict) else {}
+        link_keys = (
+            _own(more[-1], Network.model_fields) if more and isinstance(more[-1], dict) else {}
+        )
         pair = [_id(a), _id(b)]
         if a != b:
-            links.setdefault(frozenset((a, b)), {"between": pair, **own} if own else pair)
+            links.setdefault(
+                frozenset((a, b)), {"between": pair, **link_keys} if link_keys else pair
+            )
     return list(links.values())
 
 

@@ -115,7 +115,9 @@ class MemoryRun(Run):
             logs = Logs(partial(append, folder), state.scenario, state.plans(0))
             logs.create()
             logs.write_table(kept.records)
-            logs.events([(i, event) for i, own in kept.events_of.items() for event in own])
+            logs.events(
+                [(i, event) for i, node_events in kept.events_of.items() for event in node_events]
+            )
         except OSError as error:
             raise RunError(describe_failure(error)) from None
         state.path = Path(folder)

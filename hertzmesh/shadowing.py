@@ -12,15 +12,15 @@ def check() -> None:
     root = os.path.dirname(os.path.dirname(__file__))
     for name in _PACKAGES:
         if name in sys.modules:
-            found = getattr(sys.modules[name], "__file__", None)
+            location = getattr(sys.modules[name], "__file__", None)
         else:
-            found = getattr(importlib.util.find_spec(name), "origin", None)
+            location = getattr(importlib.util.find_spec(name), "origin", None)
         ours = os.path.join(root, name, "__init__.py")
-        if found and os.path.realpath(found) != os.path.realpath(ours):
-            place = os.path.dirname(found) if found.endswith("__init__.py") else found
+        if location and os.path.realpath(location) != os.path.realpath(ours):
+            place = os.path.dirname(location) if location.endswith("__init__.py") else location
             raise ImportError(
                 f'{place} hides hertzmesh\'s own package "{name}". Rename it, or work in another '
                 "folder.",
                 name=name,
-                path=found,
+                path=location,
             )

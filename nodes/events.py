@@ -33,7 +33,7 @@ class Condition(Enum):
 
 @dataclass(frozen=True)
 class Kind:
-    fields: str = ""  # the keys that it may have, beside t, k and event
+    fields: tuple[str, ...] = ()  # the keys that it may have, beside t, k and event
     begins: Condition | None = None
     ends: tuple[Condition, ...] = ()
     news: str = ""  # how the report's timeline tells it, if it begins no condition
@@ -55,14 +55,17 @@ class Event(StrEnum):
         return event
 
     START = "start", Kind(meaning="The node begins.")
-    STOP = "stop", Kind("reason", meaning="It is complete or interrupted. A killed node has none.")
-    ROLE = "role", Kind("role peers", meaning="At the start, and when either changes.")
-    RULE = "rule", Kind("rule", meaning="Failover has brought in the late rule.")
-    INJECTED = "injected", Kind("what", meaning="A live command takes effect.")
+    STOP = (
+        "stop",
+        Kind(("reason",), meaning="It is complete or interrupted. A killed node has none."),
+    )
+    ROLE = "role", Kind(("role", "peers"), meaning="At the start, and when either changes.")
+    RULE = "rule", Kind(("rule",), meaning="Failover has brought in the late rule.")
+    INJECTED = "injected", Kind(("what",), meaning="A live command takes effect.")
     SAG_BEGINS = (
         "sag begins",
         Kind(
-            "duration magnitudes phase_shifts type retained phase_jump",
+            ("duration", "magnitudes", "phase_shifts", "type", "retained", "phase_jump"),
             begins=Condition.SAG,
             triggers=True,
             meaning="At this node.",
@@ -71,7 +74,11 @@ class Event(StrEnum):
     SAG_ENDS = "sag ends", Kind(ends=(Condition.SAG,))
     MISREPORT_BEGINS = (
         "misreport begins",
-        Kind("duration offset drift stuck target", Condition.MISREPORT, meaning="By this node."),
+        Kind(
+            ("duration", "offset", "drift", "stuck", "target"),
+            Condition.MISREPORT,
+            meaning="By this node.",
+        ),
     )
     MISREPORT_ENDS = "misreport ends", Kind(ends=(Condition.MISREPORT,))
     OUTAGE_BEGINS = "outage begins", Kind(begins=Condition.OUTAGE, meaning="Of this node.")
@@ -79,18 +86,18 @@ class Event(StrEnum):
     FREQUENCY_STEP = (
         "frequency step",
         Kind(
-            "step_to island",
+            ("step_to", "island"),
             triggers=True,
             meaning="At the nodes that follow it; with `island` if it names them.",
         ),
     )
-    FREQUENCY_RAMP = "frequency ramp", Kind("ramp_to rate island", triggers=True)
-    IMBALANCE = "imbalance", Kind("imbalance inertia damping island", triggers=True)
-    FREQUENCY_TRACE = "frequency trace", Kind("file island")
+    FREQUENCY_RAMP = "frequency ramp", Kind(("ramp_to", "rate", "island"), triggers=True)
+    IMBALANCE = "imbalance", Kind(("imbalance", "inertia", "damping", "island"), triggers=True)
+    FREQUENCY_TRACE = "frequency trace", Kind(("file", "island"))
     OUT_OF_RANGE = (
         "frequency out of range",
         Kind(
-            "held_at",
+            ("held_at",),
             warning=f"the frequency was held at its limit, {FREQUENCY_RANGE:.0%} from nominal,",
             meaning=f"An imbalance has taken it {FREQUENCY_RANGE:.0%} from nominal.",
         ),
@@ -102,17 +109,17 @@ class Event(StrEnum):
     PEER_LOST = (
         "peer lost",
         Kind(
-            "peer reason",
+            ("peer", "reason"),
             Condition.PEER_LOST,
             meaning="A neighbour, or the link to it; with `reason` if its process is gone.",
         ),
     )
-    PEER_BACK = "peer back", Kind("peer", ends=(Condition.PEER_LOST,))
+    PEER_BACK = "peer back", Kind(("peer",), ends=(Condition.PEER_LOST,))
     PEER_DISTRUSTED = (
         "peer distrusted",
-        Kind("peer", Condition.DISTRUST, meaning="By the guarded rule."),
+        Kind(("peer",), Condition.DISTRUST, meaning="By the guarded rule."),
     )
-    PEER_TRUSTED = "peer trusted", Kind("peer", ends=(Condition.DISTRUST,))
+    PEER_TRUSTED = "peer trusted", Kind(("peer",), ends=(Condition.DISTRUST,))
     ON_THE_GRID = (
         "on the grid",
         Kind(
@@ -132,13 +139,13 @@ class Event(StrEnum):
     TRIP = (
         "trip",
         Kind(
-            "cause limit delay",
+            ("cause", "limit", "delay"),
             Condition.TRIPPED,
             statuses=("trip", "trip {cause} {limit}"),
             meaning="A stage of the relay on `f`, or on `f_alone`, trips.",
         ),
     )
-    TRIP_ALONE = "trip alone", Kind("cause limit delay", statuses=("trip alone",))
+    TRIP_ALONE = "trip alone", Kind(("cause", "limit", "delay"), statuses=("trip alone",))
     NOT_VALID = (
         "not valid",
         Kind(begins=Condition.NO_VOLTAGE, meaning="The column `valid` changes."),
@@ -156,7 +163,7 @@ class Event(StrEnum):
     MESSAGES_DROPPED = (
         "messages dropped",
         Kind(
-            "reason count",
+            ("reason", "count"),
             meaning="They were `malformed`, `foreign` (without the run's token, or from no peer), "
             "`duplicate` or `non-finite`.",
         ),
@@ -164,7 +171,7 @@ class Event(StrEnum):
     FILTER_RESTARTED = (
         "filter restarted",
         Kind(
-            "times",
+            ("times",),
             warning="the estimator's result was not finite",
             spoils_s=WARM_UP_S,
             meaning="Its result was not finite, so it started afresh.",
@@ -172,12 +179,12 @@ class Event(StrEnum):
     )
     RULE_RESTARTED = (
         "rule restarted",
-        Kind("times", warning="the rule's result was not finite", spoils_s=0),
+        Kind(("times",), warning="the rule's result was not finite", spoils_s=0),
     )
     OFFER_NOT_FINITE = (
         "offer not finite",
         Kind(
-            "times",
+            ("times",),
             warning="what the rule offered its peers was not finite",
             spoils_s=0,
             meaning="The peer got no estimate.",
@@ -186,7 +193,7 @@ class Event(StrEnum):
 
     def at(self, k: int, **fields: object) -> Entry:
         """Make the entry for this event at sample k."""
-        assert not fields or fields.keys() <= {*self.kind.fields.split()}, (self, fields)
+        assert not fields or fields.keys() <= {*self.kind.fields}, (self, fields)
         return {"k": k, "event": self.value, **fields}
 
 

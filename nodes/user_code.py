@@ -51,18 +51,18 @@ def find(part: PartPlan) -> Any:
     _prefer(part["folder"])  # for what the module itself imports
     if file := source_file(part):
         # Run from its text, so that two folders may each have a module of the same name.
-        found = sys.modules[f"_user_{file.stem}"] = ModuleType(f"_user_{file.stem}")
-        found.__file__ = str(file)
+        imported = sys.modules[f"_user_{file.stem}"] = ModuleType(f"_user_{file.stem}")
+        imported.__file__ = str(file)
         before = set(sys.modules)
         try:
-            exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(found))
+            exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(imported))
         finally:
             _note_helpers(sys.modules.keys() - before, part["folder"])
     else:
-        found = importlib.import_module(module_name)
+        imported = importlib.import_module(module_name)
     for name in class_name.split("."):
-        found = getattr(found, name)
-    return found
+        imported = getattr(imported, name)
+    return imported
 
 
 def own_search_path() -> list[str]:
@@ -100,7 +100,7 @@ def is_users_file(file: Path) -> bool:
     """Say whether a module is neither installed, nor Python's own, nor ours."""
     others = [
         Path(sysconfig.get_path("stdlib")),
-        *(_ROOT / own for own in ("hertzmesh", *_OUR_PACKAGES)),
+        *(_ROOT / package for package in ("hertzmesh", *_OUR_PACKAGES)),
     ]
     is_installed = {"site-packages", "dist-packages"} & {*file.parts}
     return not (is_installed or any(map(file.absolute().is_relative_to, others)))
@@ -132,6 +132,8 @@ def _frames(error: BaseException) -> list[traceback.FrameSummary]:
     return [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not any(Path(frame.filename).is_relative_to(_ROOT / own) for own in _OUR_PACKAGES)
+        if not any(
+            Path(frame.filename).is_relative_to(_ROOT / package) for package in _OUR_PACKAGES
+        )
         and "importlib" not in frame.filename
     ]

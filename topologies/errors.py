@@ -45,7 +45,7 @@ def count(number: int, noun: str) -> str:
 
 def escape_controls(text: str) -> str:
     """Make lines safe to print. Unlike `printable`, keep line feeds and unusual spaces."""
-    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text.replace("\r\n", "\n"))
+    return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text.replace("\r\n", "\n"))
 
 
 def printable(text: str) -> str:

@@ -155,10 +155,12 @@ def _overriding(settings: Settings, path: tuple[str, ...], value: Any) -> Iterat
 
 
 def _has_own(node: Node, key: str, inner: set[str] | None) -> bool:
-    own = getattr(node, key)
-    if not isinstance(own, Model):  # null is a value too, but a relay of null is the network's
+    node_value = getattr(node, key)
+    if not isinstance(
+        node_value, Model
+    ):  # null is a value too, but a relay of null is the network's
         return key in node.model_fields_set and key != "relay"
-    return bool(own.model_fields_set & {"preset", *(inner or own.model_fields_set)})
+    return bool(node_value.model_fields_set & {"preset", *(inner or node_value.model_fields_set)})
 
 
 def _keeping(noun: str, names: list[str]) -> Iterator[str]:

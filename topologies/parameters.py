@@ -40,8 +40,8 @@ def with_keys(keys: dict[str, Any]) -> Callable[[M], M]:
 
     def extend(model: Any) -> Any:
         new = {name: key for name, key in keys.items() if name not in model.model_fields}
-        own = {"__module__": model.__module__, "__doc__": model.__doc__}
-        return create_model(model.__name__, __base__=model, **own, **new)
+        attributes = {"__module__": model.__module__, "__doc__": model.__doc__}
+        return create_model(model.__name__, __base__=model, **attributes, **new)
 
     return extend
 

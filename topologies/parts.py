@@ -22,9 +22,12 @@ class Part:
     def settings(self, settings: Settings) -> Any:
         return getattr(settings, self.section)
 
-    def plan(self, settings: Settings, own: NodeEstimator | None = None) -> PartPlan:
-        """Plan the network's part, or a node's, whose `own` keys lie over the network's."""
-        given, changes = self.settings(settings), own.model_dump(exclude_none=True) if own else {}
+    def plan(self, settings: Settings, at_node: NodeEstimator | None = None) -> PartPlan:
+        """Plan the network's part, or a node's. The keys `at_node` override the network's."""
+        given, changes = (
+            self.settings(settings),
+            at_node.model_dump(exclude_none=True) if at_node else {},
+        )
         kind = getattr(given, self.key)
         declared = self.kinds[kind].parameters if kind in self.kinds else ()
         return {
@@ -58,8 +61,8 @@ def take_classes(data: dict[str, Any]) -> dict[str, Any]:
             continue
         given = holder.get(key)
         if isinstance(given, str) and given.startswith("__main__:"):
-            if found := getattr(sys.modules["__main__"], given.partition(":")[2], None):
-                classes[part.name] = found
+            if in_main := getattr(sys.modules["__main__"], given.partition(":")[2], None):
+                classes[part.name] = in_main
         elif isinstance(given, type):
             classes[part.name] = given
             holder[key] = f"{given.__module__}:{given.__qualname__}"

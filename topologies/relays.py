@@ -16,34 +16,36 @@ _DEFAULTS = {key.name: key.default for kind in ELEMENTS.values() for key in kind
 _DEFAULTS |= {key: value for kind in ELEMENTS.values() for key, value in kind.methods.items()}
 
 
-def resolved(settings: Settings, own: Relay | None = None) -> dict[str, Any]:
-    """Give every key of the network's relay, or of a node's `own`.
+def resolved(settings: Settings, at_node: Relay | None = None) -> dict[str, Any]:
+    """Give every key of the network's relay, or of a node's, whose keys are `at_node`.
 
     A node's keys change the network's relay, unless it names a preset, which starts afresh.
     """
-    relay = own or settings.relay
+    relay = at_node or settings.relay
     given = relay.model_dump(include=relay.model_fields_set)
-    if own and "preset" not in given:
+    if at_node and "preset" not in given:
         return resolved(settings) | given
     return _preset(relay.preset) | given
 
 
-def stages(settings: Settings, own: Relay | None = None) -> list[Stage]:
-    return stages_of(resolved(settings, own), settings.nominal_frequency)
+def stages(settings: Settings, at_node: Relay | None = None) -> list[Stage]:
+    return stages_of(resolved(settings, at_node), settings.nominal_frequency)
 
 
 def elements(settings: Settings) -> list[str]:
     """Name the elements that any node's relay has."""
-    relays = (resolved(settings, own) for _, own in _given(settings))
+    relays = (resolved(settings, at_node) for _, at_node in _given(settings))
     used = {name for keys in relays for name in elements_of(keys, settings.nominal_frequency)}
     return [name for name in ELEMENTS if name in used]
 
 
 def unasked(keys: Keys, nominal: float) -> list[Stage]:
     """List the default relay's stages that are still as they were, beside stages of other kinds."""
-    own, defaults = stages_of(keys, nominal), stages_of(_preset(DEFAULT), nominal)
-    has_others = not {stage.key for stage in own} <= {stage.key for stage in defaults}
-    return [s for s in own if s in defaults] if keys["preset"] == DEFAULT and has_others else []
+    configured, defaults = stages_of(keys, nominal), stages_of(_preset(DEFAULT), nominal)
+    has_others = not {stage.key for stage in configured} <= {stage.key for stage in defaults}
+    return (
+        [s for s in configured if s in defaults] if keys["preset"] == DEFAULT and has_others else []
+    )
 
 
 def real_preset(nominal_frequency: float) -> str | None:
@@ -56,16 +58,16 @@ def title(keys: Keys) -> str:
 
     def shown(key: str, value: Any) -> str:
         if isinstance(value, list):  # the nominal frequency does not show in the words
-            own = (stage for stage in stages_of(keys, 1) if stage.key == key)
-            value = "/".join(f"{s.limit:g} {s.unit} for {s.delay:g} s" for s in own) or None
+            of_key = (stage for stage in stages_of(keys, 1) if stage.key == key)
+            value = "/".join(f"{s.limit:g} {s.unit} for {s.delay:g} s" for s in of_key) or None
         if isinstance(value, bool):
             return key if value else f"no {key}"
         return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value or 'none'}"
 
     changes = ", ".join(shown(key, value) for key, value in keys.items() if value != preset[key])
-    return (
-        f"only {changes}" if changes and name == NONE else name + f" with {changes}" * bool(changes)
-    )
+    if not changes:
+        return name
+    return f"only {changes}" if name == NONE else f"{name} with {changes}"
 
 
 def describe(keys: Keys, nominal: float) -> str:
@@ -75,9 +77,9 @@ def describe(keys: Keys, nominal: float) -> str:
 
 def errors(settings: Settings) -> Iterator[Problem]:
     nominal = settings.nominal_frequency
-    for path, own in _given(settings):
-        relay, places = own or settings.relay, Counter[str]()
-        for stage in (s for s in stages(settings, own) if s.key in relay.model_fields_set):
+    for path, at_node in _given(settings):
+        relay, places = at_node or settings.relay, Counter[str]()
+        for stage in (s for s in stages(settings, at_node) if s.key in relay.model_fields_set):
             if stage.problem:
                 yield Problem((*path, stage.key, places[stage.key]), stage.problem)
             if stage.is_due_at_island and not settings.mains:
@@ -92,14 +94,14 @@ def errors(settings: Settings) -> Iterator[Problem]:
 
 
 def warnings(settings: Settings) -> Iterator[Problem]:
-    for path, own in _given(settings):
-        keys, given = resolved(settings, own), (own or settings.relay).model_fields_set
-        if not (found := stages(settings, own)) and keys["preset"] != NONE:
+    for path, at_node in _given(settings):
+        keys, given = resolved(settings, at_node), (at_node or settings.relay).model_fields_set
+        if not (configured := stages(settings, at_node)) and keys["preset"] != NONE:
             yield Problem(path, "can never trip: it has no element. If you mean that, say none.")
         chosen = given | settings.relay.model_fields_set
         defaults = [] if "preset" in chosen else unasked(keys, settings.nominal_frequency)
         for default in (stage for stage in defaults if stage.key not in chosen):
-            if later := [s for s in found if s.key in given and _trips_later(s, default)]:
+            if later := [s for s in configured if s.key in given and _trips_later(s, default)]:
                 yield Problem(
                     path,
                     f"the default preset's {default.key} element is still on. It trips "

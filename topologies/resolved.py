@@ -208,8 +208,8 @@ def build_graph(settings: Settings) -> nx.Graph:
     graph.add_nodes_from(names)
     for n in np.lexsort((ends.max(1), ends.min(1))).tolist():
         link, quality = settings.links[n], settings.network
-        if own := link.model_fields_set & keys:
-            quality = quality.model_copy(update={key: getattr(link, key) for key in own})
+        if link_keys := link.model_fields_set & keys:
+            quality = quality.model_copy(update={key: getattr(link, key) for key in link_keys})
         qualities[id(quality)] = quality
         graph.add_edge(*pairs[n], link=link, quality=quality)
     graph.graph["qualities"] = list(qualities.values())

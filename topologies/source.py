@@ -24,8 +24,8 @@ def open_source(source: Source) -> tuple[Document, Path]:
         if path != Path(source).expanduser():  # bundled: a path given by --set is the user's own
             folder, home = Path(), folder
     if not isinstance(document.data, Mapping):
-        found = "is empty" if document.data is None else 'holds no "key: value" lines'
-        raise InputError(f'{document.name}: {found}. The least it needs is "links: [[1, 2]]".')
+        complaint = "is empty" if document.data is None else 'holds no "key: value" lines'
+        raise InputError(f'{document.name}: {complaint}. The least it needs is "links: [[1, 2]]".')
     written, document.data = document.data.get("nodes"), plain(document.data)
     if isinstance(written, Mapping) and len(written) > len(document.data["nodes"]):
         message = 'an id stands twice, once as a number: 1 and "1" are one node. Keep one.'

@@ -81,7 +81,7 @@ class Cluster:
                     raise InputError(f"{self.place}: no route to {worker}: {error}.") from None
                 routes[host_of(worker)] = probe.getsockname()[0]
         # A worker on this machine can reach any of its addresses.
-        ours = {own for host, own in routes.items() if own != host} or {min(routes)}
+        ours = {local for host, local in routes.items() if local != host} or {min(routes)}
         if len(ours) > 1 or len({host.startswith("127.") for host in routes}) > 1:
             raise InputError(
                 f"{self.place}: its workers are on different networks: {listing(routes)}. "
@@ -129,10 +129,10 @@ class Cluster:
     def _check_pythons(self) -> None:
         """Check the workers' Python first: bytecode from another version can crash it."""
         versions = self._ask(self.client.get_versions, check=False)
-        theirs = {f"worker {worker}": own for worker, own in versions["workers"].items()}
+        theirs = {f"worker {worker}": packages for worker, packages in versions["workers"].items()}
         ours = f"{sys.version_info.major}.{sys.version_info.minor}"
-        for who, own in ({"the scheduler": versions["scheduler"]} | theirs).items():
-            python = ".".join(own["packages"]["python"].split(".")[:2])
+        for who, packages in ({"the scheduler": versions["scheduler"]} | theirs).items():
+            python = ".".join(packages["packages"]["python"].split(".")[:2])
             if python != ours:
                 raise InputError(
                     f"{self.place}: {who} has Python {python}, and this is Python {ours}. "
@@ -202,8 +202,8 @@ def user_files(parts: Mapping[str, PartPlan]) -> dict[str, bytes]:
     """Collect the modules in the folders of a user's estimator and rule, under each part's name."""
     files = {}
     for name, part in parts.items():
-        if own := source_file(part):
-            modules = user_modules([], part["folder"], {part["kind"].partition(":")[0]: own})
+        if source := source_file(part):
+            modules = user_modules([], part["folder"], {part["kind"].partition(":")[0]: source})
             for file in (file for file in modules.values() if file.is_relative_to(part["folder"])):
                 files[f"{name}/{file.relative_to(part['folder']).as_posix()}"] = file.read_bytes()
     return files

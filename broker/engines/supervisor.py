@@ -141,7 +141,8 @@ class Supervisor:
             "access": self.access,
         }
         return [
-            job | {"assignments": [assignments[n] for n in own]} for own in self.placement.shares
+            job | {"assignments": [assignments[n] for n in share]}
+            for share in self.placement.shares
         ]
 
     def start(self) -> None:
@@ -222,8 +223,8 @@ class Supervisor:
             return
         ends = {self.host(n) for n in (group, other) if n != wire.BROKER}
         *kept, lost = sorted(ends, key=self.hosts.index)
-        for own in lost.groups if kept else [group]:
-            self.lose(own, f"cut off from {kept[0].name}" if kept else "its connection broke")
+        for member in lost.groups if kept else [group]:
+            self.lose(member, f"cut off from {kept[0].name}" if kept else "its connection broke")
 
     def host(self, group: int) -> LocalHost | RemoteHost:
         return next(host for host in self.hosts if group in host.groups)

@@ -58,8 +58,8 @@ class Children:
     def start_next(self) -> None:
         """Start a process. No ZeroMQ context survives a fork, so those are made after the last."""
         slot = len(self.processes)
-        own = self._job | {"assignments": [self._job["assignments"][slot]]}
-        arguments = own, self.beats, slot, self._stop, os.getpid(), self._cores[slot]
+        child_job = self._job | {"assignments": [self._job["assignments"][slot]]}
+        arguments = child_job, self.beats, slot, self._stop, os.getpid(), self._cores[slot]
         process = self._context.Process(target=_node, args=arguments)
         process.start()
         self.processes.append(process)
@@ -98,7 +98,9 @@ def _cores(assignments: list[Any]) -> list[int | None]:
     if sys.platform == "linux" and uses_linux():
         cores = sorted(os.sched_getaffinity(0))
     count = len(assignments)
-    if not 0 < len(cores) < count or any(len(own["plans"]) > 1 for own in assignments):
+    if not 0 < len(cores) < count or any(
+        len(assignment["plans"]) > 1 for assignment in assignments
+    ):
         return [None] * count
     return [cores[int((slot + 0.5) * len(cores) / count)] for slot in range(count)]
 

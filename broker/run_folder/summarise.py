@@ -62,9 +62,11 @@ def summarise(
     for plans, stats in groups:
         stats = stats or no_stats(plans)
         pairs = judge.of_group(plans, stats) if has_relays else itertools.repeat((None, None))
-        for plan, (node, own) in zip(plans, _nodes(topology, plans, stats, pairs), strict=True):
+        for plan, (node, node_links) in zip(
+            plans, _nodes(topology, plans, stats, pairs), strict=True
+        ):
             nodes[plan["id"]] = node
-            links += [link for link in own if link.messages or link.withheld]
+            links += [link for link in node_links if link.messages or link.withheld]
         for i, k, event in stats.mains:
             changes[plans[i]["id"]].append((k / topology.settings.sample_rate, MAINS_STATES[event]))
     rank = {name: n for n, name in enumerate(topology.graph)}
@@ -92,8 +94,8 @@ def with_islands(
             mains, undetected = judge_alarms(changes.get(name, []), islands_of[name], name in known)
             nodes[name] = replace(nodes[name], mains=mains, undetected_island=undetected)
     else:
-        for name, own in islands_of.items():
-            undetected = is_undetected_by_relay(nodes[name].f.relay, own)
+        for name, node_islands in islands_of.items():
+            undetected = is_undetected_by_relay(nodes[name].f.relay, node_islands)
             nodes[name] = replace(nodes[name], undetected_island=undetected)
     return Summary(network=pool(nodes.values()), nodes=nodes, links=links, islands=islands)
 
@@ -268,13 +270,13 @@ def _pool_metrics(nodes: list[NodeSummary], estimate: Estimate) -> NetworkMetric
 
 
 def _pool_mains(nodes: Collection[NodeSummary]) -> NetworkMains | None:
-    if not (own := [node.mains for node in nodes if node.mains]):
+    if not (watching := [node.mains for node in nodes if node.mains]):
         return None
     undetected, separated = failures(nodes, Failure.UNDETECTED_ISLAND)
-    delays = [mains.detection_s for mains in own if mains.detection_s is not None]
+    delays = [mains.detection_s for mains in watching if mains.detection_s is not None]
     return NetworkMains(
         separated=separated,
         detected=separated - undetected,
         slowest_detection_s=max(delays, default=None),
-        false_alarms=sum(mains.false_alarms or 0 for mains in own),
+        false_alarms=sum(mains.false_alarms or 0 for mains in watching),
     )

@@ -63,7 +63,9 @@ class RelayJudge:
 
     def __init__(self, topology: Resolved, islands: list[Island]) -> None:
         self._topology, self._stages = topology, relays.stages(topology.settings)
-        self._islanded = {name: own.start_s for own in reversed(islands) for name in own.nodes}
+        self._islanded = {
+            name: island.start_s for island in reversed(islands) for name in island.nodes
+        }
         self._knows_islands = with_known_truth(topology) if topology.settings.mains else set()
         self._judged: dict[tuple[Any, ...], tuple[RelayResult, RelayResult]] = {}
 
@@ -75,20 +77,26 @@ class RelayJudge:
         end_s = stats.samples / settings.sample_rate
         timers = _in_seconds(stats.timers, len(plans), settings.sample_rate)
         counts = np.frombuffer(stats.scores, Score.dtype)["count"][::3].tolist()
-        for plan, own, count in zip(plans, timers, counts, strict=True):
+        for plan, node_timers, count in zip(plans, timers, counts, strict=True):
             name, stages = plan["id"], self._stages
             if "relay" in plan:
                 stages = stages_of(plan["relay"], settings.nominal_frequency)
             islanded_s = t if (t := self._islanded.get(name, end_s)) < end_s else None
             # A node that never had a voltage is judged only if a stage tripped, or was due.
-            has_truth = topology.has_true_frequency(name) and bool(count or own[..., 1:].any())
+            has_truth = topology.has_true_frequency(name) and bool(
+                count or node_timers[..., 1:].any()
+            )
             if islanded_s is None and name not in self._knows_islands:
                 has_truth &= not any(stage.is_due_at_island for stage in stages)
-            if islanded_s is None and not own[..., 1 + AS_SET].any():
-                own[..., 1:] = own[..., 1:] > 0  # nothing tripped or was due, so no time matters
-            key = own.tobytes(), "relay" in plan and name, has_truth, islanded_s, end_s
+            if islanded_s is None and not node_timers[..., 1 + AS_SET].any():
+                node_timers[..., 1:] = (
+                    node_timers[..., 1:] > 0
+                )  # nothing tripped or was due, so no time matters
+            key = node_timers.tobytes(), "relay" in plan and name, has_truth, islanded_s, end_s
             if key not in self._judged:
-                rows = own.tolist() if own.size else [[_UNREPORTED] * len(stages)] * 3
+                rows = (
+                    node_timers.tolist() if node_timers.size else [[_UNREPORTED] * len(stages)] * 3
+                )
                 *pair, true = ([Timer(t[0], t[1:]) for t in row[: len(stages)]] for row in rows)
                 truth = Truth(true, islanded_s) if has_truth else None
                 alone, together = (judge_relay(stages, each, truth, end_s) for each in pair)
@@ -150,9 +158,9 @@ def _due(stage: Stage, true: Timer, truth: Truth) -> Due | None:
 
 
 def _stage(
-    stage: Stage, own: Timer, true: Timer | None, due: Due | None, end_s: float
+    stage: Stage, timer: Timer, true: Timer | None, due: Due | None, end_s: float
 ) -> StageResult:
-    trip_s, running_s = own.trip[AS_SET] or None, own.elapsed
+    trip_s, running_s = timer.trip[AS_SET] or None, timer.elapsed
     if stage.is_due_at_island and due and end_s < due.latest:
         running_s = end_s - due.at
     elif true and not due:
@@ -215,10 +223,10 @@ def judge_alarms(
     starts = [*(island.start_s for island in islands), math.inf]
     for island, following in zip(islands, starts[1:], strict=True):
         last = min((island.end_s or math.inf) + AFTER_REJOINING_S, following)
-        own = [t for t in alarms if island.start_s <= t < last]
+        raised = [t for t in alarms if island.start_s <= t < last]
         still_stands = any(alarms[t] > island.start_s for t in right)
-        delays.append(0.0 if still_stands else own[0] - island.start_s if own else None)
-        right.update(own)
+        delays.append(0.0 if still_stands else raised[0] - island.start_s if raised else None)
+        right.update(raised)
     mains = NodeMains(
         state=changes[-1][1] if changes else MainsState.UNKNOWN,
         alarms_s=list(alarms),

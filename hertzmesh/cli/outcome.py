@@ -21,6 +21,7 @@ from hertzmesh.text.wording import decibels, describe_rules, hertz, listed, sent
 from nodes.user_code import is_users
 from topologies import relays
 from topologies.errors import count, listing
+from topologies.planning.roles import qualities
 from topologies.resolved import Resolved
 
 Nodes = dict[str, NodeSummary]
@@ -33,8 +34,8 @@ SLOW_NODE_SAMPLES = 100_000  # five to twenty seconds in lock-step
 
 
 def print_outcome(results: Results, shown_path: Path) -> None:
-    summary, found = results.summary, findings(results)
-    leading = [finding for finding in found if finding.severity >= Severity.RESULT]
+    summary, conclusions = results.summary, findings(results)
+    leading = [finding for finding in conclusions if finding.severity >= Severity.RESULT]
     for finding in leading:
         print_finding(finding.text, finding.severity.name)
     out.print()
@@ -47,9 +48,9 @@ def print_outcome(results: Results, shown_path: Path) -> None:
     if not summary.links and any(node.f != node.f_alone for node in summary.nodes.values()):
         note = "With no links, the second column only adds the paper's second filter stage."
         out.print(note, style="dim")
-    for finding in found[len(leading) :]:
+    for finding in conclusions[len(leading) :]:
         print_finding(finding.text, finding.severity.name)
-    for line in (*_protection(results), *_cooperation(summary), *_ending(results)):
+    for line in (*_protection(results), *_cooperation(results), *_ending(results)):
         out.print(line, soft_wrap=True)
     out.print(f"Logs: {shown_path}", soft_wrap=True)
 
@@ -58,28 +59,33 @@ def _print_errors(results: Results, nodes: Nodes) -> None:
     network, has_trips = results.summary.network, _has_trips(nodes)
     has_events = network.f.steady_rms_hz not in (None, network.f.rms_hz)
     has_events &= not has_trips or out.width >= WIDE
-    headings = ["error\nalone", "error in\nnetwork", "gain"] + ["steady\ngain", "peak"] * has_events
-    grid = table(["node", "role"], headings + _TRIP_HEADINGS * has_trips)
+    headings = ["error\nalone", "error in\nnetwork", "gain"]
+    if has_events:
+        headings += ["steady\ngain", "peak"]
+    grid = table(["node", "role"], headings + (_TRIP_HEADINGS if has_trips else []))
     grid.padding = (0, 0 if has_trips and out.width < WIDE else 1)
 
-    def cells(own: NodeSummary | NetworkSummary) -> list[str]:
-        errors = hertz(own.f_alone.rms_hz), hertz(own.f.rms_hz)
-        gains = decibels(own.gain_db), decibels(own.steady_gain_db)
-        return [*errors, *gains, hertz(own.f.peak_hz)][: len(headings)]
+    def cells(scope: NodeSummary | NetworkSummary) -> list[str]:
+        errors = hertz(scope.f_alone.rms_hz), hertz(scope.f.rms_hz)
+        gains = decibels(scope.gain_db), decibels(scope.steady_gain_db)
+        return [*errors, *gains, hertz(scope.f.peak_hz)][: len(headings)]
 
     for name, role in (shown := _worst(results, nodes)).items():
         node = with_shown_gains(nodes[name], results)
-        grid.add_row(name, role, *cells(node), *_trip_cells(node) * has_trips)
+        grid.add_row(name, role, *cells(node), *(_trip_cells(node) if has_trips else []))
     _add_rest(grid, len(nodes) - len(shown))
-    totals = [_trip_totals(results.summary, estimate) for estimate in ESTIMATES] * has_trips
+    totals = (
+        [_trip_totals(results.summary, estimate) for estimate in ESTIMATES] if has_trips else []
+    )
     grid.add_row("all", "", *cells(with_shown_gains(network, results)), *totals, style="bold")
     out.print(grid)
     notes = ["Errors are RMS, after start-up."]
-    notes += ["Steady gain leaves out ramps, and 0.25 s after each event."] * has_events
+    if has_events:
+        notes += ["Steady gain leaves out ramps, and 0.25 s after each event."]
     if len(shown) < len(nodes):
         notes.append("These are the worst nodes in the network. summary.json has them all.")
     if has_trips and any("?" in cell for name in shown for cell in _trip_cells(nodes[name])):
-        notes.append("? marks a verdict that hangs on the noise.")
+        notes.append("? marks a verdict that depends on the noise.")
     out.print(*notes, sep="\n", style="dim")
 
 
@@ -87,13 +93,19 @@ def _print_recorded(results: Results, nodes: Nodes) -> None:
     shares = {name: results.scored_share([node]) for name, node in nodes.items()}
     has_trips, has_gaps = _has_trips(nodes), min(shares.values()) < 1 - FEW_SAMPLES
     headings = ["mean\nfrequency", "spread\nalone", "spread in\nnetwork"]
-    headings += ["samples\nscored"] * has_gaps + _TRIP_HEADINGS * has_trips
+    if has_gaps:
+        headings.append("samples\nscored")
+    if has_trips:
+        headings += _TRIP_HEADINGS
     grid = table(["node", "role"], headings)
     grid.padding = (0, 0 if has_trips and out.width < WIDE else 1)
     for name, role in (shown := _worst(results, nodes)).items():
         node = nodes[name]
         cells = [f"{node.f.mean_hz:.3f} Hz", *(hertz(node.of(e).spread_hz) for e in ESTIMATES)]
-        cells += [f"{shares[name]:.0%}"] * has_gaps + _trip_cells(node) * has_trips
+        if has_gaps:
+            cells.append(f"{shares[name]:.0%}")
+        if has_trips:
+            cells += _trip_cells(node)
         grid.add_row(name, role, *cells)
     _add_rest(grid, len(nodes) - len(shown))
     out.print(grid)
@@ -140,16 +152,16 @@ def _has_trips(nodes: Nodes) -> bool:
 def _trip_cells(node: NodeSummary) -> list[str]:
     cells = []
     for relay in filter(None, (node.f_alone.relay, node.f.relay)):
-        words = [str(relay.verdict)] * (relay.right is False)
+        words = [str(relay.verdict)] if relay.right is False else []
         words += [f"{relay.trip_s:.2f}"] if relay.trip_s else []
         unjudged = "-" if node.scored_samples == 0 else "pending" if relay.was_due else "none"
-        cells.append((" ".join(words) or unjudged) + "?" * relay.marginal)
+        cells.append((" ".join(words) or unjudged) + ("?" if relay.marginal else ""))
     return cells
 
 
 def _trip_totals(summary: Summary, estimate: Estimate) -> str:
     groups = protection.trips(summary, estimate).values()
-    counts = Counter(relay.verdict or "unjudged" for own in groups for relay in own.values())
+    counts = Counter(relay.verdict or "unjudged" for group in groups for relay in group.values())
     return "\n".join(f"{n:,} {verdict}" for verdict, n in counts.items()) or "none"
 
 
@@ -163,32 +175,49 @@ def _protection(results: Results) -> Iterator[str]:
     if not (any(n.scored_samples != 0 for n in summary.nodes.values()) or stage_rows(results)):
         return
     relay = relays.title(relays.resolved(settings))
-    relay += ", or a node's own" * any(node.relay for node in settings.nodes.values())
+    if any(node.relay for node in settings.nodes.values()):
+        relay += ", or a node's own"
     shown = protection.shown_estimates(results)
     sides = dict(zip(shown, ["Alone: ", "In the network: "] if shown[1:] else [""], strict=True))
-    said = {}
+    verdicts = {}
     for estimate, side in sides.items():
         groups = protection.trips(summary, estimate).items()
-        said[side] = "; ".join(f"{label} at {listing(own, 5)}" for label, own in groups)
-    lines = [sentence(side + (text or "no trip")) for side, text in said.items()]
+        verdicts[side] = "; ".join(f"{label} at {listing(tripped, 5)}" for label, tripped in groups)
+    lines = [sentence(side + (text or "no trip")) for side, text in verdicts.items()]
     none = "No honest node's relay trips." if _has_trips(summary.nodes) else "No relay trips."
-    yield " ".join([f"Relay: {relay}.", *(lines if any(said.values()) else [none])])
+    yield " ".join([f"Relay: {relay}.", *(lines if any(verdicts.values()) else [none])])
 
 
-def _cooperation(summary: Summary) -> Iterator[str]:
+def _cooperation(results: Results) -> Iterator[str]:
+    summary = results.summary
     if not summary.links:
         return
     rules = describe_rules({name: node.rule for name, node in summary.nodes.items()})
     yield " ".join([f"Estimates were combined by {rules}.", *distrust(summary)])
     network = summary.network
-    counts = {"lost": network.lost, "late": network.late}
-    counts["dropped as invalid"] = sum(network.dropped.values())
-    faults = "".join(f", {n:,} {what}" for what, n in counts.items() if n)
-    line = f"{network.messages:,} messages ({network.bytes / 1e6:,.1f} MB){faults}."
+    parts = [f"{network.messages:,} messages ({network.bytes / 1e6:,.1f} MB)"]
+    if network.lost:
+        parts.append(f"{network.lost:,} lost")
+    if network.late:
+        share = "each" if network.late == network.messages else f"{network.late:,}"
+        parts.append(f"{share} delayed{_delays(results.topology)}")
+    if dropped := sum(network.dropped.values()):
+        parts.append(f"{dropped:,} dropped as invalid")
+    line = f"{', '.join(parts)}."
     if withheld := network.withheld:
         saved = withheld / (network.messages + withheld)
         line += f" The rule withheld {withheld:,} more, and so saved {saved:.0%}."
     yield line
+
+
+def _delays(topology: Resolved) -> str:
+    """Say by how much the links delay a message, as in " by 5 ms" or " by up to 12 ms"."""
+    links = [quality for quality in qualities(topology.graph) if quality.delay or quality.jitter]
+    if not links:
+        return ""
+    longest = max(link.delay + link.jitter for link in links)
+    is_constant = all(link.delay == longest for link in links)
+    return f" by {'' if is_constant else 'up to '}{1000 * longest:g} ms"
 
 
 def _ending(results: Results) -> Iterator[str]:
@@ -219,7 +248,7 @@ def showing_progress(topology: Resolved) -> Iterator[Callable[[launch.Progress],
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     task = bar.add_task("starting (the first run compiles, which takes a while)", total=None)
-    told = set(topology.warnings)
+    warned = set(topology.warnings)
     rate = topology.settings.sample_rate
 
     def observe(now: launch.Progress) -> None:
@@ -228,8 +257,8 @@ def showing_progress(topology: Resolved) -> Iterator[Callable[[launch.Progress],
             bar.update(task, description=text, completed=now.reached, total=now.planned)
         losses = [f"node {name} is lost: {cause}." for name, cause in lost_nodes(now.info).items()]
         for text in (*now.info["warnings"], *losses[:20]):
-            if text not in told:
-                told.add(text)
+            if text not in warned:
+                warned.add(text)
                 warn(text)
 
     with bar:

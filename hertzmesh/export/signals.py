@@ -42,8 +42,8 @@ def base_kv(settings: Settings, node: str, given: float | None) -> float:
         if not 0.001 <= given <= 2000:
             raise InputError(f"--kv: must be 0.001 to 2000 kilovolts line to line, not {given:g}.")
         return given
-    own = settings.nodes.get(node)
-    return own.kv if own and own.kv else DEFAULT_KV
+    keys = settings.nodes.get(node)
+    return keys.kv if keys and keys.kv else DEFAULT_KV
 
 
 def phase_rms(kv: float) -> float:

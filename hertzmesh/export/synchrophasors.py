@@ -78,7 +78,7 @@ class Meter:
         # First reads of different sizes, so that the nodes' later reads fall in different frames.
         sizes = np.linspace(_READ_BYTES, 2 * _READ_BYTES, len(folders), endpoint=False)
         self.logs = [NodeLog(f, rate, int(size)) for f, size in zip(folders, sizes, strict=True)]
-        self._volts = np.array([signals.phase_rms(own) for own in kv])[:, None]
+        self._volts = np.array([signals.phase_rms(level) for level in kv])[:, None]
         self._rate, self._nominal = rate, nominal
         self._ahead = math.ceil(rate / nominal)
         self._span = round(ROCOF_SPAN_S * rate)
@@ -95,8 +95,8 @@ class Meter:
         """Make a c37118.MEASUREMENT for each node. Frequency and STAT are the nearest row's."""
         start, stop = self._window(t)
         rows = np.full((len(self.logs), stop - start, len(_COLUMNS)), np.nan)
-        for log, own in zip(self.logs, rows, strict=True):
-            log.copy(start, own)
+        for log, node_rows in zip(self.logs, rows, strict=True):
+            log.copy(start, node_rows)
         now, near = rows[:, self._span], slice(self._span - self._ahead, None)
         offsets = np.arange(start, stop)[near] / self._rate - t
         result = np.zeros(len(rows), c37118.MEASUREMENT)

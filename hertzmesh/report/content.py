@@ -36,8 +36,8 @@ def content(runs: list[StoredRun]) -> dict[str, Any]:
     alike = len({timeline.settings.name for timeline in timelines}) == 1
     if not (alike and len(set(tags)) == len(tags) and all(0 < len(t) <= TAG_LENGTH for t in tags)):
         tags = labels
-    for run, label, tag, own in zip(accounts, labels, tags, differences, strict=True):
-        run |= {"label": label, "tag": tag, "differences": own}
+    for run, label, tag, differing in zip(accounts, labels, tags, differences, strict=True):
+        run |= {"label": label, "tag": tag, "differences": differing}
     named = [(tag, timeline.results) for tag, timeline in zip(tags, timelines, strict=True)]
     return {"runs": accounts, "labels": LABELS, "verdict": runs[1:] and _finding(compare(named))}
 
@@ -65,7 +65,7 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
             "lies": node.misreports,
             "islands": islands[name],
             "share": round(results.scored_share([node]), 3),
-            "limits": (own := topology.node(name).relay) and _limits(settings, own),
+            "limits": (node_relay := topology.node(name).relay) and _limits(settings, node_relay),
             "mains": node.mains and protection.describe_alarm(node),
             "badness": protection.badness(node),
             "roles": timeline.roles[name],
@@ -111,7 +111,9 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
             for a, b in graph.edges
             if (link := frozenset((a, b)))
         ],
-        "distrust": [(index[a], index[b], marks(own)) for (a, b), own in timeline.distrust.items()],
+        "distrust": [
+            (index[a], index[b], marks(spans)) for (a, b), spans in timeline.distrust.items()
+        ],
         "nodes": nodes,
         "overview": series.overview(),
     }
@@ -129,9 +131,9 @@ def _metrics(node: NodeSummary) -> dict[str, Any]:
 
     metrics = brief(node, ("gain_db",))
     for estimate in ESTIMATES:
-        own = metrics[estimate] = brief(node.of(estimate), _OF_A_NODE)
-        if (relay := node.of(estimate).relay) and (own or protection.is_notable(relay)):
-            own["relay"] = _relay(relay)
+        shown = metrics[estimate] = brief(node.of(estimate), _OF_A_NODE)
+        if (relay := node.of(estimate).relay) and (shown or protection.is_notable(relay)):
+            shown["relay"] = _relay(relay)
     return metrics
 
 
@@ -144,17 +146,19 @@ def _relay(relay: RelayResult) -> dict[str, Any]:
 
 def _trips(summary: Summary, estimate: Estimate) -> tuple[str, bool]:
     """Count the relays by verdict, and say whether any is wrong."""
-    groups = [list(own.values()) for own in protection.trips(summary, estimate).values()]
-    wrong = [own for own in groups if own[0].right is False]
-    text = ", ".join(f"{len(own):,} {own[0].verdict or ''}".strip() for own in wrong or groups)
+    groups = [list(group.values()) for group in protection.trips(summary, estimate).values()]
+    wrong = [group for group in groups if group[0].right is False]
+    text = ", ".join(
+        f"{len(group):,} {group[0].verdict or ''}".strip() for group in wrong or groups
+    )
     return text or "none", bool(wrong)
 
 
-def _limits(settings: Settings, own: Relay | None = None) -> list[float]:
+def _limits(settings: Settings, node_relay: Relay | None = None) -> list[float]:
     """Return the frequencies beyond which a relay trips."""
     return [
         round(settings.nominal_frequency + sign * stage.threshold, 9)
-        for stage in relays.stages(settings, own)
+        for stage in relays.stages(settings, node_relay)
         for sign in (-1, 1)
         if stage.unit == "Hz" and sign * stage.sign >= 0
     ]
@@ -180,19 +184,21 @@ def _run_names(timelines: list[Timeline]) -> list[str]:
 def _differing_keys(timelines: list[Timeline]) -> list[list[str]]:
     """Give each run's value of every key in which the runs are not all alike."""
     flat = [_flat(timeline) for timeline in timelines]
-    found: list[list[str]] = [[] for _ in timelines]
-    for key in dict.fromkeys(key for own in flat for key in own):
-        values = [own.get(key) for own in flat]
+    differences: list[list[str]] = [[] for _ in timelines]
+    for key in dict.fromkeys(key for keys in flat for key in keys):
+        values = [keys.get(key) for keys in flat]
         kinds = [value for n, value in enumerate(values) if value not in values[:n]]
         # Keys that only some estimators or diffusions have say nothing new.
         if len([value for value in kinds if value is not None or key in _NULLABLE]) < 2:
             continue
-        for own, value in zip(found, values, strict=True):
+        for run_differences, value in zip(differences, values, strict=True):
             if isinstance(value, list | dict):
-                own.append(f"{key}: {f'variant {kinds.index(value) + 1}' if value else 'none'}")
+                run_differences.append(
+                    f"{key}: {f'variant {kinds.index(value) + 1}' if value else 'none'}"
+                )
             elif value is not None or key in _NULLABLE:
-                own.append(f"{key}: {_scalar(value)}")
-    return found
+                run_differences.append(f"{key}: {_scalar(value)}")
+    return differences
 
 
 def _scalar(value: Any) -> str:

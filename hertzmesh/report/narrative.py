@@ -44,7 +44,8 @@ def setup(timeline: Timeline) -> list[tuple[str, str]]:
     method = kind.title if kind else settings.estimator.kind
     if timeline.topology.cooperates:
         method += f", {settings.diffusion.kind} diffusion"
-        method += " of the whole state" * (settings.diffusion.share == "state")
+        if settings.diffusion.share == "state":
+            method += " of the whole state"
         if settings.diffusion.weights not in (None, "uniform"):
             method += f", {settings.diffusion.weights} weights"
         if rules := describe_rules({n: node.rule for n, node in timeline.summary.nodes.items()}):
@@ -60,16 +61,22 @@ def setup(timeline: Timeline) -> list[tuple[str, str]]:
     if files := dict.fromkeys(file_name(n.phasors.file) for n in nodes if n.phasors):
         lines.append(("Phasors", listing(files, 2)))
     if made := [node for node in nodes if not node.recording]:
-        own = sum("snr_db" in n.model_fields_set and n.snr_db != settings.snr_db for n in made)
-        noise = _noise(settings.snr_db) + f" (except {count(own, 'node')})" * bool(own)
+        exceptions = sum(
+            "snr_db" in n.model_fields_set and n.snr_db != settings.snr_db for n in made
+        )
+        noise = _noise(settings.snr_db) + _except_nodes(exceptions)
         lines.append(("Noise", f"{noise}, seed {settings.seed}"))
     if timeline.topology.cooperates:
         lines.append(("Links", _links(timeline)))
     if not timeline.results.is_from_logs:
-        own = sum(node.relay is not None for node in nodes)
+        exceptions = sum(node.relay is not None for node in nodes)
         relay = relays.title(relays.resolved(settings))
-        lines.append(("Relay", relay + f" (except {count(own, 'node')})" * bool(own)))
+        lines.append(("Relay", relay + _except_nodes(exceptions)))
     return lines
+
+
+def _except_nodes(number: int) -> str:
+    return f" (except {count(number, 'node')})" if number else ""
 
 
 def gaps(timeline: Timeline) -> list[str]:
@@ -78,7 +85,7 @@ def gaps(timeline: Timeline) -> list[str]:
     if lines[MOST_ALERTS:]:
         lines[MOST_ALERTS:] = [f"And {len(lines) - MOST_ALERTS:,} more damaged files."]
     off = "Logging was off (log.every: 0), so there is nothing to plot against time."
-    return [off] * (not timeline.settings.log.every) + lines
+    return ([off] if not timeline.settings.log.every else []) + lines
 
 
 def thinned(timeline: Timeline, series: Series) -> dict[str, str]:
@@ -92,7 +99,7 @@ def thinned(timeline: Timeline, series: Series) -> dict[str, str]:
     if series.rows > series.line_points:
         stretch = _seconds(-(-series.rows // (series.line_points // 2)) * series.step)
         notes["lines"] += f"Lines keep the lowest and the highest sample of every {stretch}. "
-    among = f" and {series.group} nodes" * (series.group > 1)
+    among = f" and {series.group} nodes" if series.group > 1 else ""
     cell = _seconds(series.width * series.step)
     notes["maps"] += f"A cell shows the worst of what it covers, down to {cell}{among}."
     if series.rows > series.wave_samples:
@@ -121,8 +128,8 @@ def about(timeline: Timeline, name: str) -> str:
     if node.relay:
         keys = relays.resolved(settings, node.relay)
         parts.append(f"Its own relay trips {relays.describe(keys, settings.nominal_frequency)}.")
-    own = node.recording or "snr_db" in node.model_fields_set
-    parts.append(f"Added noise: {_noise(node.snr_db if own else settings.snr_db)}.")
+    has_own_noise = node.recording or "snr_db" in node.model_fields_set
+    parts.append(f"Added noise: {_noise(node.snr_db if has_own_noise else settings.snr_db)}.")
     if node.harmonics:
         sizes = (f"{100 * size:g}% of order {order}" for order, size in node.harmonics.items())
         parts.append(f"Harmonics: {listing(sizes, 4)}.")
@@ -152,10 +159,11 @@ def _links(timeline: Timeline) -> str:
         f"one exchange in {quality.exchange_every}": quality.exchange_every > 1,
     }
     text = ", ".join(text for text, present in faults.items() if present) or "ideal"
-    own = sum(
+    exceptions = sum(
         bool(link.model_fields_set & {*Network.model_fields}) for link in timeline.settings.links
     )
-    text += f" (except {count(own, 'link')})" * bool(own)
+    if exceptions:
+        text += f" (except {count(exceptions, 'link')})"
     if not timeline.results.is_from_logs:
         text += f"; {count(timeline.summary.network.messages, 'message')}"
         if withheld := timeline.summary.network.withheld:
@@ -184,11 +192,11 @@ def happened(timeline: Timeline) -> list[tuple[str, str]]:
     others = [line for line in lines if line.kind not in _NEVER_FOLDED]
     others.sort(key=lambda line: (line.kind not in (MISREPORT, "trip"), line.t))
     room = len(others) if len(lines) <= MOST_LINES else max(MOST_LINES - 1 - len(shown), 0)
-    told = [(kind, text) for _, kind, text in sorted(shown + others[:room])]
+    in_order = [(kind, text) for _, kind, text in sorted(shown + others[:room])]
     if others[room:]:
-        told.append(("more", f"And {len(others) - room:,} more: see each node's events."))
+        in_order.append(("more", f"And {len(others) - room:,} more: see each node's events."))
     quiet = "No sag, outage or scheduled change of frequency."
-    return told or [("more", quiet if timeline.samples else "No sample was taken.")]
+    return in_order or [("more", quiet if timeline.samples else "No sample was taken.")]
 
 
 def _spans(timeline: Timeline) -> Iterator[Line]:
@@ -245,7 +253,9 @@ def _events(timeline: Timeline) -> Iterator[Line]:
     for (news, at), times in seen.items():
         t = min(times.values())
         yield Line(
-            t, "event", f"{'By ' * (at is None)}{t:g} s: {news.format(nodes=named(list(times)))}."
+            t,
+            "event",
+            f"{'By ' if at is None else ''}{t:g} s: {news.format(nodes=named(list(times)))}.",
         )
 
 
@@ -286,9 +296,9 @@ def _trips(timeline: Timeline) -> Iterator[Line]:
     for estimate, side in zip(shown, sides, strict=True):
         for label, tripped in protection.trips(timeline.summary, estimate).items():
             times = {relay.time_s or timeline.end for relay in tripped.values()}
-            when = f"{min(times):g} s{' on' * (len(times) > 1)}"
+            when = f"{min(times):g} s{' on' if len(times) > 1 else ''}"
             causes = dict.fromkeys(cause_name(r.cause) for r in tripped.values() if r.cause)
-            why = f" ({', '.join(causes)})" * bool(causes.keys() - {"deviation"})
+            why = f" ({', '.join(causes)})" if causes.keys() - {"deviation"} else ""
             text = f"{when}: {side}{label} at {named(list(tripped))}{why}."
             is_wrong = any(relay.right is False for relay in tripped.values())
             yield Line(min(times), "wrong" if is_wrong else "trip", text)
@@ -301,7 +311,7 @@ def _distrust(timeline: Timeline) -> Iterator[Line]:
     for peer, judges in by_peer.items():
         start = min(spans[0].start for spans in judges.values())
         stop = max(spans[-1].stop for spans in judges.values())
-        at_times = ", at times" * any(len(spans) > 1 for spans in judges.values())
+        at_times = ", at times" if any(len(spans) > 1 for spans in judges.values()) else ""
         text = f"{start:g}–{stop:g} s{at_times}: {named(list(judges))} distrusted node {peer}."
         yield Line(start, "distrust", text)
 

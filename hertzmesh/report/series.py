@@ -164,8 +164,8 @@ class Series:
 
     def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:
         """Find where the short axis of the Clarke ellipse stays low for half a cycle or more."""
-        found = self._spans(SAG, v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
-        self.timeline.spans[name] += merged(found, 2 * self.cycle * self.step)
+        sags = self._spans(SAG, v_pos - np.nan_to_num(v_neg) < SAG_BELOW, self.cycle / 2)
+        self.timeline.spans[name] += merged(sags, 2 * self.cycle * self.step)
 
     def _detail(self, name: str, log: Log, sequences: np.ndarray) -> dict[str, Any]:
         activity = np.nan_to_num(abs(np.diff(sequences, prepend=np.nan)))
@@ -176,12 +176,15 @@ class Series:
         marks = [row for t in edges if self.cycle < (row := round(t / self.step)) <= last + 1]
         marks = marks or [(last + 1) // 2]
         kept = stretches(activity[: last + 1], marks, BLOCK_CYCLES * self.cycle, self.wave_samples)
-        own = from_logs.own_columns(log)
+        user_columns = from_logs.own_columns(log)
         return {
             "moment": marks[0] * self.step,  # the one most worth a look
             "lines": {k: _line(log[k], u, self.line_points) for k, u in UNITS.items() if k in log},
             # With a prefix, since a key such as "rows" means something to the page.
-            "columns": {f"_{k}": _own_line(log[k], self.line_points // len(own)) for k in own},
+            "columns": {
+                f"_{k}": _own_line(log[k], self.line_points // len(user_columns))
+                for k in user_columns
+            },
             "truth": _line(log["f_true"], HERTZ, self.line_points),
             "wave": {"rows": pack(kept), **{v: pack(log[v][kept], PER_UNIT) for v in PHASES}},
         }

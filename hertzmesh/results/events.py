@@ -45,7 +45,7 @@ class LoggedEvent(NamedTuple):
         """Name the status channels of an export that it sets."""
         fields = defaultdict(str, self.fields)
         named = [name.format_map(fields).strip() for name in self.kind.statuses]
-        return named + [self.name] * bool(self.kind.warning)
+        return named + ([self.name] if self.kind.warning else [])
 
     @property
     def is_last(self) -> bool:

@@ -152,7 +152,9 @@ def folder_or_latest(path: str | os.PathLike[str] | None) -> Path:
     folders = [file.with_name("nodes") for file in sorted(RUNS.glob("*/run.json"))]
     if not folders:
         raise InputError(f"there is no run under ./{RUNS}. Name a run folder, or start a run.")
-    return max(folders, key=lambda own: own.stat().st_mtime_ns if own.exists() else 0).parent
+    return max(
+        folders, key=lambda record: record.stat().st_mtime_ns if record.exists() else 0
+    ).parent
 
 
 def open_stored(path: str | os.PathLike[str] | None = None) -> StoredRun:

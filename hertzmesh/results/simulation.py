@@ -42,7 +42,7 @@ def summaries(
     judge = RelayJudge(topology, islands)
     clean: CleanChunks | None = {} if runs[1:] else None  # noise-free voltages are made once
     for seed, sink in runs:
-        own = scenario.copy()
-        own["seed"] = seed
-        stats = step_to_end(own, plans, sink, topology.classes, observe, clean)
+        seeded = scenario.copy()
+        seeded["seed"] = seed
+        stats = step_to_end(seeded, plans, sink, topology.classes, observe, clean)
         yield summarise(topology, [(plans, stats)], islands, judge=judge)

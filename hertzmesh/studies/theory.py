@@ -175,7 +175,10 @@ def predict(topology: Resolved, as_printed: bool = False) -> Prediction:
     hertz2 = (rate / (2 * math.pi)) ** 2
     metrics = zip(names, steady.variance.tolist(), lone, steady.lag.tolist(), strict=True)
     return Prediction(
-        {name: NodeErrors(hertz2 * v, hertz2 * own, lag / rate) for name, v, own, lag in metrics},
+        {
+            name: NodeErrors(hertz2 * v, hertz2 * in_network, lag / rate)
+            for name, v, in_network, lag in metrics
+        },
         -1 / (rate * math.log(max(steady.radius, 1e-300))),
         [
             *_assumptions(topology),

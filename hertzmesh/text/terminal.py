@@ -29,8 +29,8 @@ _format_warning = warnings.formatwarning
 class PlainConsole(Console):
     def print(self, *objects: Any, **options: Any) -> None:
         """Let a table that cannot fit run past the edge. Rich would split and cut its numbers."""
-        tables = [own for own in objects if isinstance(own, Table)]
-        for column in (c for own in tables for c in own.columns if c.justify == "right"):
+        tables = [item for item in objects if isinstance(item, Table)]
+        for column in (c for grid in tables for c in grid.columns if c.justify == "right"):
             words = " ".join(map(str, [column.header, *column.cells])).split()
             column.min_width = max(map(len, words), default=0)
         super().print(*objects, **{"crop": not tables, **options})

@@ -17,6 +17,7 @@ from hertzmesh.results.events import Condition, EventLog, NodeState, merged
 from hertzmesh.results.folder import StoredRun, lost_nodes, shown_status
 from hertzmesh.results.logs import BLOCK, Samples
 from hertzmesh.text.terminal import decimal, fit, out, plain
+from hertzmesh.text.wording import listed
 from hertzmesh.watch.listing import NO_SAMPLES, describe
 from hertzmesh.watch.polling import polls
 from topologies.errors import count, listing
@@ -191,8 +192,8 @@ def _distrust(nodes: list[Node]) -> Text:
 def _who(run_status: RunStatus, names: set[str]) -> str:
     if len(names) == len(run_status.nodes) > 1:
         return "all nodes"
-    in_order = (name for name in run_status.nodes if name in names)
-    return f"node{'s' * (len(names) > 1)} {plain(listing(in_order, 4))}"
+    in_order = [name for name in run_status.nodes if name in names]
+    return plain(listed(in_order, 4))
 
 
 def _left_out(nodes: list[Node], shown: list[Node]) -> str:
@@ -269,7 +270,7 @@ def _panes(
         notes.append("* bridge")
     if not run_status.logged and (run_status.t or run_status.latest):
         notes.append(NO_SAMPLES)
-    return [*lines, *[Text(rest)] * bool(rest), Text(" ".join(notes), "dim")]
+    return [*lines, *([Text(rest)] if rest else []), Text(" ".join(notes), "dim")]
 
 
 def _row(node: Node, names: int, layout: tuple[str, int, int]) -> Text:
@@ -280,7 +281,7 @@ def _row(node: Node, names: int, layout: tuple[str, int, int]) -> Text:
         text = f"{name} {fit(plain(node.role), 10)} {f:>7} {v_pos:>5} {decimal(node.v_neg, 2):>5}"
         text += f" {0 if node.lost else len(node.peers):5} {node.state:5} "
     else:
-        name = fit(name.rstrip() + "*" * (node.role == "bridge"), names + 1)
+        name = fit(name.rstrip() + ("*" if node.role == "bridge" else ""), names + 1)
         text = f"{name} {node.state if f == '-' and node.state else f:>7} {v_pos:>5} "
     return Text(text, _STYLES[node.state])
 

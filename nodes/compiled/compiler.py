@@ -182,8 +182,8 @@ def _explain(function: Callable[..., object], message: str) -> str:
     innermost = re.split(r"Failed in nopython mode pipeline.*", message)[-1]
     reason = " ".join(re.split(r"There are \d+ cand|During: |File \"", innermost)[0].split())
     in_callee = innermost.split("During: resolving callee")[0]  # later lines are its callers'
-    found = re.search(r'File "(.*?)", line (\d+)', in_callee)
-    place = f" ({found[1]}:{found[2]})" if found else ""
+    match = re.search(r'File "(.*?)", line (\d+)', in_callee)
+    place = f" ({match[1]}:{match[2]})" if match else ""
     return f"{function.__module__}: Numba cannot compile {function.__name__}: {reason}{place}"
 
 

@@ -151,7 +151,8 @@ def test_another_python_is_named_before_any_code_is_sent(dask, tmp_path, monkeyp
 def test_a_worker_without_our_code_is_named(dask, tmp_path, monkeypatch):
     (tmp_path / "only_here.py").write_text("def fingerprint(): return ''")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("broker.cluster.client.payload", importlib.import_module("only_here"))
+    only_here = importlib.import_module("only_here")
+    monkeypatch.setattr("broker.cluster.client.fingerprint", only_here.fingerprint)
     with pytest.raises(hertzmesh.InputError, match=r"worker tcp:.* has no hertzmesh"):
         hertzmesh.run("paper7", out=tmp_path / "run", cluster=dask.address)
     assert len(dask.client.nthreads()) == 2

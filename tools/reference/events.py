@@ -20,5 +20,5 @@ def paragraphs() -> Iterator[str]:
 
 
 def _row(group: list[Event]) -> tuple[str, str, str]:
-    keys = dict.fromkeys(key for event in group for key in event.kind.fields.split())
+    keys = dict.fromkeys(key for event in group for key in event.kind.fields)
     return listed(group), listed(keys), group[0].kind.meaning

@@ -146,15 +146,15 @@ def _rates(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
 
 def _parameters(settings: Settings, part: Part, path: KeyPath, keys: Model) -> Iterator[Problem]:
     given, name = {"folder": None} | dict(keys), getattr(part.settings(settings), part.key)
-    own = {p.name: p for p in part.kinds[name].parameters} if name in part.kinds else {}
-    takes = list(own) if name in part.kinds else ["folder", "options"]
+    parameters = {p.name: p for p in part.kinds[name].parameters} if name in part.kinds else {}
+    takes = list(parameters) if name in part.kinds else ["folder", "options"]
     declared = (parameter.name for kind in part.kinds.values() for parameter in kind.parameters)
     for key in dict.fromkeys((*declared, "folder", "options")):
         if given[key] is not None and key not in takes:
             instead = f"It takes {listing(takes)}." if takes else "It has no settings."
             yield Problem((*path, key), f"is not a setting of {name}. {instead}")
-        elif given[key] is not None and key in own:
-            low, high = own[key].bounds
+        elif given[key] is not None and key in parameters:
+            low, high = parameters[key].bounds
             if not low <= given[key] <= high:
                 yield Problem((*path, key), f"must be from {low:g} to {high:g} for {name}.")
 
@@ -172,7 +172,8 @@ def _sharing(settings: Settings, graph: nx.Graph, traits: Traits | None) -> Iter
         return
     # A class that could not be tried has no traits, and an error of its own.
     has_state = traits is None or bool(traits.get("state_floats"))
-    if diffusion.share not in (kind.shares if kind else ("increment", *["state"] * has_state)):
+    users_shares = ("increment", "state") if has_state else ("increment",)
+    if diffusion.share not in (kind.shares if kind else users_shares):
         if diffusion.share == "state":
             how = "Use" if kind else "Give it an array called state, or use"
             message = f'{name} cannot share its state. {how} "share: increment".'

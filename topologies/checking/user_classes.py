@@ -38,16 +38,16 @@ def try_classes(settings: Settings, node: str, classes: Classes) -> Tried:
                     "and name that as module:Class"
                 )
             factory = classes.get(part.name) or find(plan)
-            found = traits[part.name] = _try(settings, part, factory, node, plan["options"])
+            part_traits = traits[part.name] = _try(settings, part, factory, node, plan["options"])
             for name, options in _own_options(settings) if part is ESTIMATOR else ():
                 path = "nodes", name, "estimator"
-                if _try(settings, part, factory, name, options) != found:
+                if _try(settings, part, factory, name, options) != part_traits:
                     raise ValueError("these options change its columns, its variance or its state")
         except (Exception, SystemExit) as error:
             hint = f" Looked in {plan['folder']}." if isinstance(error, ImportError) else ""
             problems.append(Problem(path, f"cannot use {plan['kind']}: {describe(error)}.{hint}"))
             cause = cause or error
-    names = [name for own in traits.values() for name in own["columns"]]
+    names = [name for part_traits in traits.values() for name in part_traits["columns"]]
     if twice := next((name for name in names if names.count(name) > 1), None):
         problems.append(
             Problem((RULE.section,), f'the column "{twice}" is named twice. Rename one.')

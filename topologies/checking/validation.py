@@ -192,17 +192,18 @@ def explain(details: Any, data: dict[str, Any]) -> Problem:
     if isinstance(value, str) and re.fullmatch(r"[+-]?\.(inf|nan)", value, re.IGNORECASE):
         kind = "finite_number" if kind == "float_parsing" else kind
     limits = {name: f"{x:,.0f}" for name, x in context.items() if name in _LIMITS and x % 1 == 0}
-    said = _PHRASES[kind].format(value=_shown(value), **context | limits)
+    complaint = _PHRASES[kind].format(value=_shown(value), **context | limits)
     if kind == "too_short" and context["min_length"] == 1:
-        said = "is empty."
+        complaint = "is empty."
     model, key = _owner(path)
     if kind in _WRONG_SHAPE:
-        return Problem(path, f"{said} {_shape(key, value, path)}".strip())
+        return Problem(path, f"{complaint} {_shape(key, value, path)}".strip())
     if (known := model.model_fields.get(key)) and (about := known.description):
-        said = f"{said[:-1]} ({about[0] if about[:2] == 'Hz' else about[0].lower()}{about[1:-1]})."
+        initial = about[0] if about.startswith("Hz") else about[0].lower()
+        complaint = f"{complaint[:-1]} ({initial}{about[1:-1]})."
     if kind in ("int_parsing", "float_parsing") and re.search(r"\d[^\d.e]", value):
-        said += " Write the bare number, with no unit, comma or space."
-    return Problem(path, said)
+        complaint += " Write the bare number, with no unit, comma or space."
+    return Problem(path, complaint)
 
 
 def _is_rule(value: Any) -> bool:

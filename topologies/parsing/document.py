@@ -91,8 +91,8 @@ def parse(text: str, name: str) -> Document:
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_message(error, text, name)) from None
     except yaml.reader.ReaderError:
-        found = re.search(r"[^\t\n\x20-\x7e\x85\xa0-\ufffd\U00010000-\U0010ffff]", text)
-        line = text[: found.start() if found else 0].count("\n") + 1
+        match = re.search(r"[^\t\n\x20-\x7e\x85\xa0-\ufffd\U00010000-\U0010ffff]", text)
+        line = text[: match.start() if match else 0].count("\n") + 1
         raise InputError(f"{name}:{line}: holds a control character. Is it a text file?") from None
     return document
 
@@ -170,9 +170,9 @@ class _Builder:
     def sequence(self, path: KeyPath) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            own = (*path, len(items))
-            self.document.places[own] = event.start_mark.line + 1
-            items.append(self.value(event, own))
+            item_path = (*path, len(items))
+            self.document.places[item_path] = event.start_mark.line + 1
+            items.append(self.value(event, item_path))
         return items
 
     def mapping(self, path: KeyPath) -> dict[str, Any]:
@@ -183,12 +183,12 @@ class _Builder:
             key = self.value(event, (*path, "?"))
             if not isinstance(key, str):
                 self.refuse(event, "a key must be a name or a number. Put it in quotes.")
-            own, first = (*path, str(key)), places.get((*path, key))
+            key_path, first = (*path, str(key)), places.get((*path, key))
             if key in items:
                 message = f"duplicate key; it stands on line {first} too. Keep one."
-                self.document.problems.append(Problem(own, message))
-            places[own] = event.start_mark.line + 1
-            value = self.value(next(self.events), own)
+                self.document.problems.append(Problem(key_path, message))
+            places[key_path] = event.start_mark.line + 1
+            value = self.value(next(self.events), key_path)
             if key != "<<":
                 items[str(key)] = value
                 continue

@@ -44,8 +44,8 @@ def scenario(topology: Resolved) -> Scenario:
         **scoring(topology, unsteady(topology)),
         "seed": settings.seed,
         "frequencies": [
-            frequency.frequency_pieces(settings, own, topology.tables.traces).tobytes()
-            for own in distinct
+            frequency.frequency_pieces(settings, entry_set, topology.tables.traces).tobytes()
+            for entry_set in distinct
         ],
         "estimator": ESTIMATOR.plan(settings),
         "rule": RULE.plan(settings),
@@ -77,8 +77,8 @@ def plans(topology: Resolved, losses: Sequence[Outage] = ()) -> list[NodePlan]:
     timeline = list(epochs(topology, list(losses)))
     gone = {loss.node for loss in losses}  # each node reports these itself, as they happen
     entries = frequency.entries_by_node(settings, graph)
-    place = {own: n for n, own in enumerate(dict.fromkeys(entries.values()))}
-    changes = {own: list(_frequency_events(topology, own)) for own in place}
+    place = {entry_set: n for n, entry_set in enumerate(dict.fromkeys(entries.values()))}
+    changes = {entry_set: list(_frequency_events(topology, entry_set)) for entry_set in place}
     default, result, mains = Node(), [], set(settings.mains or ())
     links = {id(quality): _link(quality, rate) for quality in qualities(graph)}
     alike: dict[tuple[str | None, frequency.Entries], tuple[Any, list[Entry]]] = {}
@@ -158,7 +158,8 @@ def rules_run(topology: Resolved) -> list[str]:
         return [ideal]
     end = timing.sample_count(topology.settings)
     counts = [len(epoch.imperfect) for epoch in epochs(topology, []) if epoch.k < end]
-    return [ideal] * (min(counts) < len(topology.graph)) + [imperfect] * any(counts)
+    rules = [ideal] if min(counts) < len(topology.graph) else []
+    return [*rules, imperfect] if any(counts) else rules
 
 
 def rule_names(roles: list[NodeRole], samples: int) -> str | None:
@@ -303,7 +304,7 @@ def _frequency_events(topology: Resolved, entries: frequency.Entries) -> Iterato
         event = Event.FREQUENCY_STEP if change.step_to else Event.FREQUENCY_RAMP
         if change.inertia:
             event = Event.IMBALANCE
-        keys = change.model_dump(include={*event.kind.fields.split()}, exclude_none=True)
+        keys = change.model_dump(include={*event.kind.fields}, exclude_none=True)
         if change.trace:
             event, keys = Event.FREQUENCY_TRACE, {"file": os.path.basename(change.trace.file)}
         yield event.at(k, **keys, **({"island": True} if change.nodes else {}))

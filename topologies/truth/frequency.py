@@ -35,16 +35,18 @@ class Tables:
 
 def entries_by_node(settings: Settings, names: Iterable[str]) -> dict[str, Entries]:
     changes = settings.frequency
-    own: dict[str, set[int]] = defaultdict(set)
+    naming: dict[str, set[int]] = defaultdict(set)
     for n, change in enumerate(changes):
         for name in change.nodes or ():
-            own[name].add(n)
+            naming[name].add(n)
 
     def in_order(places: Iterable[int]) -> Entries:
         return tuple(sorted(places, key=lambda n: (changes[n].at, n)))
 
     shared = in_order(n for n, change in enumerate(changes) if not change.nodes)
-    return {name: in_order((*shared, *own[name])) if name in own else shared for name in names}
+    return {
+        name: in_order((*shared, *naming[name])) if name in naming else shared for name in names
+    }
 
 
 def followed_until(settings: Settings, names: Iterable[str]) -> dict[int, float]:

@@ -56,11 +56,11 @@ def find_islands(
     """List the islands in time order. `logged` stands in for phasor tables that were not read."""
     duration = topology.settings.duration or math.inf
     phasors = logged or {
-        name: TrueFrequency(own["t"], own["angle"][:, 1], own["t"][own["switching"] != 0])
-        for name, own in topology.tables.phasors.items()
+        name: TrueFrequency(table["t"], table["angle"][:, 1], table["t"][table["switching"] != 0])
+        for name, table in topology.tables.phasors.items()
     }
-    found = [*_named(topology), *_slipped(phasors, topology.settings.mains or [], duration)]
-    return until(sorted(found, key=lambda island: island.start_s), duration)
+    islands = [*_named(topology), *_slipped(phasors, topology.settings.mains or [], duration)]
+    return until(sorted(islands, key=lambda island: island.start_s), duration)
 
 
 def until(islands: list[Island], end_s: float) -> list[Island]:
@@ -89,37 +89,43 @@ def _named(topology: Resolved) -> Iterator[Island]:
         return
     entries = entries_by_node(settings, topology.graph)
     alike: dict[Entries, list[str]] = defaultdict(list)
-    for name, own in entries.items():
-        alike[own].append(name)
+    for name, entry_set in entries.items():
+        alike[entry_set].append(name)
 
-    def claim_to_be_grid(own: Entries) -> tuple[float, int]:
-        return min((changes[n].at for n in own if changes[n].nodes), default=math.inf), len(
-            alike[own]
+    def claim_to_be_grid(entry_set: Entries) -> tuple[float, int]:
+        return min((changes[n].at for n in entry_set if changes[n].nodes), default=math.inf), len(
+            alike[entry_set]
         )
 
     grids = {entries[name] for name in settings.mains or ()} or {max(alike, key=claim_to_be_grid)}
     members: dict[_Apart, set[str]] = defaultdict(set)
-    for own in alike.keys() - grids:
-        for span in functools.reduce(_common, (_apart(topology, own, g) for g in sorted(grids))):
-            members[span].update(filter(topology.follows_frequency, alike[own]))
+    for entry_set in alike.keys() - grids:
+        for span in functools.reduce(
+            _common, (_apart(topology, entry_set, g) for g in sorted(grids))
+        ):
+            members[span].update(filter(topology.follows_frequency, alike[entry_set]))
     for span in sorted(members, key=lambda span: span[:3]):
         if nodes := [name for name in topology.graph if name in members[span]]:
             end = span.end if span.end < math.inf else None
             yield Island(nodes, span.start, end, span.out_of_phase_deg)
 
 
-def _apart(topology: Resolved, own: Entries, grid: Entries) -> list[_Apart]:
+def _apart(topology: Resolved, entry_set: Entries, grid: Entries) -> list[_Apart]:
     """List the spans in which a node with these entries is parted from one with the grid's."""
     settings, traces = topology.settings, topology.tables.traces
     changes, tables = settings.frequency, []
-    if all(n in traces for n in own + grid if changes[n].trace):  # or a rejoining cannot be seen
-        tables = [frequency_pieces(settings, entries, traces) for entries in (own, grid)]
+    if all(
+        n in traces for n in entry_set + grid if changes[n].trace
+    ):  # or a rejoining cannot be seen
+        tables = [frequency_pieces(settings, entries, traces) for entries in (entry_set, grid)]
     spans: list[_Apart] = []
     moments = sorted(
-        {changes[n].at for n in own + grid if changes[n].at < (settings.duration or math.inf)}
+        {changes[n].at for n in entry_set + grid if changes[n].at < (settings.duration or math.inf)}
     )
     for at, following in itertools.pairwise([*moments, math.inf]):
-        mine, theirs = ([n for n in entries if changes[n].at == at] for entries in (own, grid))
+        mine, theirs = (
+            [n for n in entries if changes[n].at == at] for entries in (entry_set, grid)
+        )
         since, degrees = _agreement(tables, at, following)
         if spans and spans[-1].end == math.inf:
             if since is not None and degrees <= IN_PHASE_DEG:
@@ -158,11 +164,13 @@ def _slipped(nodes: Mapping[str, TrueFrequency], mains: list[str], end: float) -
     if len(nodes) < 2:
         return
     t = next(iter(nodes.values())).t
-    t = np.append(0, t[(t > 0) & (t <= min(end, *(own.t[-1] for own in nodes.values())))])
+    t = np.append(
+        0, t[(t > 0) & (t <= min(end, *(frequency.t[-1] for frequency in nodes.values())))]
+    )
     turns = {}
-    for name, own in nodes.items():
-        turned = np.append(0, np.cumsum(np.nan_to_num(own.hertz[:-1]) * np.diff(own.t)))
-        turns[name] = np.interp(t, own.t, turned) - np.interp(0, own.t, turned)
+    for name, frequency in nodes.items():
+        turned = np.append(0, np.cumsum(np.nan_to_num(frequency.hertz[:-1]) * np.diff(frequency.t)))
+        turns[name] = np.interp(t, frequency.t, turned) - np.interp(0, frequency.t, turned)
     names = list(nodes)
     totals = np.array([turns[name][-1] for name in names])
     order = np.argsort(totals, kind="stable")

@@ -48,14 +48,14 @@ def _changes(topology: Resolved) -> Iterator[Span]:
             settings, entries, tables.traces if ramps else first_rows
         )
         for change, following in itertools.zip_longest(changes, changes[1:]):
-            own = np.searchsorted(pieces[:, 0], change.at, side="right") - 1
+            piece = np.searchsorted(pieces[:, 0], change.at, side="right") - 1
             end = following.at if following else np.inf
             if change.inertia:  # its rate only falls, and its last piece is level
-                slow = own + np.argmax(abs(pieces[own:, 2]) <= DRIFT_HZ_PER_S)
+                slow = piece + np.argmax(abs(pieces[piece:, 2]) <= DRIFT_HZ_PER_S)
                 yield change.at, min(pieces[slow, 0], end)
             else:
-                goes_on = change.ramp_to and pieces[own, 2] and end != change.at
-                yield change.at, pieces[own + 1, 0] if goes_on else change.at
+                goes_on = change.ramp_to and pieces[piece, 2] and end != change.at
+                yield change.at, pieces[piece + 1, 0] if goes_on else change.at
 
 
 def _disturbances(topology: Resolved) -> Iterator[Span]:

@@ -95,10 +95,12 @@ def _differences(
             f"between {hertz.min():.3f} and {hertz.max():.3f} Hz."
         )
     if tables.phasors:
-        own = [p["angle"][:, 1] + settings.nominal_frequency for p in tables.phasors.values()]
+        offsets = [phasors["angle"][:, 1] for phasors in tables.phasors.values()]
+        lowest = settings.nominal_frequency + min(map(min, offsets))
+        highest = settings.nominal_frequency + max(map(max, offsets))
         yield (
             f"Phasors for {settings.duration:g} s at {listing(tables.phasors)}, with true "
-            f"frequencies between {min(map(min, own)):.3f} and {max(map(max, own)):.3f} Hz."
+            f"frequencies between {lowest:.3f} and {highest:.3f} Hz."
         )
     for island in islands[:MOST_ROWS]:
         inside = set(island.nodes)
@@ -147,8 +149,8 @@ def examples(
     known = bundled()
     if name is None:
         grid = table(["name", "what it shows"])
-        for own, path in known.items():
-            grid.add_row(own, path.read_text("utf-8").partition("\n")[0].lstrip("# "))
+        for stem, path in known.items():
+            grid.add_row(stem, path.read_text("utf-8").partition("\n")[0].lstrip("# "))
         out.print(grid)
         out.print("Run one: hertzmesh run NAME. Copy one to edit: hertzmesh examples NAME.")
         return

@@ -61,7 +61,7 @@ def mse(records: np.ndarray, column: str = "f") -> np.ndarray:
 
 
 def seven_nodes() -> Finding:
-    figure, (own, others) = panels(1, 2, (10, 4.2))
+    figure, (balanced_panel, others) = panels(1, 2, (10, 4.2))
     level, gaps = {}, np.zeros(2)
     for strategy, colour in STRATEGIES.items():
         logs, topology = balanced_runs(strategy), load("paper7", {"diffusion": strategy})
@@ -69,11 +69,15 @@ def seven_nodes() -> Finding:
         predictions = (predict(topology, as_printed).nodes.values() for as_printed in (False, True))
         theory = decibels([[node.mse_hz2 for node in nodes] for nodes in predictions])
         gaps = np.maximum(gaps, np.abs(theory - level[strategy]).max(axis=1))
-        own.plot(NODES, level[strategy], "o", color=colour, label=strategy)
-        own.plot(NODES, theory[0], color=colour, linewidth=1, label=f"{strategy}, predicted")
-    own.plot(NODES, alone, "x", color=GREY, label="alone")
-    own.set(title="paper7: 4 and 6 are bridges", xlabel="Node", ylabel="MSE (dB re 1 Hz²)")
-    own.legend(frameon=False, loc="center", bbox_to_anchor=(0.5, 0.65))
+        balanced_panel.plot(NODES, level[strategy], "o", color=colour, label=strategy)
+        balanced_panel.plot(
+            NODES, theory[0], color=colour, linewidth=1, label=f"{strategy}, predicted"
+        )
+    balanced_panel.plot(NODES, alone, "x", color=GREY, label="alone")
+    balanced_panel.set(
+        title="paper7: 4 and 6 are bridges", xlabel="Node", ylabel="MSE (dB re 1 Hz²)"
+    )
+    balanced_panel.legend(frameon=False, loc="center", bbox_to_anchor=(0.5, 0.65))
 
     excess = level["bridge"] - level["conventional"]
     topology = load("paper7")

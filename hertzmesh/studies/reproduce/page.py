@@ -18,7 +18,7 @@ _STYLES = {"holds": "green", "does not hold": "bold red", "not run": "dim"}
 
 def new_folder(given: Path | None) -> Path:
     """Make an empty folder, so that nothing is overwritten and no old figure is left."""
-    usual = (Path("reproduction" + f"-{n}" * (n > 1)) for n in itertools.count(1))
+    usual = (Path("reproduction" + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
     for folder in [given] if given else usual:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -55,7 +55,7 @@ def write_page(
             )
         if finding.figure:
             save(finding.figure, folder / (name := f"{finding.name}.{format}"))
-            lines += ["", "!" * (format != "pdf") + f"[{finding.title}]({name})"]
+            lines += ["", ("!" if format != "pdf" else "") + f"[{finding.title}]({name})"]
     write(folder / PAGE, "\n".join([*lines, ""]).encode(errors="replace"))
 
 

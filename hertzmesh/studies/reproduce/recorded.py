@@ -118,8 +118,8 @@ def _recordings(file: Path) -> list[dict[str, Any]]:
     """List recordings as a topology would: one for each live voltage set, or each recorded node."""
     if file.suffix.lower() in (".yaml", ".yml"):
         nodes = load(file).settings.nodes.values()
-        if found := [n.recording.model_dump(exclude_none=True) for n in nodes if n.recording]:
-            return found
+        if recordings := [n.recording.model_dump(exclude_none=True) for n in nodes if n.recording]:
+            return recordings
         raise InputError(f"{file}: no node replays a recording.")
     record = read_record(file, None)
     voltage_sets = find_sets(record)

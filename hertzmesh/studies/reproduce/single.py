@@ -64,7 +64,7 @@ def geometry() -> Finding:
     radii = np.abs([circle, ellipse])
     measured = np.column_stack([radii.max(axis=1), radii.min(axis=1)])
     expected = math.sqrt(1.5) * np.array([[1, 1], [sequences.sum(), sequences[0] - sequences[1]]])
-    found = np.array([log["v_pos"][-1], log["v_neg"][-1]])
+    estimated = np.array([log["v_pos"][-1], log["v_neg"][-1]])
 
     figure, (plane, arrows) = panels(1, 2, (9, 4.2))
     for trace, label, colour in ((circle, "balanced", GREY), (ellipse, "in the sag", COLOURS[0])):
@@ -99,8 +99,8 @@ def geometry() -> Finding:
         Claim(
             "N-SS separates the two counter-rotating sequences",
             "both are within 1% of the symmetrical components",
-            "V⁺ {:.3f} and V⁻ {:.3f}, against {:.3f} and {:.3f}".format(*found, *sequences),
-            np.allclose(found, sequences, rtol=0.01),
+            "V⁺ {:.3f} and V⁻ {:.3f}, against {:.3f} and {:.3f}".format(*estimated, *sequences),
+            np.allclose(estimated, sequences, rtol=0.01),
         ),
     ]
     method = "The paper's sag: phase a falls to 0.2, and b and c turn by 20° and −20°. No noise."

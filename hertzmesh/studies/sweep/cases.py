@@ -95,7 +95,7 @@ def plan(
     choices, added = _choices(changes), [parse_pairs(text, "--sag") for text in sags]
     swept = [key for key, values in choices.items() if len(values) > 1]
     sweep = combine(
-        lambda own: topology.load(file, own, added),
+        lambda case_changes: topology.load(file, case_changes, added),
         choices,
         swept,
         seeds,
@@ -151,10 +151,10 @@ def _with_variants(load: Load, swept: list[str], variants: Variants) -> Load:
         if "seed" in changes:
             raise InputError(f"variant {name}: all variants run on the same seeds. Leave seed out.")
 
-    def load_variant(own: dict[str, Any]) -> Resolved:
-        changes = variants[own.pop(VARIANT)]
-        fixed = {key: value for key, value in own.items() if key not in (*swept, *changes)}
-        return load(fixed | changes | {key: own[key] for key in swept})
+    def load_variant(case_changes: dict[str, Any]) -> Resolved:
+        changes = variants[case_changes.pop(VARIANT)]
+        fixed = {key: value for key, value in case_changes.items() if key not in (*swept, *changes)}
+        return load(fixed | changes | {key: case_changes[key] for key in swept})
 
     return load_variant
 

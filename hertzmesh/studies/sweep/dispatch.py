@@ -88,8 +88,8 @@ def dispatch(
 def _packed_classes(sweep: SweepPlan) -> list[bytes]:
     """Pack the user's classes by case. Cases with the same classes share one copy."""
     given = [tuple(case.topology.classes.items()) for case in sweep.cases]
-    packed = {own: pack(dict(own)) for own in set(given)}
-    return [packed[own] for own in given]
+    packed = {classes: pack(dict(classes)) for classes in set(given)}
+    return [packed[classes] for classes in given]
 
 
 class ClusterExecutor(Executor):

@@ -45,19 +45,19 @@ def print_outcomes(
     if DIFF_DB[MSE[mse]] in outcomes[0].differences and MSE[mse] in names:
         names.insert(names.index(MSE[mse]) + 1, DIFF_DB[MSE[mse]])
     partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), bool(rule_change(outcomes))
-    keys = [printable(heading(key)) for key in sweep.keys] + ["rule\nrun"] * rules
-    grid = table(keys, ["runs"] * partial + [_HEADINGS[name] for name in names])
+    keys = [printable(heading(key)) for key in sweep.keys] + (["rule\nrun"] if rules else [])
+    grid = table(keys, (["runs"] if partial else []) + [_HEADINGS[name] for name in names])
     grid.padding = (0, 1 if len(grid.columns) < 7 or console.width >= 110 else 0)
     for outcome in outcomes[:MOST_ROWS]:
         grid.add_row(
             *map(printable, outcome.case.values.values()),
-            *[printable(outcome.rule)] * rules,
-            *[f"{outcome.runs:,}"] * partial,
+            *([printable(outcome.rule)] if rules else []),
+            *([f"{outcome.runs:,}"] if partial else []),
             *(_cell(name, outcome, outcomes[0]) for name in names),
         )
     if len(outcomes) > MOST_ROWS:
         grid.add_row(f"{len(outcomes) - MOST_ROWS:,} more")
-    console.print(*[""] * bool(leading), grid)
+    console.print(*([""] if leading else []), grid)
     for finding in conclusions[len(leading) :]:
         print_finding(finding.text, finding.severity.name, console)
     console.print("\n".join(_notes(outcomes, names)), style="dim")
@@ -90,7 +90,7 @@ def _cell(name: str, outcome: Outcome, first: Outcome) -> str:
         mean, _, high = outcome.differences[name]
         if math.isnan(mean) or outcome.case.values[VARIANT] == first.case.values[VARIANT]:
             return "-"
-        return f"{mean:+z.2f}" + f" ±{high - mean:.2f}" * (high >= mean)
+        return f"{mean:+z.2f}" + (f" ±{high - mean:.2f}" if high >= mean else "")
     if name.endswith("_rate"):
         return percent(outcome.metrics[name].mean)
     text = _with_interval(name, outcome.metrics[name])
@@ -128,7 +128,9 @@ def showing_progress(runs: int, finished: Sized) -> Iterator[Callable[[], None]]
         if shown > before:
             text = f"{len(finished):,} of {runs:,} runs"
             if err.is_jupyter:  # where rich's bar would need ipywidgets
-                print(f"\r{text}", end="\n" * (shown == steps), file=sys.stderr, flush=True)
+                print(
+                    f"\r{text}", end=("\n" if shown == steps else ""), file=sys.stderr, flush=True
+                )
             else:
                 err.print(text)
 

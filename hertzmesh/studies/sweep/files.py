@@ -23,18 +23,18 @@ def write_files(
     width: float | None = None,
 ) -> tuple[list[Outcome], Detection | None, list[str]]:
     """Write the tables and figures. Return what they show, and the names of the files."""
-    results, found = outcomes(sweep, journal), detection(sweep, journal)
+    results, times = outcomes(sweep, journal), detection(sweep, journal)
     written = write_tables(sweep, journal, results)
     figures = {f"sweep.{format}": plot.draw(sweep, results, mse, width)} if len(journal) else {}
     if len(journal) and sweep.curves:
         figures[f"curves.{format}"] = draw_curves(sweep, results, width)
-    if found:
-        _write_csv(journal.folder / "detection.csv", sweep.keys, tables.detection_table(found))
+    if times:
+        _write_csv(journal.folder / "detection.csv", sweep.keys, tables.detection_table(times))
         written.append("detection.csv")
-        figures[f"detection.{format}"] = draw_detection(sweep, found, width)
+        figures[f"detection.{format}"] = draw_detection(sweep, times, width)
     for name, figure in figures.items():
         save(figure, journal.folder / name)
-    return results, found, [*written, *figures]
+    return results, times, [*written, *figures]
 
 
 def write_tables(sweep: SweepPlan, journal: Journal, results: list[Outcome]) -> list[str]:

@@ -68,7 +68,9 @@ class Sheet:
             lines = [
                 textwrap.wrap(printable(name), room, break_long_words=False) for name in places
             ]
-            if all(len(own) <= 2 and max(map(len, own), default=0) <= room for own in lines):
+            if all(
+                len(wrapped) <= 2 and max(map(len, wrapped), default=0) <= room for wrapped in lines
+            ):
                 panel.set_xticks([*places.values()], map("\n".join, lines), parse_math=False)
                 return
             self.numbered[:] = (f"({n}) {name}" for n, name in enumerate(places, 1))
@@ -106,8 +108,8 @@ class Sheet:
                 fontsize=self.points,
                 handlelength=3,
             )
-            for own in legend.get_texts():
-                own.set_parse_math(False)
+            for entry in legend.get_texts():
+                entry.set_parse_math(False)
             if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
                 break
             legend.remove()

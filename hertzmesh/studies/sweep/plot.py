@@ -176,7 +176,7 @@ def draw_curves(sweep: SweepPlan, outcomes: list[Outcome], width: float | None =
             levels.setdefault(
                 round(curve.alone_predicted_mse_db, 2), _ALONE if one_alone else f"{label}, alone"
             )
-    alone = _ALONE + " (faint)" * (not one_alone)
+    alone = _ALONE + (" (faint)" if not one_alone else "")
     handles.append(Line2D([], [], color=GREY, alpha=1 if one_alone else 0.4, label=alone))
     predicted = [(level, label) for level, label in levels.items() if math.isfinite(level)]
     for n, (level, label) in enumerate(predicted):
@@ -232,9 +232,12 @@ def draw_detection(sweep: SweepPlan, detection: Detection, width: float | None =
     early = dict.fromkeys(s.name for s in elements if any(p.early_rate for p in s.points))
     idle = dict.fromkeys(s.name for s in elements if s.name not in (*names, *early))
     about = f"{printable(sweep.name)}: medians over nodes and seeds, with bars up to the slowest."
-    about += f" Tripped before the event: {', '.join(early)}." * bool(early)
-    about += f" Never tripped: {', '.join(idle)}." * bool(idle)
-    about += f" {len(every_row) - MOST_ROWS:,} more rows are not drawn." * (rows != every_row)
+    if early:
+        about += f" Tripped before the event: {', '.join(early)}."
+    if idle:
+        about += f" Never tripped: {', '.join(idle)}."
+    if rows != every_row:
+        about += f" {len(every_row) - MOST_ROWS:,} more rows are not drawn."
     zones = [finding.text for finding in zone_findings(detection)] if len(rows) == 1 else []
     return page.finish([*zones, about], handles)
 
@@ -262,9 +265,9 @@ def _line(panel: Any, detection: Detection, series: Series, n: int, never: float
 
 def _shade(panel: Any, detection: Detection, series: Series, n: int) -> None:
     """Shade a zone up to halfway to the next value that is cleared."""
-    for before, own, after in series.zones():
-        left = (own[0].value + (before or own[0]).value) / 2
-        right = (own[-1].value + (after or own[-1]).value) / 2
+    for before, inside, after in series.zones():
+        left = (inside[0].value + (before or inside[0]).value) / 2
+        right = (inside[-1].value + (after or inside[-1]).value) / 2
         panel.axvspan(
             _x(detection, left), _x(detection, right), zorder=n / 100, **_ZONES[n % len(_ZONES)]
         )
@@ -290,5 +293,5 @@ def _label_detection(page: Sheet, panel: Any, detection: Detection, never: float
     ]
     panel.set_yticks([*times, 1.05 * never], [*(f"{t:g}" for t in times), "no trip"])
     across = "Power imbalance (%)" if detection.is_imbalance else "Rate of the ramp (Hz/s)"
-    page.label(panel, across + ", logarithmic" * is_logarithmic, "Detection time (s)")
+    page.label(panel, across + (", logarithmic" if is_logarithmic else ""), "Detection time (s)")
     panel.label_outer()

@@ -99,11 +99,11 @@ class Pool(ThreadPoolExecutor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with self._guard:
             self._closed.set()
-            for own in self._workers:
-                own.kill()
+            for child in self._workers:
+                child.kill()
         super().shutdown(cancel_futures=True)
-        for own in self._workers:
-            own.close()
+        for child in self._workers:
+            child.close()
 
     def _start(self) -> _Worker:
         self._workers.append(_Worker())
@@ -111,8 +111,8 @@ class Pool(ThreadPoolExecutor):
 
     def _watch(self) -> None:
         while not self._closed.wait(POLL_S):
-            for own in self._workers.copy():
-                own.watch()
+            for child in self._workers.copy():
+                child.watch()
 
     def _call(self, task: bytes) -> Any:
         for attempt in range(1, ATTEMPTS + 1):
@@ -120,15 +120,16 @@ class Pool(ThreadPoolExecutor):
                 if self._closed.is_set():
                     raise RunError("the sweep has stopped.")
                 # A second attempt gets a new worker: the idle ones may have died as well.
-                own = self._idle.pop() if self._idle and attempt == 1 else self._start()
+                child = self._idle.pop() if self._idle and attempt == 1 else self._start()
             try:
-                return own.call(task)
+                return child.call(task)
             except _Lost:
                 with self._guard:
-                    self._workers.remove(own)
-                own.close()
+                    self._workers.remove(child)
+                child.close()
                 if attempt == ATTEMPTS:
                     raise
             finally:
                 with self._guard:
-                    self._idle += [own] * (own in self._workers)
+                    if child in self._workers:
+                        self._idle.append(child)

@@ -123,21 +123,21 @@ class Sweep(dict[str, np.ndarray]):
         def by_column(rows: Iterable[list[Any]]) -> Columns:
             columns = zip(table.columns, zip(*rows, strict=True), strict=True)
             return {
-                name: np.array(own, object if name in tables.TEXTS else float)
-                for name, own in columns
+                name: np.array(values, object if name in tables.TEXTS else float)
+                for name, values in columns
             }
 
         return self._joined((case, by_column(rows)) for case, rows in table.rows)
 
     def _joined(self, parts: Iterable[tuple[Case, Columns]]) -> Columns:
         """Join each combination's rows in turn, behind the columns of the swept keys."""
-        cases, own = zip(*parts, strict=True)
-        lengths = [len(next(iter(columns.values()))) for columns in own]
+        cases, pieces = zip(*parts, strict=True)
+        lengths = [len(next(iter(columns.values()))) for columns in pieces]
         keys = {
             key: np.repeat(_typed([case.values[key] for case in cases]), lengths)
             for key in self._plan.keys
         }
-        return keys | {name: np.concatenate([part[name] for part in own]) for name in own[0]}
+        return keys | {name: np.concatenate([part[name] for part in pieces]) for name in pieces[0]}
 
 
 def run_sweep(plan: SweepPlan, team: Workers, out: File, progress: bool) -> Sweep:

@@ -59,14 +59,14 @@ def curves_table(results: list[Outcome]) -> Table:
     return Table(list(Curve._fields), ((o.case, rows(o.curve)) for o in results if o.curve))
 
 
-def detection_table(found: Detection) -> Table:
+def detection_table(detection: Detection) -> Table:
     """Give a row for each combination, element and estimate. No trip leaves a time empty."""
     names = "cleared_rate", "median_s", "slowest_s", "early_rate"
 
     def cells(point: Point) -> list[float | None]:
         return [x if math.isfinite(x := getattr(point, name)) else None for name in names]
 
-    rows = ((p.case, [[s.name, s.estimate, *cells(p)]]) for s in found.series for p in s.points)
+    rows = ((p.case, [[s.name, s.estimate, *cells(p)]]) for s in detection.series for p in s.points)
     return Table(["element", "estimate", *names], rows)
 
 

@@ -25,8 +25,10 @@ def plan(
     if isinstance(source, Mapping):
         source = plain(source)  # an iterator in it would serve the first combination only
 
-    def load(own: dict[str, Any]) -> Resolved:
-        return topology.load(_keys(source, own) if isinstance(source, Resolved) else source, own)
+    def load(case_changes: dict[str, Any]) -> Resolved:
+        return topology.load(
+            _keys(source, case_changes) if isinstance(source, Resolved) else source, case_changes
+        )
 
     named = _variants(variants)
     try:
@@ -40,12 +42,12 @@ def plan(
 
 def _variants(given: Any) -> Variants:
     if not isinstance(given, Mapping) or not all(
-        str(name) and isinstance(own, Mapping) and all(isinstance(key, str) for key in own)
-        for name, own in given.items()
+        str(name) and isinstance(variant, Mapping) and all(isinstance(key, str) for key in variant)
+        for name, variant in given.items()
     ):
         example = '{"paper": {}, "alone": {"diffusion": "none"}}'
         raise InputError(f"variants: give each a name and its changes, as in {example}.")
-    return {str(name): plain(graphs.with_plain_links(own)) for name, own in given.items()}
+    return {str(name): plain(graphs.with_plain_links(variant)) for name, variant in given.items()}
 
 
 def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,7 +64,7 @@ def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _choices(changes: Mapping[str, Any]) -> tuple[Choices, list[str]]:
     """Return the choices, and the keys that were given a list, which become columns."""
-    found: Choices = {}
+    choices: Choices = {}
     swept = []
     for key, given in changes.items():
         is_one = isinstance(given, str | bytes | Mapping | nx.Graph | type)
@@ -78,18 +80,18 @@ def _choices(changes: Mapping[str, Any]) -> tuple[Choices, list[str]]:
             raise InputError("changes: give the first seed here, and their number as seeds=.")
         if is_list and key != "seed":
             swept.append(key)
-        found[key] = {}
+        choices[key] = {}
         for value in values:
             text = name = _text(value)
             value = plain(graphs.with_plain_links({key: value})[key])
             for n in range(2, len(values) + 2):  # two classes or graphs may have one name
-                if text not in found[key]:
+                if text not in choices[key]:
                     break
-                if found[key][text] == value:
+                if choices[key][text] == value:
                     raise InputError(f"changes: {key} has the value {name} twice. Remove one.")
                 text = f"{name} ({n})"
-            found[key][text] = value
-    return found, swept
+            choices[key][text] = value
+    return choices, swept
 
 
 def _text(value: Any) -> str:

@@ -20,7 +20,9 @@ from hertzmesh.report import series
 from hertzmesh.report.content import content
 from hertzmesh.report.layout import positions
 from hertzmesh.report.series import pack, peaks, stretches
+from hertzmesh.results.severity import FindingKind
 from hertzmesh.runs import Run
+from tests.support.findings import the
 from tests.support.report_runs import SAG, killed, make, recorded, with_lost_node
 
 quick = settings(derandomize=True, deadline=None, max_examples=50)
@@ -82,12 +84,11 @@ def test_waveforms_are_kept_around_events_and_unrest():
 
 def test_the_first_screen_tells_the_run(run):
     report, network = told(run), run.summary["network"]
-    alone, net = (f"{1000 * network[column]['rms_hz']:.1f} mHz" for column in ("f_alone", "f"))
-    spread = "Cooperation raised the error at 3 of 4 nodes"
-    assert report["findings"][0] == (
-        "result",
-        f"{spread}, and cut it overall from {alone} to {net}.",
-    )
+    error = the(FindingKind.FREQUENCY_ERROR, run, network_hz=network["f"]["rms_hz"])
+    assert report["findings"][0] == ("result", error.text)
+    for column in ("f_alone", "f"):
+        assert f"{1000 * network[column]['rms_hz']:.1f} mHz" in error.text
+    assert "at 3 of 4 nodes" in error.text  # where cooperation did harm
     assert dict(report["setup"])["Network"] == "4 nodes, 4 links, 1 bridge"
     trip = run.summary["nodes"]["a"]["f_alone"]["relay"]["trip_s"]
     assert happened(report) == [
@@ -154,18 +155,19 @@ def test_phasors_that_slip_apart_are_an_island_and_a_swing_is_none(tmp_path, sli
         name: {"phasors": {"file": file, "magnitude": "v", "angle": column}}
         for name, column in zip("abcd", "xxxy", strict=True)
     }
-    report = told(make(tmp_path / "run", nodes=nodes, duration=2.9))
+    report = told(run := make(tmp_path / "run", nodes=nodes, duration=2.9))
     assert ("1.1 s: node d separated from nodes a, b, c." in happened(report)) == slips
     assert [len(node["islands"]) for node in report["nodes"]] == [0, 0, 0, int(slips)]
     assert len(report["overview"]["truths"]) == 2
-    assert "differ in frequency" in said(report, "harm")[-1]
+    assert the(FindingKind.CAUSE_OF_HARM, run, mixes_frequencies=True).text in said(report, "harm")
 
 
 def test_a_lost_node_is_marked_from_the_end_of_its_log(copy):
     report = told(with_lost_node(copy, "d", rows=500))
     assert report["status"] == "degraded"
     assert report["nodes"][3]["spans"] == [["lost", 0.5, 0.8]]
-    assert said(report, "harm") == ["Lost with no outage scheduled: node d (killed by SIGKILL)."]
+    assert said(report, "harm") == [the(FindingKind.NODES_LOST, copy, nodes=["d"]).text]
+    assert "killed by SIGKILL" in said(report, "harm")[0]
 
 
 def test_without_a_summary_the_logs_give_the_same_metrics(tmp_path):
@@ -190,7 +192,7 @@ def test_a_run_under_way_with_ragged_logs(copy):
         log.with_name("events.jsonl").write_bytes(b"")
     report = told(copy)
     assert report["end"] == len(copy.samples("a")["k"]) / 1000
-    assert "still going" in said(report, "caveat")[0]
+    assert said(report, "caveat")[0] == the(FindingKind.RUN_UNFINISHED, copy, status="running").text
     assert [bool(node["series"]) for node in report["nodes"]] == [True, True, False, False]
 
 

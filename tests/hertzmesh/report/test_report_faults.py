@@ -5,6 +5,9 @@ import pytest
 
 import hertzmesh
 from hertzmesh.report import write
+from hertzmesh.results.severity import FindingKind
+from hertzmesh.results.summary import Failure
+from tests.support.findings import findings, the
 from tests.support.pages import IN_A_BROWSER, choose, drawn, opened, plot, trace
 from tests.support.report_runs import dying, make, rewrite, splitting, spreading
 
@@ -69,11 +72,10 @@ def test_more_false_trips_lead_the_headline_though_the_error_fell(show, runs):
     alone, net = (summary["network"][column]["false_trips"] for column in ("f_alone", "f"))
     worse = sum(node["gain_db"] < -0.05 for node in summary["nodes"].values())
     assert summary["network"]["gain_db"] > 0
-    assert page.text_content("#headline").startswith(
-        f"Cooperation raised false trips from {alone} to {net}, out of 4 relays"
-    )
+    failure = the(FindingKind.PROTECTION_FAILED, runs["spread"], alone=alone, failed=net, out_of=4)
+    assert page.text_content("#headline") == failure.text
     assert f"the error at {worse} of 4 nodes, and cut it overall" in page.text_content("#alerts")
-    assert "sensitive model" in page.text_content("#caveats")
+    assert the(FindingKind.SENSITIVE_RELAY, runs["spread"]).text in page.text_content("#caveats")
     assert len(trace(page, "network", "false trip", "x")) == net
     assert page.locator("#network .annotation-text").all_text_contents() == ["fault 1"]
     page.click("#network button:text-is('trips alone')")
@@ -82,9 +84,11 @@ def test_more_false_trips_lead_the_headline_though_the_error_fell(show, runs):
     page.click("#network button:text-is('in the network')")
 
 
-def test_no_line_is_drawn_without_a_voltage_and_the_headline_says_how_much_was_measured(show):
+def test_no_line_is_drawn_without_a_voltage_and_the_headline_says_how_much_was_measured(show, runs):
     page = show("dead")
-    assert page.text_content("#headline").startswith("Only 21% of the samples had a usable voltage")
+    headline = findings(runs["dead"])[0]
+    assert headline.fields["scored_share"] == pytest.approx(0.21, abs=0.005)
+    assert page.text_content("#headline") == headline.text and "21%" in headline.text
     for figure in ("frequency", "node-frequency"):
         for name in ("alone", "in the network"):
             t, f = (trace(page, figure, name, axis).astype(float) for axis in "xy")
@@ -109,9 +113,9 @@ def test_the_node_table_fits_at_1400_px(show, name):
     assert show(name).eval_on_selector("#node-card .scrolls", fits)
 
 
-def test_a_verdict_that_hangs_on_the_noise_is_marked(show):
+def test_a_verdict_that_depends_on_the_noise_is_marked(show, runs):
     page = show("stopped")
-    assert "hangs on the noise" in page.text_content("#caveats")
+    assert the(FindingKind.MARGINAL_VERDICT, runs["stopped"]).text in page.text_content("#caveats")
     assert "marginal" in page.text_content("#node-table")
 
 
@@ -121,18 +125,24 @@ def test_a_run_that_was_meant_to_be_stopped_is_no_interruption(show):
     assert "interrupted" not in page.inner_text("main")
 
 
-def test_a_filter_that_has_lost_the_voltage_is_named_and_shaded(show):
+def test_a_filter_that_has_lost_the_voltage_is_named_and_shaded(show, runs):
     page = show("deep")
-    assert "A filter lost the voltage, so do not rely" in page.text_content("#headline")
-    assert "The filter lost the voltage at node 1" in page.text_content("#caveats")
+    error = the(FindingKind.FREQUENCY_ERROR, runs["deep"], is_filter_lost=True)
+    assert page.text_content("#headline") == error.text and "do not rely" in error.text
+    assert the(FindingKind.FILTER_LOST, runs["deep"], nodes=["1"]).text in page.text_content(
+        "#caveats"
+    )
     assert "filter lost the voltage" in page.text_content("#events")
     assert "filter lost" in legend(page, "node-frequency")
 
 
-def test_an_island_has_its_own_truth_and_the_harm_across_its_border_leads(show):
+def test_an_island_has_its_own_truth_and_the_harm_across_its_border_leads(show, runs):
     page = show("split")
-    assert page.text_content("#headline").startswith("Cooperation raised missed trips from 0 to 2,")
-    assert "differ in frequency, and the paper's mean" in page.text_content("#alerts")
+    missed = the(FindingKind.PROTECTION_FAILED, runs["split"], failure=Failure.MISSED_TRIP)
+    assert (missed.fields["alone"], missed.fields["failed"]) == (0, 2)
+    assert page.text_content("#headline") == missed.text
+    cause = the(FindingKind.CAUSE_OF_HARM, runs["split"], mixes_frequencies=True)
+    assert cause.text in page.text_content("#alerts")
     assert "0.8 s: nodes 3, 4 separated from nodes 1, 2." in page.text_content("#happened")
     assert {"island", "across a border", "missed trip"} <= set(legend(page, "network"))
     for name, hertz in {"1": 50, "4": 48.7}.items():

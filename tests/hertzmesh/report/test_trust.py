@@ -71,8 +71,8 @@ def test_the_terminal_says_the_same(run, capsys):
     [("island", {}, "islands"), ("liar", {"diffusion.rule": "mean"}, "misreports")],
 )
 def test_guarded_is_suggested_only_where_the_mean_is_at_risk(name, changes, cause):
-    (line,) = suggestions(load(name, changes))
-    assert f"With {cause}," in line and "rule: guarded" in line
+    (advice,) = suggestions(load(name, changes))
+    assert advice.fields["causes"] == [cause] and "rule: guarded" in advice.text
     assert not suggestions(load(name, {"diffusion.rule": "guarded"}))
     assert not suggestions(load("sag-demo"))
 

@@ -7,10 +7,11 @@ import pytest
 
 import hertzmesh
 from hertzmesh.cli.outcome import print_outcome
-from hertzmesh.results.findings import findings
 from hertzmesh.results.protection import stage_rows
 from hertzmesh.results.reading import read_results
-from hertzmesh.results.severity import Severity
+from hertzmesh.results.severity import FindingKind, Severity
+from hertzmesh.results.summary import Failure
+from tests.support.findings import findings, leads, the
 from tests.support.launching import LAUNCH
 from topologies.topology import load
 
@@ -29,17 +30,13 @@ def made(tmp_path):
     return lambda keys: hertzmesh.run(keys, out=tmp_path / "run", engine="inline")
 
 
-def said(run):
-    return " ".join(text for _, text in findings(read_results(run)))
-
-
 def test_a_late_trip_is_a_failure_that_leads(made):
     run = made(HIDDEN)
-    relay, worst = run.summary["nodes"]["3"]["f"]["relay"], findings(read_results(run))[0]
+    relay, worst = run.summary["nodes"]["3"]["f"]["relay"], findings(run)[0]
     assert (relay["verdict"], relay["right"], relay["marginal"]) == ("late", False, False)
     assert relay["late_s"] == pytest.approx(relay["trip_s"] - 1.6) == pytest.approx(2, abs=0.1)
     assert run.summary["network"]["f"]["late_trips"] == 1
-    assert worst.severity is Severity.FAILURE and f"by {relay['late_s']:.2f} s" in worst.text
+    assert worst.severity is Severity.FAILURE and worst.fields["late_s"] == relay["late_s"]
     assert hertzmesh.sweep(HIDDEN, seeds=1, processes=1).summary["late_trip_rate"] == 1 / 3
 
 
@@ -51,21 +48,26 @@ def test_an_earlier_releases_run_is_judged_again_and_its_gap_is_told(made):
         del relay["stages"], relay["verdict"], relay["late_s"]
         relay["right"] = True
     (run.path / "summary.json").write_text(json.dumps(summary))
-    text = said(hertzmesh.open_run(run.path))
-    assert "late trips" in text and "had no voltage stages" in text
+    stored = hertzmesh.open_run(run.path)
+    assert leads(FindingKind.PROTECTION_FAILED, stored, failure=Failure.LATE_TRIP, nodes=["3"])
+    assert findings(stored, FindingKind.EARLIER_RELEASE)
 
 
 def test_a_timer_that_runs_at_the_end_is_told(made):
     sag = {"at": 0.5, "type": "A", "retained": 0.7}
     run = made({"nodes": {1: {"sags": [sag]}}, "relay": "g99"})
-    assert "timer running at node 1 (under-voltage 0.8 pu, 2.5 s), for 1.50 s" in said(run)
+    assert the(FindingKind.TIMER_RUNNING, run).fields == {
+        "nodes": ["1"],
+        "stage": "under-voltage 0.8 pu, 2.5 s",
+        "longest_s": pytest.approx(1.5, abs=0.005),
+    }
 
 
 def test_a_trip_that_could_still_come_in_time_is_not_judged(made):
     run = made({"nodes": [1], "duration": 1, "frequency": [{"at": 0.945, "step_to": 51.5}]})
     relay = run.summary["nodes"]["1"]["f"]["relay"]
     assert (relay["due_s"], relay["trip_s"], relay["right"]) == (0.995, None, None)
-    assert "timer running" in said(run)
+    assert findings(run, FindingKind.TIMER_RUNNING)
 
 
 def test_noise_alone_leaves_no_timer_running():
@@ -78,7 +80,10 @@ def test_noise_alone_leaves_no_timer_running():
 def test_a_default_element_beside_own_stages_is_named_before_and_after_the_run(made):
     with pytest.warns(match="default preset's deviation element .* before your stage below 49 Hz"):
         run = made(FALLING | {"relay": {"under": SHEDDING}})
-    assert "deviation element tripped first at nodes 1, 2" in said(run)
+    assert the(FindingKind.DEFAULT_STAGE_TRIPPED, run, cause="deviation").fields["nodes"] == [
+        "1",
+        "2",
+    ]
     for relay in ({"deviation": None}, {"deviation": 0.5}, {"preset": "sensitive"}):
         assert not load(FALLING | {"relay": relay | {"under": SHEDDING}}).warnings
 

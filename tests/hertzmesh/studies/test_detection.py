@@ -11,7 +11,10 @@ import pytest
 from matplotlib.text import Text
 
 import hertzmesh
+from hertzmesh.results.severity import FindingKind
 from hertzmesh.studies.sweep import execute
+from hertzmesh.studies.sweep.detection import Zone
+from tests.support.findings import findings, the
 from tests.support.launching import LAUNCH
 from topologies.source import bundled
 
@@ -27,15 +30,19 @@ def sweep(changes, source=STUDY):
     return hertzmesh.sweep(source, seeds=1, changes=changes, progress=False)
 
 
+def zone(result, name="g99", side="zone", **fields):
+    return the(FindingKind.NON_DETECTION_ZONE, result, name=name, **fields).fields[side]
+
+
 def test_the_bundled_study(tmp_path):
     line = next(x for x in bundled()[STUDY].read_text().splitlines() if "hertzmesh sweep" in x)
     command = [*LAUNCH, *shlex.split(line.lstrip("# "))[1:], "--seeds", "2", "--out", tmp_path]
     g99, mains = subprocess.check_output(command, encoding="utf-8").splitlines()[:2]
-    assert g99 == (
-        "The non-detection zone of g99 includes −13% to +13%, "
-        "and ends before −14% and +14%, which are cleared in 2 s."
+    assert (
+        g99
+        == "Non-detection zone of g99. Not cleared in 2 s: −13% to +13%. Cleared: −14% and +14%."
     )
-    assert "of loss of mains includes −0.2% to +0.2%, and ends before −0.4% and +0.4%," in mains
+    assert "loss of mains" in mains and "−0.2% to +0.2%" in mains and "−0.4% and +0.4%" in mains
     assert (tmp_path / "detection.png").exists()
     rows = list(csv.DictReader((tmp_path / "detection.csv").read_text().splitlines()))
     (row,) = (r for r in rows if [*r.values()][:3] == ["0.3", "over-frequency", "f"])
@@ -51,12 +58,9 @@ def test_the_times_are_those_of_the_runs_and_each_other_value_has_its_zone():
     row = (table[KEY] == -0.2) & (table["frequency[0].inertia"] == 3) & (table["estimate"] == "f")
     slowest = max(stage["trip_s"] for stage in stages if stage["cause"] == "rocof")
     assert table["slowest_s"][row & (table["element"] == "ROCOF")] == pytest.approx([slowest - 1])
-    said = " ".join(repr(result).split())
-    assert "g99 with inertia: 1.5 s is not in this sweep: −10% is cleared in 2 s, so look" in said
-    assert (
-        "g99 with inertia: 3 s includes −10%, may go on beyond the sweep, and ends before −20%,"
-        in said
-    )
+    assert zone(result, others="inertia: 1.5 s") == Zone([], [-0.1], 0)
+    assert zone(result, others="inertia: 3 s") == Zone([(-0.1, -0.1)], [-0.2], 0)
+    assert "The sweep did not reach the zone's other edge." in " ".join(repr(result).split())
     assert len(result.plot_detection().axes) == 4
 
 
@@ -65,18 +69,16 @@ def test_a_ramps_rate_and_a_mean_that_hides_the_island():
         {"frequency[0].rate": [0.5, 1.3, 2], "frequency[0].ramp_to": 47.6, "duration": 3.2},
         "island",
     )
-    said = " ".join(repr(result).split())
-    assert (
-        "Alone it includes 0.5 Hz/s, may go on beyond the sweep, and ends before 1.3 Hz/s," in said
-    )
-    assert "zone of g99 includes 0.5 Hz/s to " in said
+    assert zone(result, side="alone") == Zone([(0.5, 0.5)], [1.3], 0)
+    ((lowest, highest),) = zone(result).not_cleared
+    assert lowest == 0.5 < highest
     assert result.plot_detection().axes[0].get_xlabel() == "Rate of the ramp (Hz/s)"
 
 
 def test_a_coarse_sweep_does_not_pass_its_last_miss_off_as_the_edge():
     result = sweep({KEY: [-0.2, -0.05, 0, 0.05, 0.2]})  # the true edges are near 13%
-    assert "g99 includes −5% to +5%, and ends before −20% and +20%," in repr(result)
-    assert "loss of mains includes 0%, and ends before −5% and +5%," in repr(result)
+    assert zone(result) == Zone([(-0.05, 0.05)], [-0.2, 0.2], 0)
+    assert zone(result, "loss of mains") == Zone([(0, 0)], [-0.05, 0.05], 0)
 
 
 def test_a_table_too_wide_for_the_terminal_keeps_its_numbers_whole(tmp_path):
@@ -91,8 +93,7 @@ def test_a_table_too_wide_for_the_terminal_keeps_its_numbers_whole(tmp_path):
 
 
 def test_runs_that_end_too_soon_state_no_zone():
-    said = " ".join(repr(sweep({KEY: [-0.2, -0.1], "duration": 2.5})).split())
-    assert "zone of g99 is not known: the runs end less than 2 s after the event" in said
+    assert "runs end" in zone(sweep({KEY: [-0.2, -0.1], "duration": 2.5})).why_unknown
 
 
 def test_another_sweep_has_none():
@@ -122,10 +123,10 @@ def words(result):
 def test_relays_that_tripped_before_the_island_are_told_of():
     result = sweep({KEY: [-0.2, -0.05]}, jumping("b"))
     said, drawn = words(result)
-    for text in (said, drawn):
-        assert "includes −5%," in text
-        assert "That leaves out 50.0% of the relays, which had tripped before the event." in text
-    assert "cannot be judged in 2 of 2 combinations" in said and "50.0% of the islanded" in said
+    assert zone(result) == Zone([(-0.05, -0.05)], [-0.2], 0.5)
+    statement = the(FindingKind.NON_DETECTION_ZONE, result).text
+    assert statement in said and statement in drawn and "50.0% of the relays" in statement
+    assert the(FindingKind.ISLAND_UNJUDGED, result, nodes=["b"], share=1).text in said
     assert "Tripped before the event: vector shift." in drawn
     assert "vector shift" not in drawn.split("Never tripped:")[1].split(".")[0]
     table = result.detection
@@ -134,8 +135,9 @@ def test_relays_that_tripped_before_the_island_are_told_of():
 
 
 def test_with_no_relay_left_to_judge_the_zone_is_not_known():
-    for text in words(sweep({KEY: [-0.2, -0.05]}, jumping("bc"))):
-        assert "is not known: 100% of the relays had tripped before the event." in text
+    result = sweep({KEY: [-0.2, -0.05]}, jumping("bc"))
+    assert zone(result).early_rate == 1 and "tripped before" in zone(result).why_unknown
+    assert all(zone(result).why_unknown in text for text in words(result))
 
 
 def test_an_element_that_trips_seldom_and_late_is_not_called_idle():
@@ -146,19 +148,17 @@ def test_an_element_that_trips_seldom_and_late_is_not_called_idle():
 
 
 def test_a_jump_at_the_islands_start_clears_even_a_matched_one():
-    said, _ = words(sweep({KEY: [-0.1, 0, 0.1]}, jumping("bc", at=0.6)))
-    assert "is not in this sweep: even 0% is cleared in 2 s." in said
-    assert "leaves out" not in said and "cannot be judged" not in said
+    result = sweep({KEY: [-0.1, 0, 0.1]}, jumping("bc", at=0.6))
+    assert zone(result) == Zone([], [0], 0) and not findings(result, FindingKind.ISLAND_UNJUDGED)
 
 
 def test_a_sweep_that_steps_over_the_zone_says_where_to_look():
-    said, _ = words(sweep({KEY: [-0.5, -0.3, 0.4]}))
-    assert "g99 is not in this sweep: −30% and +40% are cleared in 2 s, so look nearer to 0" in said
+    result = sweep({KEY: [-0.5, -0.3, 0.4]})
+    assert zone(result) == Zone([], [-0.3, 0.4], 0) and "nearer to 0" in findings(result)[0].text
 
 
 def test_an_island_that_is_found_too_late_is_not_passed_as_never_missed():
     result = sweep({KEY: [-0.12, -0.2], "duration": 5.6}, jumping(""))
     assert not result["missed_island"][~np.isnan(result["missed_island"])].any()
-    said, _ = words(result)
-    assert "includes −12%," in said
-    assert "An island counts as detected however late in the run; the zone allows 2 s." in said
+    assert zone(result).not_cleared == [(-0.12, -0.12)]
+    assert findings(result, FindingKind.DETECTION_LIMITS)

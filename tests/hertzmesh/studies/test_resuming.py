@@ -69,8 +69,8 @@ def test_after_a_change_of_ours_one_run_is_repeated(tmp_path, monkeypatch, facto
         assert resume(2)[1] == []
     journal = tmp_path / "journal.jsonl"
     heading, *runs = map(json.loads, journal.read_text().splitlines())
-    for case, _, rows in runs:
-        rows[0][heading["figures"].index("mse_hz2")] *= factor if case else 1
+    for case, _, summary in runs:
+        summary["nodes"]["1"]["f"]["rms_hz"] *= factor if case else 1
     journal.write_text("".join(json.dumps(line) + "\n" for line in (heading, *runs)))
     for _ in range(2):  # the second time it holds runs of both versions
         result, told = resume(3)

@@ -19,6 +19,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 from broker.errors import RunError
+from hertzmesh.results.severity import FindingKind
 from hertzmesh.results.simulation import simulate
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.intervals import mean_interval
@@ -26,6 +27,7 @@ from hertzmesh.studies.sweep.cases import plan
 from hertzmesh.studies.sweep.display import print_outcomes
 from hertzmesh.studies.sweep.execute import execute, repeat
 from hertzmesh.studies.sweep.files import write_tables
+from hertzmesh.studies.sweep.findings import findings
 from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.outcomes import outcomes as outcomes_of
 from hertzmesh.studies.sweep.plot import draw
@@ -113,7 +115,8 @@ def test_runs_that_end_before_a_timer_can_trip_are_no_clean_pass(tmp_path, capsy
     assert (quick["trip_rate"].mean, quick["timer_running_rate"].mean) == (1, 0)
     print_outcomes(sweep, outcomes)
     said = " ".join(capsys.readouterr().out.split())
-    assert "timer was still running at the end in 1 of 2 combinations, with relay=g99" in said
+    (timer,) = (f for f in findings(outcomes) if f.kind is FindingKind.TIMER_RUNNING)
+    assert timer.fields["share"] == 1 and "relay=g99" in timer.text and timer.text in said
 
 
 @pytest.mark.filterwarnings("error:Glyph")

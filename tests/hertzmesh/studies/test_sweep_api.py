@@ -15,11 +15,14 @@ from matplotlib.text import Text
 from scipy import stats
 
 import hertzmesh
+from hertzmesh.results.severity import FindingKind
+from hertzmesh.results.summary import Failure
 from hertzmesh.studies.intervals import rate_interval
 from hertzmesh.studies.sweep import values
 from hertzmesh.studies.sweep.journal import Memory
 from hertzmesh.studies.sweep.task import Measured, measure
 from hertzmesh.studies.theory import predict
+from tests.support.findings import findings, leads, the
 from tests.support.launching import LAUNCH, ROOT
 
 SHORT = {"links": [[1, 2], [2, 3]], "duration": 0.6}
@@ -121,7 +124,7 @@ def test_curves_take_no_more_memory_for_more_seeds_and_any_order_gives_the_same_
         tracemalloc.start()
         for seed in order:
             curve = np.random.default_rng(seed).lognormal(0, 9, (2, 2000)).astype("f4")
-            memory.add(0, seed, Measured([[0.0]], curve))
+            memory.add(0, seed, Measured(b"{}", curve))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return memory.curve(0).mse(), peak
@@ -154,7 +157,7 @@ def test_trip_rates_count_true_false_and_missed_trips(on_a_thread):
     summary = result.summary
     assert summary["trip_rate"].tolist() == [0.5, 1] and summary["false_trip_rate"][0] == 0.5
     np.testing.assert_equal(summary["missed_trip_rate"], [np.nan, 0])  # at first, none is due
-    assert repr(result).startswith("False trips in 1 of 2 combinations")
+    assert leads(FindingKind.PROTECTION_FAILED, result, failure=Failure.FALSE_TRIP, rate=0.5)
     brief = base | {"frequency": [{"at": 0.5, "step_to": 50.6}, {"at": 0.525, "step_to": 50}]}
     result = hertzmesh.sweep(brief, seeds=2, changes={"nodes.2.snr_db": 30})
     assert result.summary["missed_trip_rate"] == 1
@@ -273,7 +276,12 @@ def test_loss_of_mains_is_scored_as_in_single_runs(on_a_thread, curves):
     assert np.isnan(result["missed_island"][~islanded]).all() and not result["false_alarms"].any()
     assert result.summary["missed_island_rate"].tolist() == [1, 0]
     assert result.summary["detection_s"][1] == pytest.approx(np.mean(delays))
-    assert "step_to=50.001: 100% of the islanded nodes" in repr(result)
+    assert (
+        "step_to=50.001"
+        in the(
+            FindingKind.PROTECTION_FAILED, result, failure=Failure.UNDETECTED_ISLAND, rate=1
+        ).text
+    )
     assert "Loss of mains" in result.plot().axes[-1].get_ylabel()
 
 
@@ -285,7 +293,9 @@ def test_a_rule_that_changes_with_the_loss_is_told_and_can_be_held(on_a_thread, 
     result = hertzmesh.sweep(SHORT, seeds=1, changes=changes, progress=False)
     assert result.summary["rule"].tolist() == ran
     drawn = " ".join(text.get_text() for text in result.plot().findobj(Text))
-    for shown in (repr(result), drawn):
-        assert ("The rule changes within this sweep" in shown) == (rule == "mean")
+    changed = findings(result, FindingKind.RULE_CHANGES)
+    assert len(changed) == (rule == "mean")
+    for finding in changed:
+        assert finding.text in " ".join(repr(result).split()) and finding.text[:30] in drawn
     ideal, lossy = result.summary["mse_hz2"]  # though no message is lost
     assert (ideal == lossy) == (rule != "mean")

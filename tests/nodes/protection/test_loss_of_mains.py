@@ -5,9 +5,9 @@ import pytest
 
 import hertzmesh
 from benchmarks.mains import BASE, ISLAND, disturbances, oscillation
-from hertzmesh.results.findings import findings
-from hertzmesh.results.reading import read_results
+from hertzmesh.results.severity import FindingKind
 from hertzmesh.results.simulation import simulate
+from tests.support.findings import the
 from tests.support.launching import ROOT
 from tests.support.simulating import PAPER7, run
 from topologies.errors import InputError
@@ -113,8 +113,8 @@ def test_after_a_silence_an_alarm_goes_by_the_frequency_and_says_so(tmp_path):
         "phase unknown",
     ]
     assert done.samples(2)["mains"][-1] == 1
-    said = " ".join(text for _, text in findings(read_results(done)))
-    assert "without a phase check at node 2" in said and "the island had not rejoined" in said
+    assert "without a phase check" in the(FindingKind.EVENT_WARNING, done, nodes=["2"]).text
+    assert the(FindingKind.ALARM_RESET_EARLY, done).fields["nodes"] == ["2"]
 
 
 def test_an_island_that_hunts_is_found(tmp_path):

@@ -7,11 +7,11 @@ import zipfile
 import zlib
 
 import numpy as np
+import psutil
 import pytest
 
 from tests.topologies.recordings.writers import saved, zipped
 from topologies.readers.recordings import read_record
-from topologies.readers.tables import csv
 from topologies.readers.tables.record import MAX_ROWS, RecordingError
 
 SHAPE = MAX_ROWS + 1, 2  # of bytes
@@ -42,7 +42,8 @@ def mat():
 )
 def test_too_many_samples_are_never_held_in_memory(tmp_path, monkeypatch, name, make):
     (path := tmp_path / name).write_bytes(make())
-    monkeypatch.setattr(csv.memory, "require", lambda *_: None)
+    plenty = psutil.virtual_memory()._replace(available=10**15)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: plenty)
     tracemalloc.start()
     try:
         with pytest.raises(RecordingError, match="over the limit of 50,000,000"):

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hertzmesh
-from hertzmesh.results.findings import findings
-from hertzmesh.results.reading import read_results
+from hertzmesh.results.severity import FindingKind
+from tests.support.findings import findings
 from tests.support.simulating import run, voltages
 from topologies.errors import InputError
 from topologies.planning import planner
@@ -47,8 +47,8 @@ def test_the_run_says_if_the_frequency_ran_out_of_range(tmp_path, later, held):
     changes = [{"at": 0.5, "imbalance": -0.5, "inertia": 1.5, "damping": 0}, *later]
     done = hertzmesh.run({"nodes": [1], "frequency": changes}, out=tmp_path, engine="inline")
     assert [e["t"] for e in done.events() if e["event"] == "frequency out of range"] == held
-    told = [text for _, text in findings(read_results(done)) if "20% from nominal" in text]
-    assert len(told) == len(held)
+    warned = [finding.fields["event"] for finding in findings(done, FindingKind.EVENT_WARNING)]
+    assert warned == ["frequency out of range"] * len(held)
 
 
 def test_an_injected_imbalance_is_planned_as_a_written_one():

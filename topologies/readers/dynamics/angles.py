@@ -84,14 +84,14 @@ def _hertz(times: np.ndarray, turns: np.ndarray, wraps: bool = True) -> np.ndarr
 def doubts(record: Record, used: list[Angles], nominal: float) -> Iterator[str]:
     """Say what could make the frequency wrong, of these nodes' angles from one table."""
     name, measured = record.path.name, _frequencies(record, nominal)
-    slopes = [_hertz(record.times, own.turns[:, 0]) for own in used]
-    means = [float(np.median(own)) if len(own) else 0.0 for own in slopes]
+    slopes = [_hertz(record.times, series.turns[:, 0]) for series in used]
+    means = [float(np.median(slope)) if len(slope) else 0.0 for slope in slopes]
     agree = [any(abs(mean - hertz) < _AGREES_HZ for hertz in measured.values()) for mean in means]
     # Near nominal, the table's own frequency agrees with either unit.
     guessed = [
-        own.columns[0]
-        for own, mean, agrees in zip(used, means, agree, strict=True)
-        if own.is_guess and not (agrees and abs(mean) > _AGREES_HZ)
+        series.columns[0]
+        for series, mean, agrees in zip(used, means, agree, strict=True)
+        if series.is_guess and not (agrees and abs(mean) > _AGREES_HZ)
     ]
     if guessed:
         yield (
@@ -112,16 +112,16 @@ def doubts(record: Record, used: list[Angles], nominal: float) -> Iterator[str]:
 
 def _frequencies(record: Record, nominal: float) -> dict[str, float]:
     """Give each column of frequency's median, less the nominal one."""
-    found = {}
+    offsets = {}
     for column in record.channels:
         if lookup.says(column, FREQUENCY) and np.isfinite(values := record.values(column)).any():
-            found[lookup.label(column)] = float(np.nanmedian(values)) - nominal
-    return {name: hertz for name, hertz in found.items() if abs(hertz) < 0.1 * nominal}
+            offsets[lookup.label(column)] = float(np.nanmedian(values)) - nominal
+    return {name: hertz for name, hertz in offsets.items() if abs(hertz) < 0.1 * nominal}
 
 
 def _reference(record: Record, used: list[Angles]) -> str:
     """Say what shows the angles to be relative: a name, or one that stays while others move."""
-    columns = [column for own in used for column in own.columns]
+    columns = [column for series in used for column in series.columns]
     for column in columns:
         if lookup.says(column, "rel|relative|wrt"):
             return f'"{lookup.label(column)}" says so'
@@ -133,7 +133,9 @@ def _reference(record: Record, used: list[Angles]) -> str:
     for column in (c for c in record.channels if c in columns or (c.name and kind(c) in kinds)):
         if (known := (values := record.values(column))[np.isfinite(values)]).size:
             moves[lookup.label(column)] = bool(np.ptp(known))
-    dead = {lookup.label(column) for own in used if own.is_ever_dead for column in own.columns}
+    dead = {
+        lookup.label(column) for series in used if series.is_ever_dead for column in series.columns
+    }
     still = [name for name in moves if not (moves[name] or name in dead)]
     return f'"{still[0]}" never moves' if still and any(moves.values()) else ""
 

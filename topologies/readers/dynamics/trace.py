@@ -87,15 +87,15 @@ class Measured:
         return self._say(unit, f"a deviation in {unit}", "Hz", "mHz", "pu")
 
     def _say(self, unit: str, reading: str, *others: str) -> str:
-        choices = " or ".join(f"unit: {own}" for own in dict.fromkeys((unit, *others)))
+        choices = " or ".join(f"unit: {name}" for name in dict.fromkeys((unit, *others)))
         self.warnings.append(
             f"{self._title} has no unit: we take it as {reading}. Add {choices} to say which."
         )
         return unit
 
-    def _no_power_frequency(self, found: str) -> RecordingError:
+    def _no_power_frequency(self, observed: str) -> RecordingError:
         return RecordingError(
-            f"{self._title} {found}, which is no power frequency. Name another column, or add "
+            f"{self._title} {observed}, which is no power frequency. Name another column, or add "
             "unit: mHz if this one is a deviation.",
             "column",
         )

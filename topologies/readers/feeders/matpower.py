@@ -75,6 +75,6 @@ def _table(
             raise InputError(f"{place}: it has {len(row)} columns, and needs {needed}.")
         for column in whole:
             if not isinstance(row[column], int):
-                found = str(row[column])[:40]
-                raise InputError(f'{place}: "{found}" in column {column + 1} is no whole number.')
+                shown = str(row[column])[:40]
+                raise InputError(f'{place}: "{shown}" in column {column + 1} is no whole number.')
     return rows

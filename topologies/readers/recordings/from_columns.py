@@ -203,9 +203,9 @@ def _is_time(array: Array) -> bool:
 
 def _by_time(tables: list[Array]) -> list[list[Array]]:
     """Group arrays of one length, unless their structures have different times."""
-    own = {(a.within, len(a.values)): a for a in reversed(tables) if _is_time(a)}
-    own = {key: a for key, a in own.items() if len(a.values) <= MAX_ROWS}
-    clocks = {key: hash(a.values.astype(float).tobytes()) for key, a in own.items()}
+    time_arrays = {(a.within, len(a.values)): a for a in reversed(tables) if _is_time(a)}
+    time_arrays = {key: a for key, a in time_arrays.items() if len(a.values) <= MAX_ROWS}
+    clocks = {key: hash(a.values.astype(float).tobytes()) for key, a in time_arrays.items()}
     usual = {rows: clock for (_, rows), clock in clocks.items()}
     groups = defaultdict(list)
     for array in tables:

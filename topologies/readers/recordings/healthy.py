@@ -162,10 +162,10 @@ def _frequencies(survey: Survey, evidence: Evidence) -> Iterator[float]:
     first = survey.parts[0]
     count = max(int(np.searchsorted(first.times, first.times[0] + 0.05)), 6)
     opening = dominant_frequency([Stretch(first.times[:count], first.values[:count], first.holes)])
-    tried: list[float] = []
+    attempts: list[float] = []
     for frequency in (survey.dominant, opening, evidence.nominal, *STANDARD[:2]):
-        if frequency and all(abs(frequency / other - 1) > _OFF_TUNE for other in tried):
-            tried.append(frequency)
+        if frequency and all(abs(frequency / other - 1) > _OFF_TUNE for other in attempts):
+            attempts.append(frequency)
             yield frequency
 
 

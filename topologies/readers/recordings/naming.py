@@ -49,8 +49,8 @@ def named_groups(channels: Sequence[Channel]) -> list[Group]:
         lines = _collect(free, lambda c: _by_line(c, digits=False), 2)
         phases += _collect(free, lambda c: _by_name(c, _ALPHABETS[-1:]), 3)
         lines += _collect(free, lambda c: _by_line(c, digits=True), 2)
-        for found in (phases, lines):
-            groups += sorted(found, key=lambda group: min(c.number for c in group))
+        for candidates in (phases, lines):
+            groups += sorted(candidates, key=lambda group: min(c.number for c in group))
     return groups
 
 
@@ -95,18 +95,18 @@ def _by_name(channel: Channel, alphabets: Sequence[str]) -> Iterable[_Label]:
 
 
 def _by_phase_field(channel: Channel) -> Iterable[_Label]:
-    found = re.fullmatch(r"l?(.)(-?[nge])?", _plain(channel.phase).translate(_LOOKALIKES))
+    match = re.fullmatch(r"l?(.)(-?[nge])?", _plain(channel.phase).translate(_LOOKALIKES))
     for alphabet in _ALPHABETS:
-        if found and found[1] in alphabet:
-            yield (channel.circuit, channel.unit, alphabet), alphabet.index(found[1])
+        if match and match[1] in alphabet:
+            yield (channel.circuit, channel.unit, alphabet), alphabet.index(match[1])
 
 
 def _lines_in(name: str) -> Iterable[tuple[tuple[str, str, str], tuple[int, int]]]:
-    for found in _LINE.finditer(name):
+    for match in _LINE.finditer(name):
         for alphabet in _ALPHABETS:
-            if found[2] != found[3] and found[2] in alphabet and found[3] in alphabet:
-                stem = (name[: found.start(1)], name[found.end(1) :], alphabet)
-                yield stem, (alphabet.index(found[2]), alphabet.index(found[3]))
+            if match[2] != match[3] and match[2] in alphabet and match[3] in alphabet:
+                stem = (name[: match.start(1)], name[match.end(1) :], alphabet)
+                yield stem, (alphabet.index(match[2]), alphabet.index(match[3]))
 
 
 def _line_labels(channel: Channel) -> Iterable[tuple[tuple[str, str, str], tuple[int, int]]]:
@@ -164,15 +164,15 @@ def look_up(record: Record, wanted: Sequence[str | int]) -> Group:
 def _look_up(record: Record, item: str | int) -> Channel:
     channels = record.channels
     if isinstance(item, int):
-        found = [c for c in channels if c.number == item]
+        matching = [c for c in channels if c.number == item]
     else:
-        found = [c for c in channels if c.name == item]
-        found = found or [c for c in channels if _bare(c.name) == _bare(item)]
-        found = found or [c for c in channels if _bare(c.name + c.unit) == _bare(item)]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        numbers = ", ".join(str(c.number) for c in found)
+        matching = [c for c in channels if c.name == item]
+        matching = matching or [c for c in channels if _bare(c.name) == _bare(item)]
+        matching = matching or [c for c in channels if _bare(c.name + c.unit) == _bare(item)]
+    if len(matching) == 1:
+        return matching[0]
+    if matching:
+        numbers = ", ".join(str(c.number) for c in matching)
         cause = f'channels {numbers} are all named "{item}". Give numbers instead.'
     else:
         close = difflib.get_close_matches(str(item), [c.name for c in channels], 1, 0.5)

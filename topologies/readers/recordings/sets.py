@@ -49,29 +49,29 @@ class VoltageSet:
 def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
     """Find every set that the file seems to hold, live or dead, the one to prefer first."""
     groups = naming.named_groups(record.channels)[:_MAX_TRIED]
-    tried = [examine(record, group, base) for group in groups]
-    found = [s for s in tried if naming.is_voltage(s.channels[0]) or not s.dead]
-    if not any(s.balanced for s in found):
+    examined = [examine(record, group, base) for group in groups]
+    voltage_sets = [s for s in examined if naming.is_voltage(s.channels[0]) or not s.dead]
+    if not any(s.balanced for s in voltage_sets):
         used: set[int] = set()
         for group in naming.adjacent_groups(record.channels)[:_MAX_TRIED]:
             if group not in groups and used.isdisjoint(c.number for c in group):
                 candidate = examine(record, group, base)
-                tried.append(candidate)
+                examined.append(candidate)
                 if candidate.balanced and not candidate.dead:
-                    found.append(candidate)
+                    voltage_sets.append(candidate)
                     used.update(c.number for c in group)
-    if not found and all(s.dead for s in tried):
-        return tried[:1]
-    for voltages in found:
+    if not voltage_sets and all(s.dead for s in examined):
+        return examined[:1]
+    for voltages in voltage_sets:
         if not voltages.dead and not naming.is_voltage(voltages.channels[0]):
             voltages.warnings.append(
                 f"no name or unit says that {voltages.label} are voltages; we take it they are"
             )
-    return found
+    return voltage_sets
 
 
-def first_live(record: Record, found: list[VoltageSet]) -> VoltageSet:
-    live = [s for s in found if not s.dead]
+def first_live(record: Record, voltage_sets: list[VoltageSet]) -> VoltageSet:
+    live = [s for s in voltage_sets if not s.dead]
     if len(live) > 1:
         others = "; ".join(s.label for s in live[1:4]) + ("; …" if len(live) > 4 else "")
         live[0].warnings.append(
@@ -80,9 +80,9 @@ def first_live(record: Record, found: list[VoltageSet]) -> VoltageSet:
         )
     if live:
         return live[0]
-    if found:
-        causes = f"{found[0].label}: {found[0].dead}"
-        causes += f"; {len(found) - 1} more sets are no better" if found[1:] else ""
+    if voltage_sets:
+        causes = f"{voltage_sets[0].label}: {voltage_sets[0].dead}"
+        causes += f"; {len(voltage_sets) - 1} more sets are no better" if voltage_sets[1:] else ""
         raise RecordingError(
             f"{record.path.name}: no live three-phase voltage ({causes}). "
             "Use another recording, or add channels if others hold the voltages."

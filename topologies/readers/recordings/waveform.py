@@ -32,12 +32,12 @@ def stretches(times: np.ndarray, values: np.ndarray, frequency: float) -> list[S
     cuts = np.flatnonzero(steps * frequency * SAMPLES_PER_CYCLE > 1.03) + 1
     first, last = np.append(0, cuts), np.append(cuts, len(times)) - 1
     keep = (last - first >= 5) & ((times[last] - times[first]) * frequency > 0.7)
-    found = []
+    kept = []
     for a, b in zip(first[keep], last[keep], strict=True):
         at = a + np.flatnonzero(hole[a:b])
         holes = np.column_stack([times[at], times[at + 1]])
-        found.append(Stretch(times[a : b + 1], values[a : b + 1], holes))
-    return found
+        kept.append(Stretch(times[a : b + 1], values[a : b + 1], holes))
+    return kept
 
 
 def _envelope(times: np.ndarray, values: np.ndarray, frequency: float) -> np.ndarray:

@@ -44,8 +44,8 @@ def number(cell: str, group_mark: str = "") -> float:
     cell, scale = cell.translate(_TIDY), 1.0
     if not cell[-1:].isdigit():  # a unit after it, or an accountant's minus: (1.5), 1.5-
         cell = re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", cell)
-        if found := _WITH_UNIT.fullmatch(cell):
-            cell, scale = found["number"], _PREFIXES[found["prefix"]]
+        if match := _WITH_UNIT.fullmatch(cell):
+            cell, scale = match["number"], _PREFIXES[match["prefix"]]
     if "," in cell and "." in cell:
         group_mark = min(",.", key=cell.rfind)
     elif grouped := _MILLIONS.fullmatch(cell):
@@ -59,8 +59,8 @@ def number(cell: str, group_mark: str = "") -> float:
 
 def unit(cell: str) -> str:
     """Return the unit that `number` gives this cell in, if the cell has one: "s" for "1.5 ms"."""
-    found = _WITH_UNIT.fullmatch(cell.translate(_TIDY))
-    return next(u for u in _UNITS if re.fullmatch(_UNITS[u], found["unit"])) if found else ""
+    match = _WITH_UNIT.fullmatch(cell.translate(_TIDY))
+    return next(u for u in _UNITS if re.fullmatch(_UNITS[u], match["unit"])) if match else ""
 
 
 def readable(cell: str) -> bool:

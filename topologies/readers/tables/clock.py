@@ -132,18 +132,20 @@ def straighten(times: np.ndarray, resolution: float) -> bool:
 
 def resolutions(counts: np.ndarray, unit: float) -> np.ndarray:
     """Give the seconds in each time's last digit. With so many digits in all, it goes by decade."""
-    found, decades = np.zeros(len(counts)), np.floor(np.log10(np.maximum(abs(counts), 1e-3)))
+    places, decades = np.zeros(len(counts)), np.floor(np.log10(np.maximum(abs(counts), 1e-3)))
     coarsest = np.inf
     for decade in np.unique(decades)[::-1]:
-        own = counts[rows := decades == decade]
-        steps = np.diff(own)
-        place = (
-            resolution_of(np.round(own, 7) if decade < 6 else own) if abs(own).max() > 1e-6 else 0
-        )
+        in_decade = counts[rows := decades == decade]
+        steps = np.diff(in_decade)
+        rounded = np.round(in_decade, 7) if decade < 6 else in_decade
+        place = resolution_of(rounded) if abs(in_decade).max() > 1e-6 else 0
         if (steps == 0).any() and (steps > 0).any():  # a clock to the minute has no last digit
             place = max(place, float(steps[steps > 0].min()))
-        found[rows] = coarsest = min(place or coarsest, coarsest) if len(own) > 3 else coarsest
-    return np.where(np.isfinite(found), found, np.max(found[np.isfinite(found)], initial=0)) * unit
+        if len(in_decade) > 3:
+            coarsest = min(place or coarsest, coarsest)
+        places[rows] = coarsest
+    is_known = np.isfinite(places)
+    return np.where(is_known, places, np.max(places[is_known], initial=0)) * unit
 
 
 def even_times(times: np.ndarray, resolution: np.ndarray) -> np.ndarray | None:
@@ -182,9 +184,11 @@ def _roundness(step: float) -> int:
 def at_rate(times: np.ndarray, resolution: np.ndarray, rate: float) -> np.ndarray | None:
     """Space the rows at this rate, and keep the gaps. Return None if there are too many for it."""
     even, coarsest = np.arange(len(times)) / rate, float(resolution.max())
-    own = times - resolution / 2 - even  # the least by which each row is later than it would be
-    lag = np.maximum.accumulate(own)
-    if np.max(lag - own) > 1.5 * coarsest + 0.5 / rate:
+    lateness = (
+        times - resolution / 2 - even
+    )  # the least by which each row is later than it would be
+    lag = np.maximum.accumulate(lateness)
+    if np.max(lag - lateness) > 1.5 * coarsest + 0.5 / rate:
         return None
     first = lag[min(int(2 * coarsest * rate), len(lag) - 1)]  # by then a last digit has changed
     return even + np.floor(np.maximum(lag - first, 0) * rate + 0.25) / rate

@@ -50,14 +50,14 @@ def _check_rows(file: File) -> None:
 
 def without_unit(channel: Channel, sheet: Sheet) -> Channel:
     """Take a unit off the name, where it cannot be a phase: "Va (kV)", but not "V(a)" or "U_V"."""
-    own = cells.unit(sheet.first[channel.number - 1])  # "1.5 ms" has been read as seconds
-    if found := _SUFFIX.fullmatch(channel.name[:200].replace("（", "(").replace("）", ")")):
-        stem, bracketed, suffix = found[1], found[2], found[2] or found[3]
+    cell_unit = cells.unit(sheet.first[channel.number - 1])  # "1.5 ms" has been read as seconds
+    if match := _SUFFIX.fullmatch(channel.name[:200].replace("（", "(").replace("）", ")")):
+        stem, bracketed, suffix = match[1], match[2], match[2] or match[3]
         volts = cells.volts_per_unit(suffix)
         if volts and (len(suffix) > 1 or (bracketed and len(stem) > 1)):
-            return replace(channel, name=stem, unit=own or suffix)
+            return replace(channel, name=stem, unit=cell_unit or suffix)
         if seconds(suffix) and (len(suffix) > 1 or TIME.search(stem)):
-            return replace(channel, unit=own or suffix)
+            return replace(channel, unit=cell_unit or suffix)
     return channel
 
 
@@ -114,17 +114,17 @@ def second_names(sheet: Sheet, time: int) -> dict[int, str]:
             and is_apt
             and not (is_units or cells.count(words) or any(row[len(sheet.first) :]))
         ):
-            found, last = {}, ""
+            labelled, last = {}, ""
             for c, cell in enumerate(row + [""] * (len(sheet.first) - len(row))):
-                found[c] = last = "" if c == time else " ".join(cell.split()) or last
-            return found
+                labelled[c] = last = "" if c == time else " ".join(cell.split()) or last
+            return labelled
     return {}
 
 
 def channels(sheet: Sheet) -> list[Channel]:
     """Make a channel for each column of numbers, with its name as written."""
     names, units, _ = _rows(sheet)
-    found = {
+    facts = {
         c: Channel(c + 1, " ".join(names[c].split()), cells.unit(sheet.first[c]) or units[c])
         for c in sheet.columns
     }
@@ -132,10 +132,10 @@ def channels(sheet: Sheet) -> list[Channel]:
         time, trace, *_ = [c for c in sheet.columns if c > column] + [None, None]
         if time is not None and trace is not None:
             if setting.lower() == "source":
-                found[trace] = replace(found[trace], name=found[trace].name or value)
+                facts[trace] = replace(facts[trace], name=facts[trace].name or value)
             elif re.fullmatch("vertical units?", setting, re.I):
-                found[trace] = replace(found[trace], unit=value)
-    return list(found.values())
+                facts[trace] = replace(facts[trace], unit=value)
+    return list(facts.values())
 
 
 def stated_rate(sheet: Sheet) -> float | None:
@@ -168,12 +168,12 @@ def _settings(sheet: Sheet, *labels: re.Pattern[str]) -> list[tuple[re.Pattern[s
         if not (label := next(filter(None, (label.search(cell) for label in labels)), None)):
             continue
         beside = " ".join([cell[label.end() :], *after])[:200]
-        found = _QUANTITY.search(beside) or _QUANTITY.search(below[:200])
-        if not found or re.fullmatch(r"[1-9]\d*[.,]\d{3}", found[2]):
+        match = _QUANTITY.search(beside) or _QUANTITY.search(below[:200])
+        if not match or re.fullmatch(r"[1-9]\d*[.,]\d{3}", match[2]):
             continue  # 4,000 may be four or four thousand
-        if label.re is _START and re.search(r"\d[:/]\d", found.string):
+        if label.re is _START and re.search(r"\d[:/]\d", match.string):
             continue  # a date or a time of day
         bracket = re.search(r"[(\[](\w+)", beside)
-        if abs(value := cells.number(found[1] + found[2])) < 1e15:
-            settings.append((label.re, value, found[3] or (bracket[1] if bracket else "")))
+        if abs(value := cells.number(match[1] + match[2])) < 1e15:
+            settings.append((label.re, value, match[3] or (bracket[1] if bracket else "")))
     return settings

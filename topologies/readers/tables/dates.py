@@ -49,9 +49,9 @@ class Calendar:
         return self.places.setdefault(cell, len(self.places)) * _SLOT
 
     def clock(self, cell: str) -> float:
-        if not (found := CLOCK.fullmatch(cell.strip())):
+        if not (match := CLOCK.fullmatch(cell.strip())):
             return math.nan
-        return time_of_day(found) - self._ahead(found) + self._day_of(found)
+        return time_of_day(match) - self._ahead(match) + self._day_of(match)
 
     def clocks(self, cells: np.ndarray) -> np.ndarray:
         """Do what `clock` does, to an array of bytes. Only a row that begins an hour is parsed."""
@@ -61,27 +61,27 @@ class Calendar:
         begins = np.append(True, (text[1:] != text[:-1]).any(axis=1))
         parts = []
         for row in np.flatnonzero(begins).tolist():
-            if found := CLOCK.fullmatch(cells[row].decode("latin-1").strip()):
-                hour = time_of_day(found) - (minutes[row] * 60 + seconds[row])
+            if match := CLOCK.fullmatch(cells[row].decode("latin-1").strip()):
+                hour = time_of_day(match) - (minutes[row] * 60 + seconds[row])
                 is_whole = minutes[row] or seconds[row]
                 parts.append(
-                    (round(hour) if is_whole else hour, self._ahead(found), self._day_of(found))
+                    (round(hour) if is_whole else hour, self._ahead(match), self._day_of(match))
                 )
             else:
                 parts.append((math.nan, 0, 0))
         hours, ahead, days = np.array(parts, float)[np.cumsum(begins) - 1].T
         return hours + minutes * 60 + seconds - ahead + days
 
-    def _ahead(self, found: re.Match[str]) -> int:
+    def _ahead(self, match: re.Match[str]) -> int:
         """Return the seconds by which this time's zone is ahead of the first row's."""
-        if (zone := zone_of(found)) is None:
+        if (zone := zone_of(match)) is None:
             return 0
         self.zone = zone if self.zone is None else self.zone
-        self.zones.setdefault(zone, "" if found["offset"] else found["zone"].upper())
+        self.zones.setdefault(zone, "" if match["offset"] else match["zone"].upper())
         return zone - self.zone
 
-    def _day_of(self, found: re.Match[str]) -> float:
-        return self.day(found["date"]) if found["date"] else 0.0
+    def _day_of(self, match: re.Match[str]) -> float:
+        return self.day(match["date"]) if match["date"] else 0.0
 
     def resolve(self, column: np.ndarray) -> tuple[np.ndarray, datetime | None]:
         """Give seconds from the first date's midnight, and that midnight unless it is ambiguous."""
@@ -118,11 +118,11 @@ def _take_minutes_and_seconds(text: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(is_alike := (shapes == shapes[left.argmax()]).all(axis=1))
         left &= ~is_alike
         cell = text[rows[0]].tobytes().rstrip(b"\0").decode("latin-1")
-        found, indent = CLOCK.fullmatch(cell.strip()), len(cell) - len(cell.lstrip())
-        if not (found and found["hour"] and len(found["second"]) < 16):
+        match, indent = CLOCK.fullmatch(cell.strip()), len(cell) - len(cell.lstrip())
+        if not (match and match["hour"] and len(match["second"]) < 16):
             continue
         for numbers, field in zip(taken, ("minute", "second"), strict=True):
-            places = [indent + n for n in range(*found.span(field)) if cell[indent + n].isdigit()]
+            places = [indent + n for n in range(*match.span(field)) if cell[indent + n].isdigit()]
             digits = text[rows][:, places] - float(ord("0"))
             decimals = max(len(places) - 2, 0)
             numbers[rows] = digits @ 10.0 ** np.arange(len(places))[::-1] / 10.0**decimals

@@ -92,16 +92,16 @@ class Body:
         try:
             if self.calendars:
                 rows: Any = load(lines, layout, usecols=self.columns, converters=readers or None)
-                found = [
+                parsed = [
                     self.calendars[c].clocks(rows[str(c)]) if c in self.calendars else rows[str(c)]
                     for c in self.columns
                 ]
             else:
-                found = [load(lines, usecols=self.columns, converters=readers or None, ndmin=2)]
-            found += [load(content.split("\n"), usecols=c, converters=read) for c, read in extra]
+                parsed = [load(lines, usecols=self.columns, converters=readers or None, ndmin=2)]
+            parsed += [load(content.split("\n"), usecols=c, converters=read) for c, read in extra]
         except ValueError:
             return None
-        return np.column_stack(found)
+        return np.column_stack(parsed)
 
     def _any_rows(
         self, content: str, extra: tuple[Extra, ...], line: int, skipped: list[int]
@@ -233,14 +233,14 @@ def _settings_beside(
     if not filled or filled == columns:
         return columns, []
     empty = sorted(set(range(max(map(len, rows)))) - set(filled))
-    found = [
+    candidates = [
         (c, row[c], "".join(row[c + 1 : c + 2]))
         for row in rows
         if len(row) > filled[-1] and cells.count([row[c] for c in filled]) == len(filled) > 1
         for c in empty
         if c + 1 < len(row) and row[c + 1] and c + 1 not in filled and not cells.readable(row[c])
     ]
-    return (filled, found) if found else (columns, [])
+    return (filled, candidates) if candidates else (columns, [])
 
 
 def _first_row(rows: Rows, columns: list[int]) -> int | None:

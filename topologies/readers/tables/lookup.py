@@ -18,7 +18,7 @@ _UNIT = re.compile(r"\s*[(\[（][^()\[\]]*[)\]）]$")
 def find_column(record: Record, wanted: str | int, key: str) -> Channel:
     """Find a column by its number from 1, or by name, in any case and with or without its unit."""
     text, channels = str(wanted), record.channels
-    for found in (
+    for matching in (
         [c for c in channels if c.name == text],
         [
             c
@@ -28,13 +28,13 @@ def find_column(record: Record, wanted: str | int, key: str) -> Channel:
         [c for c in channels if c.second_name and _plain(text) in _both_names(c)],
         [c for c in channels if c.number == wanted],
     ):
-        if len(found) == 1:
-            return found[0]
-        if found:
-            numbers = " and ".join(str(c.number) for c in found)
+        if len(matching) == 1:
+            return matching[0]
+        if matching:
+            numbers = " and ".join(str(c.number) for c in matching)
             message = f'columns {numbers} are all "{text}". Give the number of one.'
-            if len({*map(label, found)}) == len(found):
-                message = f'{message[:-1]}, or both its names, as in "{label(found[0])}".'
+            if len({*map(label, matching)}) == len(matching):
+                message = f'{message[:-1]}, or both its names, as in "{label(matching[0])}".'
             raise RecordingError(f"{record.path.name}: {message}", key)
     hint = suggest(text, map(label, channels), "Besides the time it has")
     raise RecordingError(f'{record.path.name} has no column "{text}". {hint}', key)

@@ -45,8 +45,13 @@ def read(file: File, keys: Keys) -> Record:
     names = csv.names(sheet)[: len(sheet.first)]
     names = [f"{second.get(c, '')} {name}".strip() for c, name in enumerate(names)]
     statuses = {c: names[c] for c in status.columns(names) if c + 1 not in timing}
-    where = {status.column_named(file.name, names, key): own for key, own in keys.where.items()}
-    kept = {c: status.rows_with(file.name, sheet, names, c, own, notes) for c, own in where.items()}
+    where = {
+        status.column_named(file.name, names, key): wanted for key, wanted in keys.where.items()
+    }
+    kept = {
+        c: status.rows_with(file.name, sheet, names, c, wanted, notes)
+        for c, wanted in where.items()
+    }
 
     # A row with a bad status still has its place in time.
     rows = _rows(file.name, axis, [kept[c] for c in kept.keys() - statuses.keys()], notes)
@@ -67,8 +72,8 @@ def read(file: File, keys: Keys) -> Record:
     times = _evened(columns, times, clock.resolutions(*printed), measured, keys.sample_rate)
 
     others = [channel for channel in channels if channel.number - 1 not in skip]
-    for own, is_bad in status.bad_rows(sheet, statuses, kept, rows, others, notes):
-        for channel in own:
+    for affected, is_bad in status.bad_rows(sheet, statuses, kept, rows, others, notes):
+        for channel in affected:
             values[channel.number][rows[is_bad]] = np.nan
 
     record = Record(
@@ -93,7 +98,7 @@ def _rows(name: str, axis: TimeAxis, chosen: list[np.ndarray], notes: list[str])
         notes.append(f"{untimed:,} rows with no readable time are left out")
     if len(rows) < 2:
         raise RecordingError(
-            f"{name}: fewer than two rows have a time{' and fit' * bool(chosen)}.",
+            f"{name}: fewer than two rows have a time{' and fit' if chosen else ''}.",
             "where" if chosen else "file",
         )
     return rows[::-1] if np.sign(np.diff(axis.counts[rows])).sum() < 0 else rows

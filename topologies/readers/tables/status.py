@@ -50,9 +50,9 @@ def bad_rows(
     `kept` has the good rows of those columns for which the user has said.
     """
     for c, name in names.items():
-        own = _channels_of(name, channels, [*names.values()])
+        its_channels = _channels_of(name, channels, [*names.values()])
         if c in kept:
-            yield own or channels, ~kept[c][rows]
+            yield its_channels or channels, ~kept[c][rows]
             continue
         places, words = _words(sheet, c)
         places = places[rows]
@@ -62,14 +62,16 @@ def bad_rows(
         verdicts = {n: _is_bad(kind[1].lower(), word, [*used.values()]) for n, word in used.items()}
         is_bad = np.isin(places, [n for n in used if verdicts[n]])
         commonest = used[int(np.bincount(places).argmax())] or '""'
-        if is_bad.any() and own:
+        if is_bad.any() and its_channels:
             notes.append(
                 f'"{name}" marks {count(int(is_bad.sum()), "row")} as bad '
                 f"({listing(used[n] for n in used if verdicts[n])}), and they count as missing. To "
                 f"choose otherwise, list the values to keep: where: {{{name}: [...]}}"
             )
-            yield own, is_bad
-        unclear = [used[n] for n in used if verdicts[n] is None or (verdicts[n] and not own)]
+            yield its_channels, is_bad
+        unclear = [
+            used[n] for n in used if verdicts[n] is None or (verdicts[n] and not its_channels)
+        ]
         if unclear and len(used) > 1:
             notes.append(
                 f'"{name}" may mark bad rows, and we cannot tell by {listing(unclear)}: they are '
@@ -99,9 +101,9 @@ def _channels_of(name: str, channels: list[Channel], all_names: list[str]) -> li
         return set(re.findall(r"[^\W_]+", text.casefold()))
 
     station = words(_NAME.sub(" ", _spaced(name)))
-    own = [c for c in channels if station <= words(_spaced(f"{c.second_name} {c.name}"))]
-    if station and own:
-        return own
+    of_station = [c for c in channels if station <= words(_spaced(f"{c.second_name} {c.name}"))]
+    if station and of_station:
+        return of_station
     return channels if len(all_names) == 1 else []
 
 
@@ -111,7 +113,8 @@ def _is_bad(kind: str, word: str, all_words: list[str]) -> bool | None:
         return bool(_BAD.match(word))
     # STAT is often written as four hexadecimal digits, and then 8000 is no decimal number.
     is_hex = kind in ("stat", "status") and all(
-        len(own) <= 1 or re.fullmatch("[0-9a-f]{4}h?", own, re.I) for own in all_words
+        len(row_words) <= 1 or re.fullmatch("[0-9a-f]{4}h?", row_words, re.I)
+        for row_words in all_words
     )
     word = re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", word)  # as a spreadsheet groups thousands
     if re.fullmatch("0x[0-9a-f]{1,8}", word, re.I) or (is_hex and len(word) > 1):
@@ -128,10 +131,10 @@ def _is_bad(kind: str, word: str, all_words: list[str]) -> bool | None:
 
 
 def column_named(file: str, names: list[str], wanted: str) -> int:
-    found = [c for c, name in enumerate(names) if _same(name) == _same(wanted)]
-    found = found or [c for c, name in enumerate(names) if name.endswith(f" {wanted}")]
-    if found or (wanted.isdecimal() and 0 < int(wanted) <= len(names)):
-        return found[0] if found else int(wanted) - 1
+    matching = [c for c, name in enumerate(names) if _same(name) == _same(wanted)]
+    matching = matching or [c for c, name in enumerate(names) if name.endswith(f" {wanted}")]
+    if matching or (wanted.isdecimal() and 0 < int(wanted) <= len(names)):
+        return matching[0] if matching else int(wanted) - 1
     hint = suggest(wanted, filter(None, names), "It has")
     raise RecordingError(f'{file} has no column "{wanted}". {hint}', "where")
 
@@ -144,8 +147,10 @@ def rows_with(
     kept = np.array([_same(word) in wanted for word in words])[rows]
     if kept.sum() < 2:
         hint = suggest(values[0], (words[n] for n in np.unique(rows)), "It has")
-        found = f'fewer than two rows have {" or ".join(values)} as "{names[column] or column + 1}"'
-        raise RecordingError(f"{file}: {found}. {hint}", "where")
+        complaint = (
+            f'fewer than two rows have {" or ".join(values)} as "{names[column] or column + 1}"'
+        )
+        raise RecordingError(f"{file}: {complaint}. {hint}", "where")
     counts = np.bincount(rows[~kept], minlength=len(words))
     if strays := [words[n] for n in np.flatnonzero((counts > 0) & (counts < kept.sum() / 20))]:
         notes.append(
@@ -167,14 +172,14 @@ def refuse_several(
     steps = np.diff(times)
     is_odd = bool((steps <= 0).any())
     for column, places, words in _candidates(sheet, names, is_odd, skip):
-        own = places[rows]
-        used, changes = np.unique(own), own[1:] != own[:-1]
+        kept_places = places[rows]
+        used, changes = np.unique(kept_places), kept_places[1:] != kept_places[:-1]
         in_turn = changes.mean() > 0.3 and (
             changes[steps == 0].mean() > 0.9 if 0 in steps else True
         )
         one_by_one = (steps < 0).any() and changes[steps < 0].all() and changes.sum() < len(used)
-        if 1 < len(used) <= min(len(own) / 2, _MOST_STATIONS) and (in_turn or one_by_one):
-            name, first = names[column] or column + 1, words[own[0]]
+        if 1 < len(used) <= min(len(kept_places) / 2, _MOST_STATIONS) and (in_turn or one_by_one):
+            name, first = names[column] or column + 1, words[kept_places[0]]
             raise RecordingError(
                 f'{file}: it holds several series, which "{name}" tells apart: '
                 f"{listing(words[n] for n in used)}. Pick one, as in where: {{{name}: {first}}}.",

@@ -57,7 +57,7 @@ def find(sheet: Sheet, columns: Columns, unit: str | None) -> TimeAxis:
 
 def _named(columns: Columns) -> Channel | None:
     """Find a column that its name, its unit or its dates show to be time."""
-    backwards = replace(columns, values={c: own[::-1] for c, own in columns.values.items()})
+    backwards = replace(columns, values={c: column[::-1] for c, column in columns.values.items()})
     for named in filter(None, map(time_column, (columns, backwards))):
         if named.number in columns.clocks or seconds(named.unit) or TIME.search(named.name):
             return named
@@ -177,7 +177,11 @@ def _fractions_a_second(
     """Find the time base: the one under which rows are as far apart across a second as within."""
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     base = float(np.ptp(part)) + step
-    usual = [own for own in _FRACTIONS_A_SECOND if own > part.max() and abs(own - base) < step]
+    usual = [
+        fraction
+        for fraction in _FRACTIONS_A_SECOND
+        if fraction > part.max() and abs(fraction - base) < step
+    ]
     if not (usual or (step == 1 and part.min() in (0, 1))):  # or else they count a second's frames
         raise RecordingError(
             f'{columns.path.name}: "{fraction.name}" seems to be a fraction of a second, and its '
@@ -187,7 +191,9 @@ def _fractions_a_second(
 
 
 def _among(calendars: dict[tuple[float, float], Any], count: float) -> Any:
-    return next((own for (low, high), own in calendars.items() if low < count < high), None)
+    return next(
+        (calendar for (low, high), calendar in calendars.items() if low < count < high), None
+    )
 
 
 def _since_1970(value: float) -> float | None:
@@ -208,7 +214,7 @@ def by_zones(sheet: Sheet, column: int, notes: list[str]) -> np.ndarray | None:
         notes.append(f"we take {listing(named)}")
 
     def ahead(cell: str) -> float:
-        zone = (found := CLOCK.fullmatch(cell.strip())) and zone_of(found)
+        zone = (match := CLOCK.fullmatch(cell.strip())) and zone_of(match)
         return math.nan if zone is None else zone
 
     return sheet.read_again(column, ahead) if len(zones) > 1 else None

@@ -81,8 +81,8 @@ def read_andes(path: Path, study: Study) -> Feeder:
         feeder = _feeder(system, path, dyr)
         if raw:
             _note_left_out(raw, feeder)
-        own = timed_events(system) if any(devices(system, *GENERATORS)) else ()
-        starts = [event.at for event in events] or [at for *_, at in own]
+        case_events = timed_events(system) if any(devices(system, *GENERATORS)) else ()
+        starts = [event.at for event in events] or [at for *_, at in case_events]
         if not (feeder.buses and (starts or study.duration)):
             return feeder
         feeder.notes += (f"ANDES says: {text}." for text in complaints if "supported" in text)

@@ -131,10 +131,17 @@ def _version(path: Path, head: list[str], line: str, rows: list[tuple[int, list[
 
 def _sections(version: int) -> list[str]:
     """List the sections in their order, up to the last that is needed."""
-    first = ["bus", "load", *["fixed shunt"] * (version >= 31), "generator", "branch"]
-    first += [*["switching device"] * (version >= 34), "transformer", "area", "DC line", "VSC line"]
-    between = "impedance table", "multi-terminal DC line", "grouping", "zone", "transfer", "owner"
-    return [*first, *[*between, "FACTS device"] * (version >= 31), "switched shunt"]
+    names = ["bus", "load"]
+    if version >= 31:
+        names.append("fixed shunt")
+    names += ["generator", "branch"]
+    if version >= 34:
+        names.append("switching device")
+    names += ["transformer", "area", "DC line", "VSC line"]
+    if version >= 31:
+        names += ["impedance table", "multi-terminal DC line", "grouping", "zone", "transfer"]
+        names += ["owner", "FACTS device"]
+    return [*names, "switched shunt"]
 
 
 def _records(
@@ -157,19 +164,19 @@ def _named(cells: list[str], layout: str, defaults: Record, place: str) -> Recor
         if name in _TEXT:
             cell = cell.strip("'\"").replace("'", " ")
         elif not (_is_number(cell) or (not cell and name not in _REQUIRED)):
-            found = f'"{cell:.40}"' if cell else "nothing"
-            raise InputError(f"{place} has {found} where the number {name} belongs.")
+            shown = f'"{cell:.40}"' if cell else "nothing"
+            raise InputError(f"{place} has {shown} where the number {name} belongs.")
         record[name] = cell or defaults.get(name, "0")
     return record
 
 
 def _fields(line: str) -> list[str]:
     """Split a line at commas or blanks, up to its comment. A field may be left empty."""
-    found, at = [], 0
+    records, at = [], 0
     while (field := _FIELD.match(line, at)) and field.end() > at:
-        found.append(field[1])
+        records.append(field[1])
         at = field.end()
-    return found
+    return records
 
 
 def _is_number(cell: object) -> bool:
@@ -178,16 +185,20 @@ def _is_number(cell: object) -> bool:
 
 def as_version_33(case: RawFile) -> tuple[str, set[str]]:
     """Return the text, and the buses that are out of service, which ANDES does not mark."""
-    own = {name: [*map(_plain, case.sections.get(name, []))] for name in _LINES}
-    own["fixed shunt"] += [b for b in own["bus"] if float(b.get("GL", 0)) or float(b.get("BL", 0))]
-    own["branch"] += [
+    written = {name: [*map(_plain, case.sections.get(name, []))] for name in _LINES}
+    written["fixed shunt"] += [
+        b for b in written["bus"] if float(b.get("GL", 0)) or float(b.get("BL", 0))
+    ]
+    written["branch"] += [
         {"R": "0", "B": "0"} | _plain(r) for r in case.sections.get("switching device", [])
     ]
-    own["transformer"] = [*_with_two_windings(own["transformer"], own["bus"], case.base_mva)]
-    isolated = {bus["I"] for bus in own["bus"] if float(bus["IDE"]) == ISOLATED}
+    written["transformer"] = [
+        *_with_two_windings(written["transformer"], written["bus"], case.base_mva)
+    ]
+    isolated = {bus["I"] for bus in written["bus"] if float(bus["IDE"]) == ISOLATED}
     lines = [f"0,{case.base_mva},33,0,0,{case.frequency or 60}", "", ""]
     for name, line in _LINES.items():
-        for record in own[name]:
+        for record in written[name]:
             is_off = name != "bus" and isolated & {record["I"], record.get("J")}
             lines.append(line.format_map(record | {"STAT": "0"} if is_off else record))
         lines.append("0 /")
@@ -206,45 +217,50 @@ def _with_two_windings(
     """Yield transformers of two windings, and add the star points that this takes to `buses`."""
     by_number = {int(bus["I"]): bus for bus in buses}
     given, highest, count = {*by_number}, max(by_number), 0
-    for own in transformers:
-        if own["K"] == "0":
-            yield own
+    for transformer in transformers:
+        if transformer["K"] == "0":
+            yield transformer
             continue
         count += 1
-        star = highest + count if int(own["K"]) + 1 in given else int(own["K"]) + 1
+        star = highest + count if int(transformer["K"]) + 1 in given else int(transformer["K"]) + 1
         star = max(by_number) + 1 if star in by_number else star
-        status = int(float(own["STAT"]))
-        by_number[star] = by_number.get(int(own["I"]), buses[0]) | {
+        status = int(float(transformer["STAT"]))
+        by_number[star] = by_number.get(int(transformer["I"]), buses[0]) | {
             "I": str(star),
-            "NAME": "_".join(own[key] for key in "IJK"),
+            "NAME": "_".join(transformer[key] for key in "IJK"),
             "BASKV": "1.0",
             "IDE": "1" if status else str(ISOLATED),
-            "VM": own["VMSTAR"],
-            "VA": own["ANSTAR"],
+            "VM": transformer["VMSTAR"],
+            "VA": transformer["ANSTAR"],
         }
         buses.append(by_number[star])
-        pairs = [_impedance(own, pair, base_mva) for pair in ("1-2", "2-3", "3-1")]
+        pairs = [_impedance(transformer, pair, base_mva) for pair in ("1-2", "2-3", "3-1")]
         for n, key in enumerate("IJK", 1):
             z = sum(pairs) / 2 - pairs[n % 3]  # less that of the two other windings
-            yield own | {
+            yield transformer | {
                 **{
-                    "I": own[key],
+                    "I": transformer[key],
                     "J": str(star),
                     "CZ": "1",
                     "R1-2": repr(z.real),
                     "X1-2": repr(z.imag),
                 },
-                **{"WINDV1": own[f"WINDV{n}"], "ANG1": own[f"ANG{n}"], "WINDV2": "1", "NOMV2": "0"},
+                **{
+                    "WINDV1": transformer[f"WINDV{n}"],
+                    "ANG1": transformer[f"ANG{n}"],
+                    "WINDV2": "1",
+                    "NOMV2": "0",
+                },
                 **({} if n == 1 else {"CM": "1", "MAG1": "0", "MAG2": "0"}),
-                "NOMV1": own[f"NOMV{n}"] if own["CW"] == "3" else "0",
+                "NOMV1": transformer[f"NOMV{n}"] if transformer["CW"] == "3" else "0",
                 "STAT": str(int(bool(status) and _WINDING_OUT.get(status) != n)),
             }
 
 
-def _impedance(own: Record, pair: str, base_mva: float) -> complex:
+def _impedance(transformer: Record, pair: str, base_mva: float) -> complex:
     """Give the impedance between two windings, per unit of the system's base."""
-    r, x, mva = (float(own[f"{name}{pair}"]) for name in ("R", "X", "SBASE"))
-    if own["CZ"] == "3":  # the load loss in watts, and the impedance's size
+    r, x, mva = (float(transformer[f"{name}{pair}"]) for name in ("R", "X", "SBASE"))
+    if transformer["CZ"] == "3":  # the load loss in watts, and the impedance's size
         r /= 1e6 * (mva or base_mva)
         x = math.sqrt(max(x * x - r * r, 0))
-    return complex(r, x) * (1 if own["CZ"] == "1" else base_mva / (mva or base_mva))
+    return complex(r, x) * (1 if transformer["CZ"] == "1" else base_mva / (mva or base_mva))

@@ -176,12 +176,12 @@ def add_events(system: Any, events: list[Event], feeder: Feeder, place: str) -> 
     modelled = {model.gen.v[row] for model, row in devices(system, *GENERATORS)}
     fixed = (m.bus.v[r] for m, r in devices(system, "StaticGen") if m.idx.v[r] not in modelled)
     feeder.note("Generators with no dynamic model hold their voltage, at buses", map(str, fixed))
-    own = list(timed_events(system))
+    case_events = list(timed_events(system))
     feeder.note(
         "The case's own events are left out" if events else "The case's own events",
-        (f"{model.class_name} at {at:g} s" for model, _, at in own),
+        (f"{model.class_name} at {at:g} s" for model, _, at in case_events),
     )
-    for model, row, _ in own if events else ():
+    for model, row, _ in case_events if events else ():
         model.u.v[row] = 0
     taken: set[Any] = set()
     for event in events:
@@ -213,14 +213,14 @@ def _add_fault(system: Any, fault: BusFault, feeder: Feeder) -> str:
 def _open_line(system: Any, opening: LineOpening, feeder: Feeder, taken: set[Any]) -> str:
     flag = "--open-line"
     a, b = (_bus(system, end, feeder, flag) for end in opening.ends)
-    found = [(m, row) for m, row, ends in branches(system) if {*ends} == {a, b} and m.u.v[row]]
-    if not found:
+    matching = [(m, row) for m, row, ends in branches(system) if {*ends} == {a, b} and m.u.v[row]]
+    if not matching:
         others = dict.fromkeys(q if p == a else p for p, q in feeder.links if a in (p, q))
         raise InputError(
             f"{flag}: no branch in service joins {a} and {b}. Bus {a} is joined to: "
             f"{listing(others) or 'nothing'}."
         )
-    chosen = _chosen(found, opening.circuit, f"{flag}: circuit: buses {a} and {b} have")
+    chosen = _chosen(matching, opening.circuit, f"{flag}: circuit: buses {a} and {b} have")
     for model, row in chosen:
         _switch_off(system, model, row, opening.at, opening.until, taken, f"{flag}: {a}-{b}")
     which = f"circuit {opening.circuit} of " if opening.circuit else ""
@@ -233,11 +233,11 @@ def _trip_generator(system: Any, trip: GeneratorTrip, feeder: Feeder, taken: set
     flag = "--trip-generator"
     bus = _bus(system, trip.bus, feeder, flag)
     static = list(devices(system, "StaticGen"))
-    found = [(model, row) for model, row in static if str(model.bus.v[row]) == bus]
-    if not found:
+    matching = [(model, row) for model, row in static if str(model.bus.v[row]) == bus]
+    if not matching:
         buses = listing(dict.fromkeys(str(model.bus.v[row]) for model, row in static), 20)
         raise InputError(f"{flag}: bus {bus} has no generator in service. These have: {buses}.")
-    for unit, n in _chosen(found, trip.unit, f"{flag}: unit: bus {bus} has"):
+    for unit, n in _chosen(matching, trip.unit, f"{flag}: unit: bus {bus} has"):
         dynamic = [(m, r) for m, r in devices(system, *GENERATORS) if m.gen.v[r] == unit.idx.v[n]]
         for model, row in dynamic or [(unit, n)]:
             _switch_off(system, model, row, trip.at, None, taken, f"{flag}: bus {bus}")
@@ -256,13 +256,15 @@ def _bus(system: Any, name: str, feeder: Feeder, flag: str) -> str:
     return bus
 
 
-def _chosen(found: list[tuple[Any, int]], number: str | None, place: str) -> list[tuple[Any, int]]:
+def _chosen(
+    matching: list[tuple[Any, int]], number: str | None, place: str
+) -> list[tuple[Any, int]]:
     """Choose all, or the one of this number, from 1 in the order of the case."""
     if number is None:
-        return found
-    if number not in map(str, range(1, len(found) + 1)):
-        raise InputError(f'{place} {len(found)} in service, counted from 1, and no "{number}".')
-    return [found[int(number) - 1]]
+        return matching
+    if number not in map(str, range(1, len(matching) + 1)):
+        raise InputError(f'{place} {len(matching)} in service, counted from 1, and no "{number}".')
+    return [matching[int(number) - 1]]
 
 
 def _switch_off(

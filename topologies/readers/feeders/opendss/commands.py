@@ -144,12 +144,12 @@ def lines(data: bytes, file: str) -> Iterator[tuple[str, str]]:
 
 def arguments(line: str) -> list[Argument]:
     """List the arguments before the first empty value, at which the engine too stops reading."""
-    found = []
+    parsed = []
     for match in _ARGUMENT.finditer(line.strip()):
         if not (value := _unquoted(match[2])):
             break
-        found.append(Argument(_unquoted(match[1] or ""), value))
-    return found
+        parsed.append(Argument(_unquoted(match[1] or ""), value))
+    return parsed
 
 
 def _unquoted(token: str) -> str:
@@ -169,8 +169,8 @@ def quoted(value: str, place: str) -> str:
     The engine parses some values again, as arguments that may name a file, and puts variables of
     its own into them. So neither `=` nor such a variable may stand in one.
     """
-    if found := re.search(r"=|@(last|result)\w*", value, re.IGNORECASE):
-        raise InputError(f'{place}: can\'t use "{found[0]}" in the value "{value[:60]}".')
+    if match := re.search(r"=|@(last|result)\w*", value, re.IGNORECASE):
+        raise InputError(f'{place}: can\'t use "{match[0]}" in the value "{value[:60]}".')
     return enclosed(value, place)
 
 

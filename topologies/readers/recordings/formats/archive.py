@@ -57,22 +57,22 @@ def recording_in(file: File, suffixes: set[str]) -> Member:
     files = members(file)
     known = [m for m in files if m.suffix in suffixes]
     # A CSV file beside a relay's record is most often its list of events.
-    found = [m for m in known if m.suffix not in (".csv", ".zip")] or known
-    found = found or [m for m in files if m.suffix == ".dat"] or files
-    if len(found) == 1:
-        return found[0]
-    if not found:
+    candidates = [m for m in known if m.suffix not in (".csv", ".zip")] or known
+    candidates = candidates or [m for m in files if m.suffix == ".dat"] or files
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
         raise RecordingError(f"{file.name}: the archive is empty. Copy or export it again.")
     raise RecordingError(
-        f"{file.name}: it holds {listing(str(m.inner) for m in found)}. "
-        f"Name the recording that you want, as in {found[0].name}."
+        f"{file.name}: it holds {listing(str(m.inner) for m in candidates)}. "
+        f"Name the recording that you want, as in {candidates[0].name}."
     )
 
 
 def members(file: File) -> list[Member]:
     with _opened(file) as archive:
-        found = [Member(file, i) for i in archive.infolist() if i.filename[-1:] not in ("/", "")]
-    return [m for m in found if not m.inner.name.startswith(".")]  # macOS adds ._NAME to each
+        listed = [Member(file, i) for i in archive.infolist() if i.filename[-1:] not in ("/", "")]
+    return [m for m in listed if not m.inner.name.startswith(".")]  # macOS adds ._NAME to each
 
 
 def member(file: File, inner: str) -> Member:

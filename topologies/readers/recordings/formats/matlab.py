@@ -96,7 +96,7 @@ def version_4_order(head: bytes | memoryview) -> str | None:
 
 
 def version_4(file: File, budget: Budget) -> dict[str, Value]:
-    data, found = memoryview(file.read()), dict[str, Value]()
+    data, variables = memoryview(file.read()), dict[str, Value]()
     while len(data):
         budget.count_array(0)
         if not (order := version_4_order(data)):
@@ -108,29 +108,32 @@ def version_4(file: File, budget: Budget) -> dict[str, Value]:
             raise budget.damaged(f"a matrix of {rows:,} by {columns:,} does not fit in it")
         if kind % 10 == 0 and not imaginary:
             values = np.frombuffer(data[start:end], dtype)
-            found[_name(data[20:start])] = values.reshape((rows, columns), order="F")
+            variables[_name(data[20:start])] = values.reshape((rows, columns), order="F")
         data = data[end:]
-    return found
+    return variables
 
 
 def version_5(file: File, budget: Budget) -> dict[str, Value]:
-    reader, found = _Reader("<" if file.head[126:128] == b"IM" else ">", budget), dict[str, Value]()
+    reader, variables = (
+        _Reader("<" if file.head[126:128] == b"IM" else ">", budget),
+        dict[str, Value](),
+    )
     try:
         for kind, body in reader.elements(memoryview(file.read())[128:]):
             budget.count_array(0)
             if kind == _COMPRESSED and (too_long := reader.too_long(body)):
-                found |= too_long
+                variables |= too_long
             elif kind == _COMPRESSED:
                 kind, body = reader.inflate(body)
             if kind == _MATRIX:
                 name, value = reader.matrix(body, 0)
-                found[name] = value
+                variables[name] = value
     except RecordingError:
         raise
     except (ValueError, KeyError, StopIteration, struct.error, zlib.error) as error:
         raise budget.damaged(str(error) or "a variable ends early") from None
-    found.pop("", None)  # the objects' own store
-    return found
+    variables.pop("", None)  # the objects' own store
+    return variables
 
 
 def _name(field: memoryview) -> str:
@@ -159,9 +162,9 @@ class _Reader:
         parts = self.elements(memoryview(zlib.decompressobj().decompress(packed[:4096], 512))[8:])
         with contextlib.suppress(ValueError, StopIteration, struct.error):  # `matrix` will say why
             (flags,) = struct.unpack_from(f"{self.order}I", next(parts)[1])
-            unread = unread(np.frombuffer(next(parts)[1], f"{self.order}u4").tolist())
-            if flags & 0xFF in _NUMBERS and unread is not None:
-                return {_name(next(parts)[1]): unread}
+            stand_in = unread(np.frombuffer(next(parts)[1], f"{self.order}u4").tolist())
+            if flags & 0xFF in _NUMBERS and stand_in is not None:
+                return {_name(next(parts)[1]): stand_in}
         return {}
 
     def inflate(self, packed: memoryview) -> tuple[int, memoryview]:
@@ -298,11 +301,11 @@ def read(file: File, options: Options) -> Record:
         version, parse = "7.3", variables
     else:
         version, parse = "5 to 7", version_5
-    found = [
+    parts = [
         a for name, value in parse(file, Budget(file.name)).items() for a in _flat(name, value)
     ]
-    arrays = [a for a in found if isinstance(a, Array)]
-    objects = [a for a in found if isinstance(a, str)]
+    arrays = [a for a in parts if isinstance(a, Array)]
+    objects = [a for a in parts if isinstance(a, str)]
     try:
         record = array_record(file.path, f"MATLAB, version {version}", arrays, options.sample_rate)
     except RecordingError:

@@ -119,10 +119,10 @@ def _check_layout(place: str, table: np.ndarray, name: str | None, warnings: lis
         are_floats = sizes.size and np.mean((sizes > 1e-3) & (sizes < 1e8)) > 0.9
     has_quality = np.mean(table["quality"][:10_000] >> _QUALITY_BITS != 0, axis=0).max() < 0.2
     if are_floats or not has_quality:
-        found = "floating-point numbers" if has_quality else "values where their quality belongs"
+        contents = "floating-point numbers" if has_quality else "values where their quality belongs"
         raise RecordingError(
             f"{place}: its data set has 64 bytes, but is not 9-2LE's four currents and four "
-            f"voltages: it holds {found}. {_OTHER_LAYOUT}"
+            f"voltages: it holds {contents}. {_OTHER_LAYOUT}"
         )
     doubts = [f'is named "{name}"'] if name and _DATA_SET_NAME not in name else []
     for first in (0, 4):  # a neutral is small, or the sum of its phases, or a third of that
@@ -147,7 +147,7 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
             'open61850==0.9.12 (or, in a checkout of hertzmesh: pip install ".[iec61850]")'
         ) from None
     file.check_size()
-    found: dict[tuple[str, bytes], _Stream] = defaultdict(_Stream)
+    by_sender: dict[tuple[str, bytes], _Stream] = defaultdict(_Stream)
     frames = damaged = 0
     with file.open() as capture:
         try:
@@ -164,7 +164,7 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
                 is_simulated = frame.data[at + 4] >= 0x80
                 sender = frame.data[6:12] + frame.data[at : at + 2] + bytes([is_simulated])
                 for asdu in asdus:
-                    stream = found[asdu.sv_id, sender]
+                    stream = by_sender[asdu.sv_id, sender]
                     if len(asdu.sample) != _DATA_SET_BYTES:
                         stream.other_sizes[len(asdu.sample)] += 1
                         continue
@@ -174,29 +174,29 @@ def _streams(file: File, warnings: list[str]) -> dict[str, _Stream]:
                     stream.is_simulated, stream.data_set = is_simulated, asdu.dat_set
                     stream.synchronised &= asdu.smp_synch != 0
                     stream.stated_rate = asdu.smp_rate if asdu.smp_mod == _PER_SECOND else None
-                if len(found) > MAX_STREAMS:
+                if len(by_sender) > MAX_STREAMS:
                     break
         except (ValueError, OverflowError, struct.error) as error:
-            if not found:
+            if not by_sender:
                 raise RecordingError(
                     f"{file.name}: cannot read the capture: {error}. Capture on the Ethernet "
                     "port itself, or copy the file again."
                 ) from None
             warnings.append(f"only the first {count(frames, 'frame')} can be read: {error}")
-    if len(found) > MAX_STREAMS:
+    if len(by_sender) > MAX_STREAMS:
         raise RecordingError(
             f"{file.name}: holds over {MAX_STREAMS:,} streams, which is the limit. Keep one with "
             "Wireshark's filter sv.svID."
         )
     cause = f"{count(damaged, 'frame')} of Sampled Values cannot be decoded"
-    if not found:
+    if not by_sender:
         cause = cause if damaged else f"no Sampled Values are among its {count(frames, 'frame')}"
         raise RecordingError(
             f"{file.name}: {cause}. Capture whole frames of EtherType 0x88BA on the process bus."
         )
     if damaged:
         warnings.append(cause)
-    return _named(found)
+    return _named(by_sender)
 
 
 def _after_tags(frame: bytes) -> int:
@@ -207,12 +207,14 @@ def _after_tags(frame: bytes) -> int:
     return at + 2 if ethertype == _ETHERTYPE else 0
 
 
-def _named(found: dict[tuple[str, bytes], _Stream]) -> dict[str, _Stream]:
+def _named(by_sender: dict[tuple[str, bytes], _Stream]) -> dict[str, _Stream]:
     """Name streams by svID. Where senders share one, the second gets #2, and so on."""
     named, uses = {}, Counter[str]()
-    most = max(len(stream.counts) for stream in found.values())
+    most = max(len(stream.counts) for stream in by_sender.values())
     # In the order of appearance, but for scraps, such as a damaged frame makes.
-    for (name, _), stream in sorted(found.items(), key=lambda item: 2 * len(item[1].counts) < most):
+    for (name, _), stream in sorted(
+        by_sender.items(), key=lambda item: 2 * len(item[1].counts) < most
+    ):
         uses[name] += 1
         named[name if uses[name] == 1 else f"{name}#{uses[name]}"] = stream
     return named

@@ -43,10 +43,13 @@ def comtrade_times(
 ) -> tuple[np.ndarray, str]:
     """Return seconds from the first sample, and where they come from."""
     if stated_rate:
-        own = table[0][0]
-        if own > 0 and abs(own / stated_rate - 1) > 1e-6:
-            warnings.append(f"sample_rate {stated_rate:g} replaces the header's {own:g} Hz")
-        table = [(stated_rate * (r / own if min(r, own) > 0 else 1), last) for r, last in table]
+        first_rate = table[0][0]
+        if first_rate > 0 and abs(first_rate / stated_rate - 1) > 1e-6:
+            warnings.append(f"sample_rate {stated_rate:g} replaces the header's {first_rate:g} Hz")
+        table = [
+            (stated_rate * (r / first_rate if min(r, first_rate) > 0 else 1), last)
+            for r, last in table
+        ]
     ends = np.maximum.accumulate([last for _, last in table])
     kept = [n for n in range(len(table)) if n == 0 or ends[n] > ends[n - 1]]
     rates = np.array([table[n][0] for n in kept])
@@ -208,8 +211,8 @@ def read(file: File, options: Options) -> Record:
 
 
 def _partner(file: File, suffix: str, part: str) -> File:
-    if found := file.beside(suffix):
-        return found
+    if other_half := file.beside(suffix):
+        return other_half
     raise RecordingError(
         f"{file.name}: {part} in {file.path.stem}{suffix}, which is not beside it. "
         "A COMTRADE recording is both files: copy them into one folder."

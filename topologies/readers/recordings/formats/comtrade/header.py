@@ -225,11 +225,11 @@ def _date(line: str, month_first: bool) -> datetime | None:
         if not point or len(digits) > 11:
             return None
         line = f"{line[: unpointed.end(1)]}{digits[:point]}.{digits[point:]}"
-    found = re.match(r"(\d+)\D(\d+)\D(\d+)\D+(\d+):(\d+):(\d+)(?:[.,:](\d+))?", line[:100])
-    if not found:
+    match = re.match(r"(\d+)\D(\d+)\D(\d+)\D+(\d+):(\d+):(\d+)(?:[.,:](\d+))?", line[:100])
+    if not match:
         return None
     try:
-        day, month, year, hour, minute, second = map(int, found.groups()[:6])
+        day, month, year, hour, minute, second = map(int, match.groups()[:6])
         if second > 60:
             return None
         if day > 31:
@@ -238,18 +238,18 @@ def _date(line: str, month_first: bool) -> datetime | None:
             day, month = month, day
         if year < 100:
             year += 1900 if year >= 70 else 2000
-        seconds = second + float(f"0.{found[7] or 0}")
+        seconds = second + float(f"0.{match[7] or 0}")
         return datetime(year, month, day, hour, minute) + timedelta(seconds=seconds)
     except (ValueError, OverflowError):
         return None
 
 
 def _utc_offset(line: str) -> timedelta | None:
-    found = re.match(r"([+-]?)(\d\d?)(?:h(\d\d)?)? *,", line, re.IGNORECASE)
-    if not found:
+    match = re.match(r"([+-]?)(\d\d?)(?:h(\d\d)?)? *,", line, re.IGNORECASE)
+    if not match:
         return None
-    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
-    return -offset if found[1] == "-" else offset
+    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return -offset if match[1] == "-" else offset
 
 
 def _channel(number: int, channel: Analog) -> Channel:

@@ -166,10 +166,10 @@ def _text_rows(
         line, count = line + len(lines) - 1, sum(map(len, parts))
     table = np.concatenate(parts)
     if len(unreadable) > max(1, 0.1 * len(table)):
-        number, found = unreadable[0]
+        number, shown = unreadable[0]
         raise RecordingError(
             f"{name}: line {number} of the data is not a row of at least {width} numbers between "
-            f"commas, as the header's ASCII type and channel counts imply: it begins {found!r}. "
+            f"commas, as the header's ASCII type and channel counts imply: it begins {shown!r}. "
             "Check that the two belong together."
         )
     if unreadable:
