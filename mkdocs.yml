@@ -67,6 +67,7 @@ nav:
       - reference/exports.md
       - reference/glossary.md
   - Method:
+      - method/one-sample.md
       - method/paper.md
       - method/networks.md
       - method/guarded.md
@@ -86,3 +87,4 @@ nav:
       - contributing/index.md
       - contributing/architecture.md
       - contributing/extending.md
+      - contributing/compiled.md

@@ -14,20 +14,19 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-
+from benchmarks import start
 from benchmarks.timed import ROOT, feeder, timed
 
-LAST_RELEASE = "6ed1f4e"
+LAST_RELEASE = "6f48c54"
 PACKAGES = ("hertzmesh", "broker", "topologies", "nodes")
 ROUNDS = 7
 INLINE, UNLOGGED = ("--engine", "inline"), ("--set", "log.every=0")
 
-# Saves the samples of every bundled topology, estimator and strategy.
+# Saves a digest of the samples.csv files of every bundled topology, estimator and strategy.
 SAMPLES = """
-import itertools, json, pathlib, sys, tempfile, warnings, hertzmesh, numpy
+import hashlib, itertools, json, pathlib, sys, tempfile, warnings, hertzmesh
 warnings.simplefilter("ignore")
-found = {}
+digests = {}
 for file, estimator, kind in itertools.product(*json.loads(sys.argv[1])):
     diffusion = {"kind": kind, "share": "state" if estimator == "wlss" else "increment"}
     try:
@@ -35,10 +34,10 @@ for file, estimator, kind in itertools.product(*json.loads(sys.argv[1])):
     except hertzmesh.InputError:
         continue
     with tempfile.TemporaryDirectory() as out:
-        log = hertzmesh.run(topology, out=out, engine="inline").samples()
-    columns = [log[name] for name in ("va", "vb", "vc", "f_alone", "f")]
-    found[f"{estimator} {pathlib.Path(file).stem} {kind}"] = numpy.nan_to_num(columns, nan=-1)
-numpy.savez(sys.argv[2], **found)
+        hertzmesh.run(topology, out=out, engine="inline")
+        logs = b"".join(log.read_bytes() for log in sorted(pathlib.Path(out).rglob("samples.csv")))
+    digests[f"{estimator} {pathlib.Path(file).stem} {kind}"] = hashlib.sha256(logs).hexdigest()
+pathlib.Path(sys.argv[2]).write_text(json.dumps(digests))
 """
 
 
@@ -79,6 +78,7 @@ COSTS: dict[str, Callable[[Path], float]] = {
     "Lock-step, `paper7`": lambda tree: timed("paper7", tree=tree).stepping_s,
     "Inline, 10,000 nodes": lambda tree: timed(LARGE, *INLINE, tree=tree).stepping_s,
     "Its peak memory": lambda tree: timed(LARGE, *INLINE, tree=tree, weigh=True).memory_mb,
+    "Loading and starting 100,000 nodes": lambda tree: start.run_s(100_000, tree)[0],
 }
 
 
@@ -93,16 +93,16 @@ def compare_costs(old: Path, new: Path) -> None:
 
 def compare_results(old: Path, new: Path) -> None:
     files = sorted(map(str, (old / "topologies").glob("*.yaml")))
-    estimators = ["nss", "lss", "wlss", "robust", "pclass", "dsogi"]
-    cases = json.dumps([files, estimators, ["bridge", "conventional", "none"]])
+    estimators = ["nss", "lss", "wlss", "robust", "pclass", "dsogi", "ipdft"]
+    cases = json.dumps([files, estimators, ["bridge", "conventional", "tree", "none"]])
     for tree in (old, new):
-        seconds(tree, "-c", SAMPLES, cases, "samples.npz")
-    before, after = (np.load(tree / "samples.npz") for tree in (old, new))
-    print("\n| Estimator | Runs | Voltages differ by, pu | Estimates by, Hz |\n|---|--:|--:|--:|")
+        seconds(tree, "-c", SAMPLES, cases, "digests.json")
+    before, after = (json.loads((tree / "digests.json").read_text()) for tree in (old, new))
+    print("\n| Estimator | Runs | Runs whose samples.csv differ |\n|---|--:|---|")
     for estimator in estimators:
         names = [name for name in before if name.split()[0] == estimator]
-        worst = np.max([abs(before[name] - after[name]).max(axis=1) for name in names], axis=0)
-        print(f"| {estimator} | {len(names)} | {worst[:3].max():.1g} | {worst[3:].max():.1g} |")
+        changed = [name for name in names if before[name] != after.get(name)]
+        print(f"| {estimator} | {len(names)} | {', '.join(changed) or 'none'} |")
 
 
 def main(commit: str = LAST_RELEASE) -> None:

@@ -8,17 +8,17 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.timed import LAUNCH, feeder
+from benchmarks.timed import LAUNCH, ROOT, feeder
 
 SAMPLES = 50  # one chunk: enough to show any cost that starting leaves to the steps
 
 
-def run_s(count: int) -> tuple[float, float]:
+def run_s(count: int, tree: Path = ROOT) -> tuple[float, float]:
     """From the command until the nodes are up, and until the run has ended."""
     with tempfile.TemporaryDirectory() as folder:
         out, file = Path(folder, "run"), Path(folder, "topology.yaml")
         file.write_text(json.dumps(feeder(count, SAMPLES / 1000, 0)))
-        command = [sys.executable, LAUNCH, file, "--out", out, "--engine", "inline"]
+        command = [sys.executable, tree / LAUNCH.name, file, "--out", out, "--engine", "inline"]
         began = time.monotonic()
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
             while launcher.poll() is None and not (out / "run.json").exists():

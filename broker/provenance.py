@@ -161,7 +161,8 @@ def imports(code: CodeType, package: str = "") -> Iterator[str]:
         if isinstance(constant, CodeType):
             yield from imports(constant, package)
         elif isinstance(constant, str) and _IMPORTERS & {*code.co_names}:
-            if all(map(str.isidentifier, constant.split("."))):
+            is_module_name = all(map(str.isidentifier, constant.split(".")))
+            if is_module_name:
                 yield constant
 
 

@@ -1,7 +1,5 @@
 """Start a host on a cluster's worker, and watch for its death and for frames that are lost.
 
-Notice frames that never arrive, on a network that can really lose them.
-
 Two machines may both reach the broker and not each other. Their nodes would then wait for ever,
 all of them alive. So every process reports how many frames it has sent to and got from each other
 one, and a process that stands idle while it is owed a frame has been cut off.

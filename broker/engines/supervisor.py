@@ -3,8 +3,7 @@
 It carries no estimate. To change a running plan, for a user's command or a lost node, it holds all
 groups, asks how far each has got, and makes the change at the first sample that none has begun.
 
-Notice a run whose nodes are all alive and all waiting, which no watchdog can see.
-
+A *stall* is a run whose nodes are all alive and all waiting, which no watchdog can see.
 A node that is slow, or has no core, makes no reports. One that waits for a message makes them as
 usual, with nothing new in them. If all that are linked do that, no message can be on its way.
 """

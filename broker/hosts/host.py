@@ -5,8 +5,7 @@ reports any that die or freeze. When its standard input closes, because the run 
 parent is dead, it ends them all. On a cluster, where that parent is a Dask worker, it also ends
 them when its heartbeat to the broker breaks.
 
-Hold a connection that carries nothing, between the broker and a host on a cluster.
-
+The *heartbeat* is a connection that carries nothing, between the broker and a host on a cluster.
 ZeroMQ's own threads keep it up with heartbeats, however busy Python is at either end. When one
 breaks, the broker writes the host's nodes off, or the host ends them. It is never mended.
 """

@@ -1,7 +1,5 @@
 """Present a run as one stream of PMUs, and decide which instant goes into which frame.
 
-Decide which instant of a run goes into which frame. The caller tells the time.
-
 Frames are stamped on the frame grid of the wall clock: `slot` counts frames since 1970. Each takes
 the next instant of the run. A finished run plays from its start. A run under way plays LAG_S behind
 its own clock, since nodes write their logs in batches.

@@ -6,6 +6,7 @@ summary     the typed summary, from summary.json of any release
 from_logs   the same from the logs, for a run that has no summary
 reading     `Results`: the topology, the status and the summary together
 findings    what is worth telling, the worst first; `protection` has those about relays and islands
-timeline    what held at each node, from when to when
+severity    the `Finding` itself: its kinds, and how serious it can be
+timeline    each node's sags, outages and roles, with their times
 simulation  runs with no folder, for studies
 """

@@ -2,8 +2,7 @@
 
 Files are opened for each read, so any number of nodes needs one descriptor.
 
-Say whether a node's estimate has settled since its filter last started, from its log alone.
-
+The log also shows whether a node's estimate has settled since its filter last started.
 A filter starts with the run, after an outage or a long gap in the samples, and in effect when a
 dead voltage returns. On a clean signal every built-in estimator is then within 50 mHz in half of
 the time that a run's start-up is given.

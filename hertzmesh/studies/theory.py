@@ -1,6 +1,6 @@
 """Predict a topology's errors, and say what the prediction assumes.
 
-Treat the filters' errors as a linear system, and find its steady mean and mean square.
+The filters' errors are treated as a linear system, which has a steady mean and mean square.
 
 Seen from a frame that turns with a balanced voltage of magnitude a, the errors of a node are
 ξ (of the increment x, relative), p (of v⁺) and m (of v⁻). To first order, with noise n:

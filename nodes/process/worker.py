@@ -9,10 +9,8 @@ that wait has a timeout. The commands are:
     lose     this group is gone; wait for it no longer
     quit     write your logs and exit
 
-Decide how far a group may step before it looks up again.
-
-Flat out, that is a stride of about 20 ms of work. In real time it is whatever the wall clock has
-made due. Deadlines are absolute, so lateness never adds up.
+Between two looks at its socket, a group steps for about 20 ms. In real time it steps as far as the
+wall clock has got. Deadlines are absolute, so lateness never adds up.
 """
 
 import os

@@ -85,7 +85,7 @@ def combine(
             _mean_of_other_fields(group, node, links, total)
     else:
         total = late.mean_of_newest(group, node, links, memory)
-    if total:
+    if total and group.state_width:
         mean_of_states(group, node, links, memory)
     # A failover may bring in the late rule at any sample, and that builds on the last result.
     memory.had_peers = total > 0

@@ -24,6 +24,13 @@ assert faulty.summary["false_trip_rate"].tolist() == [1, 0]
 """
 
 
+def test_the_filter_steps_as_plain_python(tmp_path):
+    checks = "assert abs(cmath.phase(estimate.x) - 2 * math.pi * 0.0505) < 3e-6\n"
+    checks += "assert (round(abs(f.v_pos), 3), round(abs(f.v_neg), 3)) == (1.2, 0.3)\n"
+    with Reader(tmp_path) as reader:
+        reader.follow(blocks("docs/method/one-sample.md"), checks)
+
+
 @pytest.mark.parametrize("page", [page for page in GUIDES if blocks(page)])
 def test_a_guide_works(tmp_path, page):
     if page in EXTRAS:

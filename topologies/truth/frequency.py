@@ -1,7 +1,6 @@
-"""Give each node's true frequency, from the `frequency` entries that name it or name nobody.
+"""Work out each node's true frequency from the `frequency` entries that list it, or list no nodes.
 
-Solve the swing equation of an island, or of a whole system, that has a power imbalance.
-
+An island, or a whole system, that has a power imbalance follows the swing equation.
 With an imbalance p, an inertia constant H and a damping D, 2H dx/dt = p - D x, where x is the
 frequency's change per unit of nominal. So x = p/D (1 - exp(-D t / 2H)), or p t / 2H if D is 0.
 """

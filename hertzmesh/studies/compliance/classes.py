@@ -1,7 +1,6 @@
 """Define what the P and M classes ask: each test's signals, and its limits.
 
-Define the test signals: balanced, free of noise, and each with its true frequency and ROCOF.
-
+The signals are balanced and free of noise, and each has its true frequency and ROCOF.
 Time 0 is where judging begins. Before it, the estimator gets the signal to settle on.
 """
 

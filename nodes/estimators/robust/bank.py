@@ -6,7 +6,7 @@ filter; each then predicts the reading, and gains or loses by how well it did.
 
     STEADY   the ROCOF hardly changes
     CALM     it changes even less: however clean the voltage, this one keeps a long memory
-    AGILE    the ROCOF keeps changing, as in a power swing (`swing.py`)
+    AGILE    the ROCOF keeps changing, as in a power swing
     JUMP     a voltage event is passing through the window: the angle says nothing of frequency
     STEP     the frequency has just stepped
     RAMP     the ROCOF has just stepped
@@ -18,8 +18,7 @@ gone on turning, or stopped and left the field to JUMP. If the magnitude has kep
 unfolding, and STEP is believed sooner. A small change may take longer than that to prove, so the
 chains end in STEPPED and RAMPED, which only slowly merge into STEADY.
 
-Learn how fast the frequency swings, so that the robust estimator can see past a crest.
-
+The bank also learns how fast the frequency swings, so that the estimator can see past a crest.
 A reading is over half a cycle old, and a straight line from it overshoots every crest of a swing.
 In a swing at Ω rad/s the ROCOF changes by −Ω² times omega's distance from its mean. Ω² is fitted
 to the recent answers by least squares; it comes out as zero on a ramp.

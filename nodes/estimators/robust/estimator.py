@@ -3,15 +3,14 @@
 It keeps N-SS's model, y = v⁺ + v⁻ turning in opposite senses, and splits the work in four. Four
 times a cycle `phasor.py` reads v⁺, `tones.py` takes interharmonics out of it, `noise.py` says how
 far to believe its angle, and `bank.py` weighs the explanations of that angle. In between, the
-answer runs on at its ROCOF. `recurring.py` sees that what is set aside leaves no lasting bias, and
-`flicker.py` that a fluctuating magnitude is taken for neither tones nor noise.
+answer runs on at its ROCOF. `spectrum.py` searches for the tones, and sees that a
+fluctuating magnitude is taken for neither tones nor noise.
 
 The hypotheses are judged on the node's own voltage alone, since the network's estimate already
 holds that evidence. So `adopt` only blends that estimate into what the node offers next, which
 carries it beyond two hops. A node with no voltage to read takes it outright.
 
-Keep the phase jumps that the robust estimator sets aside from adding up to a frequency.
-
+The phase jumps that are set aside must not add up to a frequency error.
 One jump is an event. Jumps that keep coming, all one way, are how the angle advances, and an answer
 that ignored them would be biased for as long as they last. So the angle that the answer leaves out
 is summed over half seconds. If each of the last four held a jump and left out angle of one sign,

@@ -5,8 +5,7 @@ steady frequency. A tone that turns by w against v⁺ at each reading shows in i
 multiplied by `response(w)`. A fault shows as a few large values, which are clipped. Flicker shows
 as two lines, at w and −w, each the conjugate of the other. Subtracting one would ripple the angle.
 
-Detect flicker, so that the robust estimator does not hold it against the angle of v⁺.
-
+Flicker is detected so that it does not lower the trust in the angle of v⁺.
 Noise and tones move ln|v⁺| as much as they move the angle, so `noise.py` and `tones.py` measure
 them in both. Flicker moves the magnitude alone. It is present while the curvature of ln v⁺ stays
 much larger in its real part than in its imaginary part, and both stages then go by the angle. The

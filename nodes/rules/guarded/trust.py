@@ -11,8 +11,7 @@ its own time, and each fades the trust out beyond its limit:
 The slow power counts no difference as more than three units, and the slow mean sees only what the
 quick tests let through. So a phase jump is soon forgotten, and a lie within a second of its end.
 
-Learn the RMS noise of a node's own estimate, from that estimate alone.
-
+The unit comes from the RMS noise of the node's own estimate, which is learned from that only.
 No neighbour has a say in it, so none can widen the tolerance that it is held to. The third
 difference of the estimate removes any true ramp and nearly all of a swing, and leaves the noise.
 Its median is tracked, so that a step or a fault hardly moves it.

@@ -123,7 +123,7 @@ def words(result):
 def test_relays_that_tripped_before_the_island_are_told_of():
     result = sweep({KEY: [-0.2, -0.05]}, jumping("b"))
     said, drawn = words(result)
-    assert zone(result) == Zone([(-0.05, -0.05)], [-0.2], 0.5)
+    assert zone(result, "the relay") == Zone([(-0.05, -0.05)], [-0.2], 0.5)
     statement = the(FindingKind.NON_DETECTION_ZONE, result).text
     assert statement in said and statement in drawn and "50.0% of the relays" in statement
     assert the(FindingKind.ISLAND_UNJUDGED, result, nodes=["b"], share=1).text in said
@@ -136,8 +136,11 @@ def test_relays_that_tripped_before_the_island_are_told_of():
 
 def test_with_no_relay_left_to_judge_the_zone_is_not_known():
     result = sweep({KEY: [-0.2, -0.05]}, jumping("bc"))
-    assert zone(result).early_rate == 1 and "tripped before" in zone(result).why_unknown
-    assert all(zone(result).why_unknown in text for text in words(result))
+    assert (
+        zone(result, "the relay").early_rate == 1
+        and "tripped before" in zone(result, "the relay").why_unknown
+    )
+    assert all(zone(result, "the relay").why_unknown in text for text in words(result))
 
 
 def test_an_element_that_trips_seldom_and_late_is_not_called_idle():
@@ -149,7 +152,9 @@ def test_an_element_that_trips_seldom_and_late_is_not_called_idle():
 
 def test_a_jump_at_the_islands_start_clears_even_a_matched_one():
     result = sweep({KEY: [-0.1, 0, 0.1]}, jumping("bc", at=0.6))
-    assert zone(result) == Zone([], [0], 0) and not findings(result, FindingKind.ISLAND_UNJUDGED)
+    assert zone(result, "the relay") == Zone([], [0], 0) and not findings(
+        result, FindingKind.ISLAND_UNJUDGED
+    )
 
 
 def test_a_sweep_that_steps_over_the_zone_says_where_to_look():
@@ -160,5 +165,5 @@ def test_a_sweep_that_steps_over_the_zone_says_where_to_look():
 def test_an_island_that_is_found_too_late_is_not_passed_as_never_missed():
     result = sweep({KEY: [-0.12, -0.2], "duration": 5.6}, jumping(""))
     assert not result["missed_island"][~np.isnan(result["missed_island"])].any()
-    assert zone(result).not_cleared == [(-0.12, -0.12)]
+    assert zone(result, "the relay").not_cleared == [(-0.12, -0.12)]
     assert findings(result, FindingKind.DETECTION_LIMITS)

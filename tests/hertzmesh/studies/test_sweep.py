@@ -212,7 +212,8 @@ def test_ctrl_c_and_sigkill_keep_finished_runs_and_leave_no_workers(tmp_path):
     command = [sys.executable, LAUNCH, "sweep", "paper7", "--seeds", "9999", "--processes", "1"]
 
     def finished():
-        return [line for f in tmp_path.glob("*/*/*.jsonl") for line in f.read_bytes().split()][1:]
+        journals = tmp_path.glob("*/*/*.jsonl")
+        return [line for journal in journals for line in journal.read_bytes().splitlines()][1:]
 
     def is_gone(process):
         try:

@@ -187,7 +187,7 @@ def test_files_that_matlab_wrote_read_as_scipy_reads_them():
 
     for path in paths:
         old = not path.read_bytes().startswith(b"MATLAB")
-        parse = matlab.binary.version_4 if old else matlab.binary.version_5
+        parse = matlab.version_4 if old else matlab.version_5
         assert matlab.matches(File(path))
         assert arrays(parse(File(path), Budget(""))) == arrays(scipy.io.loadmat(path)), path.name
 

@@ -1,10 +1,9 @@
 """Read a table's angles: their unit, their reference, and where they step.
 
 An angle's slope is the frequency, so a wrong guess at either gives a wrong frequency that looks
-right. What the table cannot settle is said.
+right. Whatever the table leaves in doubt gets a warning.
 
-Find where a phasor steps. That is a phase jump, and would give a false frequency.
-
+A step in a phasor is a phase jump, and would give a false frequency, so the steps must be found.
 Each interval between two rows has a mean frequency. A running median of those follows any real
 change of frequency, sudden or not, but ignores a short pulse: so a pulse is a step in the angle.
 Angles are in turns, and frequencies are from nominal.

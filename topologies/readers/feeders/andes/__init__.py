@@ -1,6 +1,4 @@
-"""Read and simulate PSS/E and ANDES cases. Start at `case.py`.
-
-Read and simulate PSS/E `.raw` and `.dyr` files and ANDES cases, with ANDES.
+"""Read and simulate PSS/E `.raw` and `.dyr` files and ANDES cases, with ANDES.
 
 ANDES (Cui, Li and Tomsovic, "Hybrid Symbolic-Numeric Framework for Power System Modeling and
 Analysis") is under the GPL. It is an optional extra that we call, and none of it is copied here.

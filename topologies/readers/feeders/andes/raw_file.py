@@ -3,8 +3,7 @@
 A file is sections in a fixed order, each ended by a record of 0. Versions differ in which sections
 there are, and in where a record's fields stand.
 
-Write a PSS/E case again, in the one form that ANDES reads rightly.
-
+The case is then written again, in the one form that ANDES reads correctly.
 That is version 33, with branches in place of switching devices, and with each three-winding
 transformer as a star of three with two windings. ANDES would put all of those in service, and could
 give two the same star point.

@@ -1,4 +1,4 @@
-"""Read OpenDSS models. Start at `model.py`."""
+"""Read an OpenDSS model's three-phase buses, and the closed branches between them."""
 
 import math
 import re

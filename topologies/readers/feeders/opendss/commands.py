@@ -4,9 +4,8 @@ No line of a model is passed on. Each is parsed here and written anew: a command
 below, names spelled in full, and every value quoted. The engine thus has no abbreviation, position
 or variable left to resolve differently from us. Whatever writes a file or loads code is left out.
 
-Find the files that an OpenDSS model names. We read them; the engine sees only copies.
-
-Names are matched as Windows would match them, since that is where most models were written.
+We read the files that a model names ourselves, and the engine sees only copies.
+Their names are matched as Windows would match them, since that is where most models were written.
 """
 
 import re

@@ -1,7 +1,6 @@
 """Read .mat files: plain arrays, as ATP's converters write them, and Simulink's structures.
 
-Read MAT-files up to version 7, after MathWorks' "MAT-File Format".
-
+Version 7.3 is HDF5, and is read by h5py. Older versions follow MathWorks' "MAT-File Format".
 SciPy reads these too, but believes the sizes in a file: one damaged byte can make it fill the
 memory or stall. Here every size is checked against the bytes that are there.
 """

@@ -1,9 +1,7 @@
 """Read COMTRADE (IEEE C37.111): a .cfg with its .dat, or both as the sections of a .cff.
 
-Say when each sample was taken.
-
-The rate table rules, as the COMTRADE standard says. Timestamps add what it cannot tell (gaps),
-and stand in for it where there is none.
+The times of the samples come from the rate table, as the COMTRADE standard says. The timestamps
+show the gaps, and give the times where there is no rate table.
 """
 
 import binascii
