@@ -1,4 +1,4 @@
-"""Take a user's commands into a running simulation, and give one.
+"""Send a live command, such as a sag, to a running simulation, and receive it there.
 
 The control's address and key are in `control.json`, which only the run folder's owner can read.
 A file's mode means nothing on Windows, so away from Linux it only names a file that holds the key,

@@ -1,4 +1,4 @@
-"""Load the compiled code. If it must first be compiled, have a second core take a share.
+"""Load the compiled code. If it must first be compiled, a second core compiles a part of it.
 
 The helper takes the steps from the other end. It only fills the cache, so nothing waits for it:
 what it has not done in time is done here.

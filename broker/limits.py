@@ -1,4 +1,4 @@
-"""Foresee what a run will need of the machine, before anything starts."""
+"""Estimate the memory, files and processes that a run will need, before anything starts."""
 
 import os
 import shutil
@@ -91,7 +91,10 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
 
 
 def _check_address_space(largest: int) -> None:
-    """Refuse buffers that will not fit. The rest cannot be foreseen, and fails when it runs out."""
+    """Refuse a run whose buffers will not fit in the address space.
+
+    The rest of its memory cannot be estimated, and fails only when it runs out.
+    """
     if sys.platform == "win32":
         return
     import resource

@@ -1,4 +1,4 @@
-"""Begin the command. Import nothing slow until Ctrl-C can be taken quietly."""
+"""Start the command line. Slow imports wait until Ctrl-C can end it without a traceback."""
 
 import gc
 import sys

@@ -27,7 +27,7 @@ Event = dict[str, Any]
 
 
 class _Kept(Tabulator):
-    """This sink keeps what the logs would hold."""
+    """A sink that keeps in memory what the logs would hold."""
 
     def __init__(self, scenario: Scenario, nodes: int) -> None:
         super().__init__(scenario)
@@ -56,7 +56,10 @@ class _Kept(Tabulator):
 
 
 class MemoryRun(Run):
-    """Making one runs the topology. It answers as a `Run` on a folder would, but has no `path`."""
+    """A run that is kept in memory. It answers as a `Run` does, but has no `path`.
+
+    Making one runs the topology.
+    """
 
     def __init__(self, topology: Resolved) -> None:
         limits.check_inline(topology)

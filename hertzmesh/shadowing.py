@@ -1,4 +1,4 @@
-"""Notice a user's own `nodes.py`, which Python would import in place of our package."""
+"""Detect a user's own `nodes.py`, which Python would import in place of our package."""
 
 import importlib.util
 import os

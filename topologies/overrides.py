@@ -120,8 +120,11 @@ def _known(document: Document, name: Any, place: str, known: set[str] | None = N
     return name
 
 
-def find(settings: Settings, changes: Mapping[str, Any]) -> Iterator[str]:
-    """List the warnings. They name no value, so that a sweep gives each one once."""
+def overridden_keys(settings: Settings, changes: Mapping[str, Any]) -> Iterator[str]:
+    """Warn of keys that were set or swept, and that a node's or a link's own key overrides.
+
+    The warnings name no value, so that a sweep gives each one once.
+    """
     paths = {key: tuple(map(str, key_path(key))) for key in changes}
     for n, (key, path) in enumerate(paths.items()):
         later = [other for other in list(paths)[n + 1 :] if _holds(paths[other], path)]

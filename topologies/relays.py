@@ -40,7 +40,7 @@ def elements(settings: Settings) -> list[str]:
 
 
 def unasked(keys: Keys, nominal: float) -> list[Stage]:
-    """List the default relay's stages that are still as they were, beside stages of other kinds."""
+    """List the default relay's stages that remain, where the user added stages of other kinds."""
     configured, defaults = stages_of(keys, nominal), stages_of(_preset(DEFAULT), nominal)
     has_others = not {stage.key for stage in configured} <= {stage.key for stage in defaults}
     return (

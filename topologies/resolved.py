@@ -39,7 +39,7 @@ _PLAIN_NODE = Node.model_construct()
 
 @dataclass(frozen=True)
 class Resolved:
-    """A resolved topology has nothing left to decide."""
+    """A checked topology, with its graph, its first bridges and the contents of its files."""
 
     settings: Settings  # as given, but for absolute paths and what the recordings settle
     graph: nx.Graph  # nodes in natural order; each edge has its `link` and its `quality`
@@ -86,13 +86,13 @@ class Resolved:
 
     @property
     def files(self) -> list[Path]:
-        """List the recordings, phasor tables and traces that it names."""
+        """List the recordings, phasor tables and traces that the topology names."""
         named: list[Any] = [change.trace for change in self.settings.frequency]
         named += [node.recording or node.phasors for node in self.settings.nodes.values()]
         return [Path(file) for keys in named if keys for file in named_files(keys).values()]
 
     def changed(self, **keys: Any) -> "Resolved":
-        """Copy it with other values for top-level keys that no check rests on, such as `seed`."""
+        """Copy the topology and change top-level keys that no check uses, such as `seed`."""
         return replace(self, settings=self.settings.model_copy(update=keys))
 
     @property
@@ -118,11 +118,14 @@ class Resolved:
         return sources.SOURCES[self.source(name)].has_true_frequency
 
     def follows_frequency(self, name: str) -> bool:
-        """Say whether the `frequency` entries move it."""
+        """Say whether the `frequency` entries set this node's true frequency."""
         return self.has_true_frequency(name) and self.source(name) != "phasors"
 
     def sensor(self, name: str) -> Sensor | None:
-        """Lay the node's own keys over the top level's, which like `snr_db` spare recordings."""
+        """Return a node's sensor: the top level's keys, overridden by the node's own.
+
+        Like `snr_db`, the top level's sensor does not apply to a recorded node.
+        """
         node = self.settings.nodes.get(name)
         shared = self.settings.sensor if self.has_true_frequency(name) else None
         if not (node and "sensor" in node.model_fields_set):
@@ -144,7 +147,7 @@ class Resolved:
         return self.settings.snr_db
 
     def to_yaml(self, to_recognise: bool = False) -> str:
-        """Write it with every default spelled out, so that no later default can change the run.
+        """Write the topology with every default spelled out, so later defaults cannot alter a run.
 
         The text `to_recognise` a sweep by has no `kv` and `fault_bus`, which decide no result.
         """

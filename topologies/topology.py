@@ -31,7 +31,7 @@ def load(
     for sag in sags:
         overrides.add_to_nodes(document, "sags", sag, "--sag")
     resolved = resolve(document, folder, take_classes(document.data))
-    resolved.warnings.extend(overrides.find(resolved.settings, changes or {}))
+    resolved.warnings.extend(overrides.overridden_keys(resolved.settings, changes or {}))
     return resolved
 
 

@@ -1,4 +1,4 @@
-"""Start a host on a cluster's worker, and watch for its death and for frames that are lost.
+"""Start a host on a cluster's worker, and watch for its death and for lost frames.
 
 Two machines may both reach the broker and not each other. Their nodes would then wait for ever,
 all of them alive. So every process reports how many frames it has sent to and got from each other
@@ -41,7 +41,7 @@ class RemoteHost:
         self._heartbeat = self._heartbeat or Heartbeat(context, self._access, address)
 
     def failure(self) -> str | None:
-        """Call every POLL_S. Returns why this host's nodes are lost, if they are."""
+        """Return why this host's nodes are lost, or None. Call this every POLL_S."""
         if self._heartbeat:
             self._lost = self._heartbeat.is_broken()
             if not self._lost:
@@ -58,7 +58,7 @@ class RemoteHost:
         return None
 
     def close(self) -> None:
-        """Call when the broker's socket has closed, which is what ends the host."""
+        """Wait for the host to end, which it does once the broker's socket has closed."""
         if self._heartbeat:
             deadline = time.monotonic() + (0 if self._lost else 5 + 0.02 * len(self.groups))
             self._heartbeat.close()
@@ -67,7 +67,7 @@ class RemoteHost:
 
 
 def check_worker(nodes: int, processes: int, buffers: list[int], dask_worker: Any) -> None:
-    """Refuse, on a worker, its share of a run if that cannot work."""
+    """Refuse a worker's share of a run, if that worker's machine cannot carry it."""
     limits.check_machine(nodes, processes, buffers)
     with socket.socket() as probe:
         try:
@@ -108,7 +108,7 @@ class FrameLoss:
         self._owed[group][BROKER] += 1
 
     def take_report(self, report: dict[str, Any], alive: set[int]) -> int | None:
-        """Take any report from a group. Returns whom it is cut off from, if anyone."""
+        """Take a report from a group, and return the group that it is cut off from, if any."""
         group, sent, got = report["group"], report["sent"], report["got"]
         self._reports[group] += 1
         if sent[BROKER] != self._reports[group]:

@@ -31,7 +31,10 @@ class Placement:
 
 
 def place(topology: Resolved, processes: int, cluster: Cluster | None) -> Placement:
-    """Place the processes. Raise if a machine cannot carry its share, or a class cannot travel."""
+    """Decide where each process runs.
+
+    Raise if a machine cannot carry its share, or if a user's class cannot be sent to it.
+    """
     count = len(topology.graph)
     packed = classes.pack(topology.classes)
     if not cluster:

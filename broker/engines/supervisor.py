@@ -217,7 +217,7 @@ class Supervisor:
                 raise RunError(error) from remote(report.get("trace", ""))
 
     def on_frame_loss(self, group: int, other: int | None) -> None:
-        """Give up the later of two machines that cannot hear each other."""
+        """Give up on one of two machines that cannot hear each other: the later in the list."""
         if other is None or group not in self.alive:
             return
         ends = {self.host(n) for n in (group, other) if n != wire.BROKER}

@@ -1,4 +1,4 @@
-"""Start a host's node processes, see them end, and end them.
+"""Start a host's node processes, notice when one ends, and stop them.
 
 On Linux they are forked. Elsewhere that is unsafe or impossible, so they are spawned, and nothing
 may rest on a signal: Windows has none that a process could answer.
@@ -125,7 +125,11 @@ def _node(job: Any, beats: Any, slot: int, stop: Any, host: int, core: int | Non
 
 
 def _follow_host(stop: Any) -> None:
-    """Follow the host itself: on Windows a process keeps its parent's id after that has died."""
+    """End this node's process when its host dies.
+
+    It watches the host itself, because on Windows a process keeps its parent's id after that has
+    died.
+    """
     if host := multiprocessing.parent_process():
         host.join()
         stop.value = 1

@@ -52,7 +52,7 @@ class Heartbeat:
         return self._broken or (not self.joined and time.monotonic() > self._deadline)
 
     def close(self) -> None:
-        """Call before the context ends, or ZeroMQ waits for ever on the closed monitor."""
+        """Close the connection. If the context ended first, ZeroMQ would wait for ever."""
         self._socket.disable_monitor()
         self._events.close()
         self._socket.close()

@@ -1,4 +1,4 @@
-"""Start a host on this machine, and keep an eye on it."""
+"""Start a host on this machine, and notice if it dies or freezes."""
 
 import contextlib
 import subprocess
@@ -32,7 +32,7 @@ class LocalHost:
         self._starting = False
 
     def failure(self) -> str | None:
-        """Call every POLL_S. Returns why this host's nodes are lost, if they are."""
+        """Return why this host's nodes are lost, or None. Call this every POLL_S."""
         if self.status:
             return f"its host process ended with status {self.status}"
         if reason := self._watchdog.check(0 if self._starting else None):

@@ -28,7 +28,7 @@ class Watchdog:
         self._busy: float | None = None  # its processor time at our last look
 
     def check(self, beats: int | None = None) -> str | None:
-        """Call every POLL_S. Returns why the process counts as frozen, if it does.
+        """Return why the process counts as frozen, or None. Call this every POLL_S.
 
         `beats` is 0 while it starts, and then rises while it is well. Without that, only a stopped
         process is noticed.

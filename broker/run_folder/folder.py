@@ -18,7 +18,7 @@ RUNS = Path("runs")
 
 
 def complete_logs(folder: Path) -> list[str]:
-    """Call only when the run has ended. Returns a warning for each log that still lacks lines."""
+    """Append the lines that are still pending to their logs, once the run has ended."""
     warnings = []
     for pending in sorted((folder / PENDING).glob("*/*")):
         log = folder / "nodes" / pending.parent.name / pending.name

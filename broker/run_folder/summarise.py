@@ -81,7 +81,7 @@ def with_islands(
     islands: list[Island],
     changes: Mapping[str, Changes],
 ) -> Summary:
-    """Complete a summary: hold the nodes against the islands that the run reached, and pool."""
+    """Complete a summary: judge the nodes' alarms against the islands, and pool the nodes."""
     rate, nodes = topology.settings.sample_rate, dict(nodes)
     islands = until(islands, max(node.samples for node in nodes.values()) / rate)
     islands_of: dict[str, list[Island]] = defaultdict(list)

@@ -51,7 +51,7 @@ class Truth(NamedTuple):
 
 
 class Due(NamedTuple):
-    """A trip was due at a time, and is right from the earliest to the latest."""
+    """When a trip was due, and the earliest and the latest time at which it counts as right."""
 
     at: float
     earliest: float
@@ -59,7 +59,7 @@ class Due(NamedTuple):
 
 
 class RelayJudge:
-    """This judges the relays in a topology's runs. Most timers are alike, and are judged once."""
+    """Judge the relays in a topology's runs. Most timers are alike, so each is judged only once."""
 
     def __init__(self, topology: Resolved, islands: list[Island]) -> None:
         self._topology, self._stages = topology, relays.stages(topology.settings)
@@ -72,7 +72,7 @@ class RelayJudge:
     def of_group(
         self, plans: list[NodePlan], stats: GroupStats
     ) -> Iterator[tuple[RelayResult, RelayResult]]:
-        """Yield each node's relay alone, and in the network."""
+        """Yield two results for each node: its relay without the network, and in the network."""
         topology, settings = self._topology, self._topology.settings
         end_s = stats.samples / settings.sample_rate
         timers = _in_seconds(stats.timers, len(plans), settings.sample_rate)
@@ -105,7 +105,10 @@ class RelayJudge:
 
 
 def _in_seconds(data: bytes, nodes: int, rate: float) -> np.ndarray:
-    """Give a row for each node, relay and stage: its timer unless that is noise, then its trips."""
+    """Give a row for each node, relay and stage: the elapsed time, and then the trip times.
+
+    An elapsed time that noise could explain is given as 0.
+    """
     timers = np.frombuffer(data, StageTimers.dtype).reshape(nodes, 3, -1)["trials"]
     elapsed = abs(timers["elapsed"][..., AS_SET, None]) / rate
     elapsed *= (elapsed >= NOISE_S) | (elapsed[:, TRUE, None] > 0)
@@ -127,7 +130,10 @@ def classify_trip(trip_s: float | None, due: Due | None) -> Verdict:
 def judge_relay(
     stages: list[Stage], timers: list[Timer], truth: Truth | None, end_s: float
 ) -> RelayResult:
-    """Judge a relay by its first trip, on any stage. Without a truth, only say what it did."""
+    """Judge a relay by its first trip, on any stage.
+
+    A recording has no true frequency, so there the result says what the relay did, with no verdict.
+    """
     dues = [truth and _due(stage, truth.timers[n], truth) for n, stage in enumerate(stages)]
     results = [
         _stage(stage, timers[n], truth and truth.timers[n], dues[n], end_s)

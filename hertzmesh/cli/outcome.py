@@ -126,7 +126,7 @@ def _print_stages(results: Results) -> None:
 
 
 def _worst(results: Results, nodes: Nodes) -> dict[str, str]:
-    """Choose the nodes of a table, each with what to show as its role."""
+    """Choose the nodes to show in the table, the worst first, and the role to show for each."""
     lost = results.lost
 
     def badness(name: str) -> tuple[float, ...]:

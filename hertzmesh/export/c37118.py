@@ -48,7 +48,7 @@ class FrameType(IntEnum):
 
 
 class Code(IntEnum):
-    """These are the commands that we act on."""
+    """The command codes of IEEE C37.118.2 that the server obeys."""
 
     STOP = 1
     START = 2
@@ -68,7 +68,7 @@ class Pmu(NamedTuple):
 
 
 class BadFrame(ValueError):
-    """These bytes are no command frame."""
+    """The bytes received are not a valid command frame."""
 
 
 def frame(kind: FrameType, idcode: int, microseconds: int, body: bytes) -> bytes:

@@ -36,7 +36,10 @@ Columns = dict[str, np.ndarray]
 
 
 class Channel(NamedTuple):
-    """The log's value is step × count + offset, and the file's is `scale` times that."""
+    """One analog channel.
+
+    The log's value is step × count + offset; the file's is `scale` times it.
+    """
 
     column: str
     unit: str

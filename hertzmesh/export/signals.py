@@ -1,4 +1,4 @@
-"""Find what both formats need to know of a run's logs: their rate, scale and names."""
+"""Find a run's sample rate, base voltage and names, for COMTRADE and C37.118 exports."""
 
 import math
 import re

@@ -44,7 +44,10 @@ class Playback:
         self.missed = 0  # the slots that went by because this process was too slow
 
     def start(self, now: float) -> None:
-        """Start the clock, at the first call only: then the run goes by, whoever listens."""
+        """Start the playback clock.
+
+        Only the first call counts, so the run plays on with no client.
+        """
         if self._slot is None:
             self._look(now, least_skip=0)
             too_early = min(self._began - now, 0) + LAG_S if self._complete_at == math.inf else 0
@@ -81,7 +84,7 @@ class Playback:
             yield stamp, self._meter.measure(t)
 
     def _look(self, now: float, least_skip: float) -> None:
-        """See whether the run has ended, lost a node, or got ahead of us."""
+        """Check whether the run has ended, has lost a node, or has got ahead of the playback."""
         self._looked = now
         if self._complete_at < math.inf:
             return

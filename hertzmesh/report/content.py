@@ -173,7 +173,7 @@ def _provenance(timeline: Timeline) -> str:
 
 
 def _run_names(timelines: list[Timeline]) -> list[str]:
-    """Label runs by their names if those differ, or else by the least part of their paths."""
+    """Label runs by their names if those differ, or else by the ends of their paths."""
     paths = [Path(os.path.abspath(timeline.run.path)) for timeline in timelines]
     choices = [[c.settings.name or path.name for c, path in zip(timelines, paths, strict=True)]]
     choices += [["/".join(path.parts[-n:]) for path in paths] for n in range(1, 4)]

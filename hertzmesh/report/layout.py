@@ -47,7 +47,7 @@ def _link_length(graph: nx.Graph, placed: Positions) -> float:
 
 
 def _separate(placed: Positions, unit: float) -> None:
-    """Part buses that share a place, as a switch's two often do: one would hide the other."""
+    """Move apart buses that have the same position, as a switch's two often do."""
     taken: Counter[tuple[float, ...]] = Counter()
     for name, point in placed.items():
         n = taken[tuple(point)]
@@ -56,7 +56,7 @@ def _separate(placed: Positions, unit: float) -> None:
 
 
 def _direction(n: int) -> np.ndarray:
-    """Turn by the golden angle, so that no two go the same way."""
+    """Choose a direction by the golden angle, so that no two nodes move the same way."""
     return np.array([math.cos(2.4 * n), math.sin(2.4 * n)])
 
 

@@ -242,7 +242,7 @@ def _scheduled(timeline: Timeline) -> Iterator[Line]:
 
 
 def _events(timeline: Timeline) -> Iterator[Line]:
-    """Tell the events that are news. A warning may keep coming, and is told at its first."""
+    """Describe the notable events. A warning that repeats is described only at its first time."""
     seen: dict[tuple[str, float | None], dict[str, float]] = defaultdict(dict)
     for name, events in timeline.events.items():
         for event in events:
@@ -290,7 +290,7 @@ def _repairs(timeline: Timeline) -> Iterator[Line]:
 
 
 def _trips(timeline: Timeline) -> Iterator[Line]:
-    """Tell each kind of verdict apart, at the time of its first."""
+    """Describe the trips, with a line for each verdict, at the time of its first trip."""
     shown = protection.shown_estimates(timeline.results)
     sides = ["alone, ", "in the network, "] if shown[1:] else [""]
     for estimate, side in zip(shown, sides, strict=True):

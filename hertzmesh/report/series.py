@@ -44,7 +44,7 @@ MISSING = -(2**31)
 
 
 class Series:
-    """This reads every log. Warm-ups, and sags that show in a recording, join the timeline."""
+    """Read every node's log, and add warm-ups and a recording's sags to the timeline."""
 
     def __init__(self, timeline: Timeline, runs: int) -> None:
         self.timeline, settings, count = timeline, timeline.settings, len(timeline.graph)
@@ -74,7 +74,7 @@ class Series:
                 self._add(index, name, log)
 
     def overview(self) -> dict[str, Any] | None:
-        """Give what all nodes make together. Each bin of `width` rows keeps its extremes."""
+        """Give the series of the whole network. Each bin of `width` rows keeps its extremes."""
         if not self.logged:
             return None
         maps = dict(self._maps)
@@ -140,7 +140,7 @@ class Series:
             self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
 
     def _drop_stale(self, log: Log) -> None:
-        """Drop the last value that a filter repeats with no voltage. Only peers supply one then."""
+        """Blank the estimate of a filter that has no voltage, unless its peers supply one."""
         rows, is_blind = np.arange(self.rows), log["valid"] != 1
         last_heard = np.maximum.accumulate(np.where(log["peers"] > 0, rows, -np.inf))
         log["f_alone"][is_blind] = np.nan
@@ -205,13 +205,16 @@ def _line(values: np.ndarray, unit: float, most: int) -> dict[str, Any]:
 
 
 def _own_line(values: np.ndarray, most: int) -> dict[str, Any]:
-    """Keep a column of a user's class, whose scale is not known, to nine digits of its largest."""
+    """Pack a column that a user's class added. Its scale is unknown, so nine digits are kept."""
     unit = float(np.nanmax(abs(values), initial=0)) / 1e9 or 1e-3
     return _line(values, unit, most) | {"least": 1000 * unit}
 
 
 def _most_telling(timeline: Timeline, most: int) -> set[str]:
-    """Choose all nodes if they fit; else half for their events and peaks, and half evenly."""
+    """Choose the nodes whose series the page keeps.
+
+    If not all fit, half are chosen for their events and peak errors, and half at even intervals.
+    """
     names = list(timeline.graph)
     if len(names) <= most:
         return set(names)

@@ -37,7 +37,7 @@ class LoggedEvent(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """Return how it is shown. An event of a later release is only listed."""
+        """Return how the event is shown. One from a later release is only listed."""
         return _KINDS.get(self.name) or Kind()
 
     @property
@@ -57,7 +57,7 @@ class LoggedEvent(NamedTuple):
 
 
 class EventLog(Tail):
-    """This reads a node's events.jsonl, which may still grow."""
+    """A reader of a node's events.jsonl, which may still grow."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "events.jsonl")
@@ -91,7 +91,7 @@ def merged(logs: Iterable[EventLog], end: float) -> Iterator[LoggedEvent]:
 
 
 class NodeState:
-    """This follows a node's role, peers and conditions through its events."""
+    """A node's role, peers and conditions, as its events have set them so far."""
 
     def __init__(self, role: str) -> None:
         self.role = role
@@ -110,7 +110,7 @@ class NodeState:
 
     @property
     def conditions(self) -> list[Condition]:
-        """List those that hold now, the most urgent first."""
+        """List the node's present conditions, the most urgent first."""
         return [condition for condition in Condition if (condition, None) in self.held]
 
     @property

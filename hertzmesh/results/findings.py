@@ -54,7 +54,9 @@ def findings(results: Results) -> list[Finding]:
 
 
 def with_shown_gains(scope: Scope, results: Results) -> Scope:
-    """Drop a gain that rests on fallbacks, or lies between errors that are next to nothing.
+    """Drop a gain that is not worth showing.
+
+    That is one from a run whose results were not finite, or between two errors under 0.05 mHz.
 
     summary.json keeps such gains, for programs that study very clean signals.
     """

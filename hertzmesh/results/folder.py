@@ -24,7 +24,7 @@ Status = Literal["running", "complete", "degraded", "interrupted", "failed"]
 
 
 class StoredRun:
-    """This is a run folder. Every property reads its files anew, so it can follow a run."""
+    """A run folder. Every property reads its files anew, so it can follow a run under way."""
 
     path: Path
     nodes: list[str]

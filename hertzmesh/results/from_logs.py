@@ -1,4 +1,4 @@
-"""Count from the logs what a group would have counted, with the same scorer.
+"""Score a node from its logs, with the scorer that a running group uses.
 
 This serves a run whose summary is missing or incomplete.
 """
@@ -72,7 +72,7 @@ def warming_up(log: Log, step: float) -> np.ndarray:
 
 
 def stretches(where: np.ndarray) -> list[list[int]]:
-    """List the start and the stop of each stretch that is true."""
+    """List the start and the stop of each run of True values."""
     return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 

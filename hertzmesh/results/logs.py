@@ -29,7 +29,7 @@ MEMORY_S = START_UP_S + LONG_GAP_S  # a reader that begins this much earlier mis
 
 
 class Tail:
-    """A tail is a place in a file of lines. A file that does not exist yet is empty."""
+    """A position in a file of lines. A file that does not exist yet counts as empty."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.offset = path, 0
@@ -64,7 +64,7 @@ class Tail:
 
 
 class Samples(Tail):
-    """This reads a node's samples.csv. Rows are in time order, so bisection finds a time."""
+    """A reader of a node's samples.csv. Rows are in time order, so bisection finds a time."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "samples.csv")
@@ -142,7 +142,7 @@ def _as_json(rows: bytes) -> np.ndarray:
 
 
 class Settling:
-    """This takes a log's rows in order, from time `first` on."""
+    """Follow a log's rows in order from time `first` on, to mark those that have settled."""
 
     def __init__(self, first: float = 0.0) -> None:
         self._started = self._sampled = first

@@ -186,7 +186,7 @@ def _why_undetected(results: Results, names: list[str]) -> tuple[Undetected, str
 
 
 def right_trips(results: Results) -> Iterator[Finding]:
-    """Tell the trips that were no failure, unless the relay is only the sensitive default."""
+    """State the trips that were not failures. Those of the sensitive default relay are left out."""
     groups = trips(results.summary, "f")
     if not groups or has_default_relay(results):
         return
@@ -251,7 +251,7 @@ def _island_caveats(results: Results) -> Iterator[Finding]:
 
 
 def _wrong_resets(results: Results, last_states: dict[str, MainsState]) -> Iterator[Finding]:
-    """Tell of alarms that were rightly raised, and then reset too soon or not at all."""
+    """Warn of alarms that were rightly raised, and then reset too soon or not at all."""
     end_s = results.samples / results.topology.settings.sample_rate
     rejoined_s = {name: island.end_s for island in results.summary.islands for name in island.nodes}
     too_soon, never = [], []
@@ -295,7 +295,7 @@ def _relay_caveats(results: Results) -> Iterator[Finding]:
 
 
 def _running_timers(summary: Summary) -> Iterator[Finding]:
-    """Tell of the relays that might have tripped in a longer run, by the stage nearest to that."""
+    """Warn of the relays that might have tripped in a longer run, and name the nearest stage."""
     running: dict[str, dict[str, float]] = defaultdict(dict)
     for name, node in summary.nodes.items():
         if node.f.relay and (stage := node.f.relay.running):
@@ -310,7 +310,7 @@ def _running_timers(summary: Summary) -> Iterator[Finding]:
 
 
 def _unasked_trips(results: Results) -> Iterator[Finding]:
-    """Tell of trips by stages of the default preset, where the user gave stages of their own."""
+    """Warn of trips by the default preset's stages, where the user added stages of their own."""
     topology, tripped = results.topology, defaultdict(list)
     for name, node in results.summary.nodes.items():
         if (relay := node.f.relay) and relay.cause:

@@ -1,4 +1,4 @@
-"""Say what held at each node from when to when, from all in a run folder but the samples."""
+"""Build each node's timeline of sags, outages and roles, from its events and the topology."""
 
 import math
 from collections import defaultdict
@@ -104,7 +104,7 @@ class Timeline:
         spans[:] = [span for span in spans if span.start < span.stop and is_told(span)]
 
     def _held(self, name: str) -> Iterator[tuple[Span, str | None]]:
-        """Yield each span of a condition, with the peer towards which it held. Note the roles."""
+        """Yield the time span of each of a node's conditions, and the peer that it concerns."""
         state, since = NodeState(self.summary.nodes[name].role), dict[Held, float]()
         roles = self.roles[name] = [(0.0, state.role == "bridge")]
         for event in self.events[name]:
@@ -133,7 +133,7 @@ class Timeline:
 
 
 def depth(sag: Sag) -> float:
-    """Return how far a sag moves the phasor that it moves most, per unit."""
+    """Return a sag's depth: the largest change of any phase's phasor, per unit."""
     return max(abs(after - before) for after, before in zip(phasors(sag), _HEALTHY, strict=True))
 
 

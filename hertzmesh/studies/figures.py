@@ -50,7 +50,7 @@ def save(figure: Figure, path: Path) -> None:
 
 @contextlib.contextmanager
 def without_text_warnings() -> Iterator[None]:
-    """Keep quiet of a user's name in a script that the font lacks, or too long for the layout."""
+    """Silence warnings about a user's name that the font cannot draw, or that is too long."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         yield
 

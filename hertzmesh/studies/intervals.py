@@ -15,7 +15,10 @@ class Interval(NamedTuple):
 
 
 def mean_interval(values: ArrayLike, level: float = 0.95) -> Interval:
-    """Give Student's t interval of the values that are not NaN. What they cannot give is NaN."""
+    """Give the mean and Student's t interval of the values that are not NaN.
+
+    With too few values for either, that one is NaN.
+    """
     known = np.asarray(values, float)
     known = known[~np.isnan(known)]
     if len(known) < 2:

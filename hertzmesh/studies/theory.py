@@ -286,7 +286,7 @@ def _assumptions(topology: Resolved) -> Iterator[str]:
 def _approximation_limits(
     topology: Resolved, voltages: list[tuple[complex, complex]], lag_radians: float
 ) -> Iterator[str]:
-    """List the tunings at which Monte Carlo has shown the approximations to give way."""
+    """Warn of a tuning at which Monte Carlo runs have shown the approximations to fail."""
     tuning, usual = topology.tuning, default_tuning(topology.settings.sample_rate)
     if lag_radians < math.pi and any(abs(neg) > 0.1 * abs(pos) for pos, neg in voltages):
         yield "unbalance averages out over a cycle, though these filters are faster than that"

@@ -53,7 +53,7 @@ def sentence(text: str) -> str:
 
 
 def file_name(path: str) -> str:
-    """Drop a file's folder, which is nobody else's business, whichever system wrote it."""
+    """Drop a file's folder, on any system, so that a shared report does not reveal it."""
     return PureWindowsPath(path).name
 
 

@@ -30,7 +30,7 @@ _FORMATS = {"t": (8, 3), "peers": (5, 0), "valid": (5, 0), "rocof": (7, 2)}
 
 
 class MergeLimit:
-    """This finds the time before which every node has written all its events.
+    """Find the time before which every node has written all of its events.
 
     A node writes a batch of samples and then that batch's events. So when a new batch of samples
     shows, the events of the batch before are complete.
@@ -105,7 +105,7 @@ def print_samples(
 
 
 class _Table:
-    """This table is printed as it is read, with the heading again on every screenful."""
+    """A table that is printed as it is read, with the heading again on every screenful."""
 
     def __init__(self, samples: Samples) -> None:
         self._samples, self._count = samples, 0

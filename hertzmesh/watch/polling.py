@@ -1,4 +1,4 @@
-"""Look at a run again and again until it ends, and stop well when the reader does."""
+"""Poll a run until it ends, and stop quietly when the user or a pipe stops reading."""
 
 import contextlib
 import os

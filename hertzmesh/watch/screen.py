@@ -47,7 +47,7 @@ class Node(NodeState):
 
     @property
     def state(self) -> str:
-        """Return the worst that is the matter with it, or nothing."""
+        """Return the node's most urgent condition, or an empty string."""
         return "lost" if self.lost else next((c.state for c in self.conditions if c.state), "")
 
     def read_last_row(self) -> None:

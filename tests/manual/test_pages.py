@@ -28,7 +28,7 @@ def test_the_filter_steps_as_plain_python(tmp_path):
     checks = "assert abs(cmath.phase(estimate.x) - 2 * math.pi * 0.0505) < 3e-6\n"
     checks += "assert (round(abs(f.v_pos), 3), round(abs(f.v_neg), 3)) == (1.2, 0.3)\n"
     with Reader(tmp_path) as reader:
-        reader.follow(blocks("docs/method/one-sample.md"), checks)
+        reader.follow(blocks("method/one-sample.md"), checks)
 
 
 @pytest.mark.parametrize("page", [page for page in GUIDES if blocks(page)])

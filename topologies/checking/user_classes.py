@@ -1,4 +1,4 @@
-"""Try a user's estimator and rule once, so that a mistake is told before anything starts."""
+"""Try a user's estimator and rule once, so that a mistake is reported before anything starts."""
 
 import math
 import numbers

@@ -27,7 +27,10 @@ def find(settings: Settings, graph: nx.Graph, layout: Layout) -> Iterator[Proble
 
 
 def _cooperation(settings: Settings, graph: nx.Graph, layout: Layout) -> Iterator[Problem]:
-    """Warn of idle keys. A run's topology.yaml spells out every default, so those never warn."""
+    """Warn of diffusion keys that have no effect.
+
+    A run's topology.yaml spells out every default, so a default value never gets a warning.
+    """
     diffusion = settings.diffusion
     tuned = [n for n, link in enumerate(settings.links) if link.model_fields_set - {"between"}]
     unused: dict[KeyPath, bool] = {
@@ -106,7 +109,10 @@ def _timing(settings: Settings) -> Iterator[Problem]:
 
 
 def _replaces(later: FrequencyChange, change: FrequencyChange) -> bool:
-    """Say which of two changes at one moment holds. A ramp or an imbalance starts from a step."""
+    """Say which of two frequency changes at one moment applies.
+
+    A ramp or an imbalance does not replace a step, but starts from it.
+    """
     covers = not later.nodes or bool(change.nodes and {*change.nodes} <= {*later.nodes})
     return covers and not (_is_gradual(later) and not _is_gradual(change))
 

@@ -61,7 +61,7 @@ def repair(whole: nx.Graph, bridges: set[str], remaining: nx.Graph) -> set[str]:
 
 
 def faults(graph: nx.Graph, bridges: set[str]) -> Iterator[str]:
-    """Say why a user's bridges will not do."""
+    """List the ways in which a user's choice of bridges breaks the paper's conditions."""
     for a, b in graph.edges:
         if a in bridges and b in bridges:
             yield (

@@ -20,7 +20,7 @@ Cost = Callable[[str, str, dict[str, Any]], float]
 
 
 def _hop_time(rate: float) -> Cost:
-    """Give the mean count of samples that news takes to cross a link."""
+    """Give the mean number of samples that an estimate takes to cross a link."""
 
     def cost(a: str, b: str, edge: dict[str, Any]) -> float:
         link = edge["quality"]

@@ -16,7 +16,7 @@ def lies(node: Node, target: str) -> list[Misreport]:
 
 
 def false_frequency(true: np.ndarray, node: Node, rate: float) -> np.ndarray:
-    """Lay the lies of a measurement over the true frequency's pieces. The phase is continuous."""
+    """Add a misreported measurement to the pieces of the true frequency, with continuous phase."""
     spans = [(span(m, rate), m) for m in lies(node, "measurement")]
     edges = [k / rate for ends, _ in spans for k in ends if k != NEVER]
     t = np.union1d(edges, true[true[:, 0] > min(edges), 0])
@@ -42,7 +42,7 @@ def false_frequency(true: np.ndarray, node: Node, rate: float) -> np.ndarray:
 
 
 def with_misreports(roles: list[NodeRole], node: Node, rate: float) -> list[NodeRole]:
-    """Divide the roles where a misreport begins or ends. Of two, the one begun later holds."""
+    """Divide the roles where a misreport begins or ends. Of two at once, the later one applies."""
     if not (spans := [(range(*span(m, rate)), m) for m in lies(node, "message")]):
         return roles
     edges = {edge for samples, _ in spans for edge in (samples.start, samples.stop)} - {NEVER}

@@ -215,7 +215,7 @@ def _source(topology: Resolved, name: str, node: Node) -> SourcePlan:
 
 
 def _link(quality: Any, rate: float) -> LinkPlan:
-    """Plan a link, to no peer yet."""
+    """Plan a link's settings. The caller fills in the peer."""
     return {
         "peer": -1,
         "peer_id": "",

@@ -1,4 +1,4 @@
-"""Say who is up, who is a bridge and what each estimate weighs, as outages come and go.
+"""Plan which nodes are up, which are bridges and what each estimate weighs, through outages.
 
 Outages act at once. Roles follow the network as it was one detection time earlier. They are a
 function of that network alone, so when everything is back, the first roles are back too.
@@ -42,7 +42,10 @@ def detection_samples(topology: Resolved) -> int:
 
 
 def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
-    """Divide a run where roles change. `losses` are unscheduled outages: processes that died."""
+    """Divide a run into spans of constant roles.
+
+    `losses` are the outages of processes that died.
+    """
     settings, whole = topology.settings, topology.graph
     outages = [(span(o, settings.sample_rate), o) for o in (*settings.outages, *losses)]
     edges = {k for pair, _ in outages for k in pair if k != NEVER}
@@ -68,7 +71,10 @@ def epochs(topology: Resolved, losses: list[Outage]) -> Iterator[Epoch]:
 
 
 def _imperfect_parts(whole: nx.Graph, used: nx.Graph, weights: Weights) -> set[str]:
-    """Add the links now in use to `used`. A later outage thus never changes an earlier sample."""
+    """Name the nodes of each connected part that has used a link with delay or loss.
+
+    The links now in use are added to `used`. A later outage thus never changes an earlier sample.
+    """
     if all(quality.is_ideal for quality in qualities(whole)):
         return set()
     flawed = [(a, b) for a, b, quality in whole.edges(data="quality") if not quality.is_ideal]

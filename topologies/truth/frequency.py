@@ -26,7 +26,7 @@ _NO_DAMPING = 1e-9
 
 @dataclass(frozen=True)
 class Tables:
-    """These tables are what `dynamics/` has read from the user's files."""
+    """The frequency traces and the phasor tables that were read from the user's files."""
 
     traces: dict[int, np.ndarray] = field(default_factory=dict)  # by place in `frequency`
     phasors: dict[str, np.ndarray] = field(default_factory=dict)  # by node

@@ -36,7 +36,7 @@ class Island:
 
 
 class TrueFrequency(NamedTuple):
-    """This is a phasor node's true frequency, in hertz from nominal, and when its phasors step."""
+    """A phasor node's true frequency, in hertz from nominal, and the times when its phasors step."""
 
     t: np.ndarray
     hertz: np.ndarray
@@ -64,7 +64,7 @@ def find_islands(
 
 
 def until(islands: list[Island], end_s: float) -> list[Island]:
-    """Keep as much of these islands as a run sees that ends at this time."""
+    """Cut these islands to a run that ends at `end_s`."""
     return [
         island if island.end_s is None or island.end_s < end_s else replace(island, end_s=None)
         for island in islands
@@ -73,7 +73,7 @@ def until(islands: list[Island], end_s: float) -> list[Island]:
 
 
 def with_known_truth(topology: Resolved) -> set[str]:
-    """Name the nodes whose frequency can be held against that of a mains node."""
+    """Name the nodes whose frequency can be compared with that of a mains node."""
 
     def truth(name: str) -> tuple[bool, bool]:
         return topology.has_true_frequency(name), topology.follows_frequency(name)
@@ -111,7 +111,7 @@ def _named(topology: Resolved) -> Iterator[Island]:
 
 
 def _apart(topology: Resolved, entry_set: Entries, grid: Entries) -> list[_Apart]:
-    """List the spans in which a node with these entries is parted from one with the grid's."""
+    """List the time spans in which a node with these entries is separated from the grid."""
     settings, traces = topology.settings, topology.tables.traces
     changes, tables = settings.frequency, []
     if all(

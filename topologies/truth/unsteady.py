@@ -19,7 +19,7 @@ Span = tuple[float, float]
 
 
 def unsteady(topology: Resolved) -> list[list[int]]:
-    """Find where a ramp or an event's wake is under way at any node: diffusion spreads it."""
+    """Find the samples in a ramp or just after an event, at any node, since diffusion spreads it."""
     settings, rate = topology.settings, topology.settings.sample_rate
     events: list[Sag | Outage] = [*settings.outages]
     events += [sag for node in settings.nodes.values() for sag in node.sags]
@@ -35,7 +35,7 @@ def unsteady(topology: Resolved) -> list[list[int]]:
 
 
 def _changes(topology: Resolved) -> Iterator[Span]:
-    """Find from when to when a true frequency changes, in seconds."""
+    """List the time spans in which a true frequency changes, in seconds."""
     settings, tables = topology.settings, topology.tables
     for n, trace in tables.traces.items():
         at = settings.frequency[n].at
@@ -59,7 +59,7 @@ def _changes(topology: Resolved) -> Iterator[Span]:
 
 
 def _disturbances(topology: Resolved) -> Iterator[Span]:
-    """Find from when to when phasors are disturbed, in seconds."""
+    """List the time spans in which phasors are disturbed, in seconds."""
     for pieces in topology.tables.phasors.values():
         t, sizes = pieces["t"], pieces["size"].min(axis=1)
         steps = _spans(t, t[1:], pieces["switching"][:-1] != 0)

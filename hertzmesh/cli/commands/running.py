@@ -57,7 +57,7 @@ def run(
 
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[Callable[[], None]]:
-    """Pause the collector: a large network makes millions of objects, and little garbage."""
+    """Pause garbage collection: a large network makes millions of objects, and little garbage."""
 
     def resume() -> None:
         if not gc.isenabled():

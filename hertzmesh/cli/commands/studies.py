@@ -104,7 +104,7 @@ def compliance(
     ] = SAMPLE_RATE,
     as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
 ) -> None:
-    """Hold an estimator against the frequency and ROCOF limits of IEEE C37.118.1."""
+    """Test an estimator against the frequency and ROCOF limits of IEEE C37.118.1."""
     from hertzmesh.studies.compliance.bench import Bench, verdicts
     from hertzmesh.studies.compliance.display import as_data, print_class, print_conditions
     from topologies.parsing.arguments import parse_value
@@ -154,7 +154,7 @@ def reproduce(
     folder = page.new_folder(out)
     with terminal.err.status("Running the experiments (the first run compiles)"):
         estimators = equal_bandwidth(50.0)
-        findings = [
+        experiments = [
             single.geometry(),
             single.sag_with_jump(estimators),
             single.ramp(estimators),
@@ -165,7 +165,7 @@ def reproduce(
             network.bias(),
             network.sharing(),
         ]
-        page.write_page(folder, findings, estimators, format)
-    page.print_claims(findings)
+        page.write_page(folder, experiments, estimators, format)
+    page.print_claims(experiments)
     where = f"The figures and the test of each claim are in {folder / page.PAGE}."
-    terminal.out.print(page.count_claims(findings), where, soft_wrap=True)
+    terminal.out.print(page.count_claims(experiments), where, soft_wrap=True)

@@ -83,7 +83,7 @@ def check(
 def _differences(
     topology: "Resolved", facts: dict[str, Any], islands: list["Island"]
 ) -> Iterator[str]:
-    """Say what sets some nodes apart, and what was read from tables."""
+    """Describe the topology's frequency traces, phasor tables, islands and misreports."""
     from hertzmesh.results.protection import describe_island
 
     settings, tables = topology.settings, topology.tables

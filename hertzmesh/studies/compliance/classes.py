@@ -76,7 +76,10 @@ def phase_modulation(rate: float) -> Signal:
 
 
 def ramp(reach: float, rate: float) -> Signal:
-    """Ramp from `reach` hertz on one side of nominal to as far on the other, and hold each end."""
+    """Make a ramp from `reach` hertz on one side of nominal to as far on the other.
+
+    The frequency is constant before it and after it.
+    """
     seconds = 2 * reach / abs(rate)
     first = NOMINAL - rate * seconds / 2
 

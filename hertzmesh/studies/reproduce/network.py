@@ -1,4 +1,4 @@
-"""Reproduce the paper's experiments and analysis for a network with made-up voltages."""
+"""Reproduce the paper's experiments and analysis for a network with synthetic voltages."""
 
 import functools
 from typing import Any
@@ -12,7 +12,7 @@ from hertzmesh.studies.reproduce.trials import (
     PAPER_SAG,
     RATE,
     Claim,
-    Finding,
+    Experiment,
     Sags,
     decibels,
     errors,
@@ -60,7 +60,7 @@ def mse(records: np.ndarray, column: str = "f") -> np.ndarray:
     return np.mean(errors(records, column) ** 2, axis=(0, 2))
 
 
-def seven_nodes() -> Finding:
+def seven_nodes() -> Experiment:
     figure, (balanced_panel, others) = panels(1, 2, (10, 4.2))
     level, gaps = {}, np.zeros(2)
     for strategy, colour in STRATEGIES.items():
@@ -119,7 +119,9 @@ def seven_nodes() -> Finding:
         f"alone it gains {gain['conventional']:.1f} dB with conventional diffusion and "
         f"{gain['bridge']:.1f} dB with bridges."
     )
-    return Finding("seven-nodes", "Bridge against conventional diffusion", method, claims, figure)
+    return Experiment(
+        "seven-nodes", "Bridge against conventional diffusion", method, claims, figure
+    )
 
 
 def _on_other_networks(panel: Any, test: str) -> Claim:
@@ -140,7 +142,7 @@ def _on_other_networks(panel: Any, test: str) -> Claim:
     return Claim("The same is true of any network", test, ", ".join(words), worst < SAME_DB)
 
 
-def one_balanced_node() -> Finding:
+def one_balanced_node() -> Experiment:
     logs = steady_runs(sags=ALL_BUT_ONE)
     alone, mixed, balanced = mse(logs, "f_alone")[0], mse(logs)[0], mse(balanced_runs("bridge"))[0]
     gain, change = decibels(alone / mixed), decibels(mixed / balanced)
@@ -168,12 +170,12 @@ def one_balanced_node() -> Finding:
         ),
     ]
     method = f"`paper7`, with nodes 2 to 7 in the paper's sag. {SEEDS} seeds of 4 s."
-    return Finding(
+    return Experiment(
         "one-balanced", "One balanced node among unbalanced ones", method, claims, figure
     )
 
 
-def bias() -> Finding:
+def bias() -> Experiment:
     seeds, changes = 100, {"duration": 2, "frequency": [{"at": 0, "step_to": 50.5}]}
     error = errors(runs("paper7", changes, DIFFERENT_SAGS, seeds))
     level = 1 - 0.05 / len(NODES)  # Bonferroni: 95% for all nodes at once
@@ -197,10 +199,10 @@ def bias() -> Finding:
         "`paper7` at 50.5 Hz, with node 1 balanced and a different sag at each other node. The "
         f"filters start at 50 Hz. {seeds} seeds, scored from 1 to 2 s."
     )
-    return Finding("bias", "Bias", method, [claim], figure)
+    return Experiment("bias", "Bias", method, [claim], figure)
 
 
-def sharing() -> Finding:
+def sharing() -> Experiment:
     same = [{"node": NODES.tolist(), "at": 0, **PAPER_SAG}]
     figure, axes = panels(1, 2, (10, 3.8), sharey=True)
     gains = {}
@@ -229,4 +231,4 @@ def sharing() -> Finding:
         "`paper7` with the paper's sag everywhere, and then with the sags of the bias experiment. "
         "Gains are in MSE over standing alone; 5 seeds of 4 s."
     )
-    return Finding("sharing", "Sharing the state or the increment", method, claims, figure)
+    return Experiment("sharing", "Sharing the state or the increment", method, claims, figure)

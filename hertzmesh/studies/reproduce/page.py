@@ -8,7 +8,7 @@ from rich.text import Text
 
 from broker.files import write
 from hertzmesh.studies.figures import save
-from hertzmesh.studies.reproduce.trials import NAMES, Estimators, Finding
+from hertzmesh.studies.reproduce.trials import NAMES, Estimators, Experiment
 from hertzmesh.text.terminal import out, table
 from topologies.errors import InputError
 
@@ -34,37 +34,37 @@ def new_folder(given: Path | None) -> Path:
 
 
 def write_page(
-    folder: Path, findings: list[Finding], estimators: Estimators, format: str = "png"
+    folder: Path, experiments: list[Experiment], estimators: Estimators, format: str = "png"
 ) -> None:
     tunings = ", ".join(f"{NAMES[k]} {e['q_increment']:.2e}" for k, e in estimators.items())
     lines = [
         "# The paper's claims",
         "",
         "Sayed Pouria Talebi, *On Distributed Frequency Estimation in Three-Phase Power "
-        f"Distribution Networks*, as `hertzmesh reproduce` finds it. {count_claims(findings)}",
+        f"Distribution Networks*, as `hertzmesh reproduce` finds it. {count_claims(experiments)}",
         "",
         "Made-up voltages are sampled at 1 kHz, with 30 dB of SNR. The estimators have equal noise "
         f"bandwidth: the same RMS error on balanced voltages, by a `q_increment` of {tunings}.",
     ]
-    for finding in findings:
-        lines += ["", f"## {finding.title}", "", finding.method, ""]
+    for experiment in experiments:
+        lines += ["", f"## {experiment.title}", "", experiment.method, ""]
         lines += ["| Claim | It holds if | Measured | Verdict |", "|---|---|---|---|"]
-        for claim in finding.claims:
+        for claim in experiment.claims:
             lines.append(
                 f"| {claim.text} | {claim.test} | {claim.measured} | **{claim.verdict}** |"
             )
-        if finding.figure:
-            save(finding.figure, folder / (name := f"{finding.name}.{format}"))
-            lines += ["", ("!" if format != "pdf" else "") + f"[{finding.title}]({name})"]
+        if experiment.figure:
+            save(experiment.figure, folder / (name := f"{experiment.name}.{format}"))
+            lines += ["", ("!" if format != "pdf" else "") + f"[{experiment.title}]({name})"]
     write(folder / PAGE, "\n".join([*lines, ""]).encode(errors="replace"))
 
 
-def print_claims(findings: list[Finding]) -> None:
+def print_claims(experiments: list[Experiment]) -> None:
     grid = table(["claim", "measured", "verdict"])
     grid.columns[-1].no_wrap = True
-    for finding in findings:
-        grid.add_row(finding.title, style="bold")
-        for claim in finding.claims:
+    for experiment in experiments:
+        grid.add_row(experiment.title, style="bold")
+        for claim in experiment.claims:
             grid.add_row(
                 f"- {claim.text}", claim.measured, Text(claim.verdict, _STYLES[claim.verdict])
             )
@@ -72,7 +72,7 @@ def print_claims(findings: list[Finding]) -> None:
     out.print(grid)
 
 
-def count_claims(findings: list[Finding]) -> str:
-    count = Counter(claim.verdict for finding in findings for claim in finding.claims)
+def count_claims(experiments: list[Experiment]) -> str:
+    count = Counter(claim.verdict for experiment in experiments for claim in experiment.claims)
     text = f"Of {count.total()} claims, {count['holds']} hold and {count['does not hold']} do not."
     return text + (f" Not run: {count['not run']}." if count["not run"] else "")

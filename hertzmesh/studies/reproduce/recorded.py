@@ -23,7 +23,7 @@ from hertzmesh.studies.reproduce.trials import (
     NAMES,
     RATE,
     Claim,
-    Finding,
+    Experiment,
     by_estimator,
     decibels,
     equal_bandwidth,
@@ -129,7 +129,10 @@ def _recordings(file: Path) -> list[dict[str, Any]]:
 
 
 def examine(voltages: np.ndarray, nominal: float) -> Reference:
-    """Fit sines in steady windows, and join them by lines. A phase jump so counts for nothing."""
+    """Find the reference frequency: fit sines in steady windows, and interpolate between them.
+
+    A phase jump then has no effect on it.
+    """
     k, cycle = np.arange(len(voltages)), round(RATE / nominal)
     length, size = FIT_CYCLES * cycle, _magnitudes(voltages, nominal)
     steady, centres, fits = np.zeros(len(k), bool), [], []
@@ -158,11 +161,11 @@ def _magnitudes(voltages: np.ndarray, nominal: float) -> np.ndarray:
     return np.pad(size, ((width // 2, width - 1 - width // 2), (0, 0)), "edge")
 
 
-def real_sag(recorded: Recorded | None) -> Finding:
+def real_sag(recorded: Recorded | None) -> Experiment:
     name, title = "real-sag", "A real sag"
     if recorded is None:
         claims = [Claim(*claim, "needs --recording", None) for claim in _SAG_CLAIMS.items()]
-        return Finding(name, title, "No recording was given.", claims, None)
+        return Experiment(name, title, "No recording was given.", claims, None)
     (reference,), topology = recorded.references, recorded.topology
     sag = reference.sag
     assert sag, "`read_sag` has seen to that"
@@ -210,14 +213,14 @@ def real_sag(recorded: Recorded | None) -> Finding:
         f"`{recorded.label}`, with a phase below {SAG_PU} per unit from {sag.start / RATE:.2f} to "
         f"{sag.stop / RATE:.2f} s. Its end is the {SETTLING / RATE} s after that. {_REFERENCE}"
     )
-    return Finding(name, title, method, claims, figure)
+    return Experiment(name, title, method, claims, figure)
 
 
-def adjacent_nodes(recorded: Recorded | None) -> Finding:
+def adjacent_nodes(recorded: Recorded | None) -> Experiment:
     name, title = "adjacent", "Two adjacent real nodes"
     if recorded is None:
         claim = Claim(*_PAIR_CLAIM, "needs --adjacent", None)
-        return Finding(name, title, "No recordings were given.", [claim], None)
+        return Experiment(name, title, "No recordings were given.", [claim], None)
     logs = simulate(recorded.topology).samples
     steady = np.all([reference.steady for reference in recorded.references], axis=0)
     truth = np.mean([reference.frequency for reference in recorded.references], axis=0)
@@ -252,7 +255,7 @@ def adjacent_nodes(recorded: Recorded | None) -> Finding:
         f"{np.corrcoef(alone)[0, 1]:.2f}. {_REFERENCE}"
     )
     claim = Claim(*_PAIR_CLAIM, measured, min(gains) >= LOWER_DB)
-    return Finding(name, title, method, [claim], figure)
+    return Experiment(name, title, method, [claim], figure)
 
 
 def _frame(panel: Any, values: np.ndarray) -> None:

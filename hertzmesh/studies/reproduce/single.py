@@ -1,4 +1,4 @@
-"""Reproduce the paper's experiments on one node with made-up voltages."""
+"""Reproduce the paper's experiments on one node with synthetic voltages."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from hertzmesh.studies.reproduce.trials import (
     RATE,
     Claim,
     Estimators,
-    Finding,
+    Experiment,
     by_estimator,
     errors,
     rms,
@@ -49,13 +49,16 @@ def ramp_runs(estimator: Any) -> np.ndarray:
 
 
 def settling(error: np.ndarray) -> float:
-    """Time how long the mean error takes to stay in the band: for ever, if it is out at the end."""
+    """Time how long the mean error takes to stay within the band.
+
+    It is infinite if it never does.
+    """
     outside = np.flatnonzero(np.abs(error.mean(axis=0)) > SETTLED_HZ)
     samples = outside[-1] + 1 if len(outside) else 0
     return samples / RATE if samples < error.shape[1] - 20 else math.inf
 
 
-def geometry() -> Finding:
+def geometry() -> Experiment:
     sagged = np.array(phasors(Sag.model_validate({"at": 0, **PAPER_SAG})))
     sequences = np.abs([sagged @ _TURNS, sagged @ _TURNS.conj()]) / 3
     changes = {"snr_db": None, "frequency": [{"at": 0, "step_to": 50.5}]}  # so samples fill a turn
@@ -104,10 +107,10 @@ def geometry() -> Finding:
         ),
     ]
     method = "The paper's sag: phase a falls to 0.2, and b and c turn by 20° and −20°. No noise."
-    return Finding("geometry", "The sag's geometry", method, claims, figure)
+    return Experiment("geometry", "The sag's geometry", method, claims, figure)
 
 
-def sag_with_jump(estimators: Estimators) -> Finding:
+def sag_with_jump(estimators: Estimators) -> Experiment:
     logs = {kind: jump_runs(estimator) for kind, estimator in estimators.items()}
     error = {kind: errors(log) for kind, log in logs.items()}
     balanced = {kind: rms(e[:, BALANCED]) for kind, e in error.items()}
@@ -151,10 +154,10 @@ def sag_with_jump(estimators: Estimators) -> Finding:
         "shows one. Metrics for the sag cover 1.05 to 1.33 s. Before it, the RMS errors are "
         f"{by_estimator(balanced)}; in it, {by_estimator(sagged)}."
     )
-    return Finding("sag", "A sag with a 2 Hz jump", method, claims, figure)
+    return Experiment("sag", "A sag with a 2 Hz jump", method, claims, figure)
 
 
-def ramp(estimators: Estimators) -> Finding:
+def ramp(estimators: Estimators) -> Experiment:
     logs = {kind: ramp_runs(estimators[kind]) for kind in RIVALS}
     claims = []
     for direction, span in RAMPS.items():
@@ -174,7 +177,7 @@ def ramp(estimators: Estimators) -> Finding:
         f"From 50 to 55 Hz and back at 10 Hz/s, in the paper's sag throughout. {SEEDS} seeds. "
         "The first 150 ms of each ramp are left out."
     )
-    return Finding("ramp", "A ramp of 10 Hz/s", method, claims, figure)
+    return Experiment("ramp", "A ramp of 10 Hz/s", method, claims, figure)
 
 
 def _draw_estimates(panel: Any, logs: dict[str, np.ndarray]) -> None:

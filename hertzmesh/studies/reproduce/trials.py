@@ -43,7 +43,7 @@ def decibels(ratio: Any) -> Any:
 
 
 def by_estimator(metrics: Mapping[str, float], unit: str = "mHz") -> str:
-    """Put metrics in hertz or seconds into words, in thousandths."""
+    """Describe each estimator's metric, in millihertz or milliseconds."""
     return ", ".join(
         f"{NAMES[kind]} " + (f"{1000 * value:.0f} {unit}" if value < math.inf else "never")
         for kind, value in metrics.items()
@@ -52,7 +52,10 @@ def by_estimator(metrics: Mapping[str, float], unit: str = "mHz") -> str:
 
 @functools.cache
 def equal_bandwidth(nominal: float) -> Estimators:
-    """Keep N-SS as it comes, and give the others the `q_increment` that passes as much noise."""
+    """Tune the estimators to equal noise bandwidth.
+
+    N-SS keeps its defaults, and each other one gets the `q_increment` that passes as much noise.
+    """
 
     def noise(estimator: dict[str, Any]) -> float:
         changes = {"estimator": estimator, "duration": 31, "nominal_frequency": nominal}
@@ -78,7 +81,7 @@ class Claim(NamedTuple):
         return "not run" if self.holds is None else "holds" if self.holds else "does not hold"
 
 
-class Finding(NamedTuple):
+class Experiment(NamedTuple):
     name: str  # of the figure's file
     title: str
     method: str

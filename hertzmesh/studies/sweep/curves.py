@@ -21,7 +21,7 @@ def bin_width(samples: int) -> int:
 
 
 class RunCurve:
-    """This sink keeps one run's squared errors, of honest nodes that have warmed up."""
+    """A sink that keeps one run's squared errors, at honest nodes that have warmed up."""
 
     def __init__(self, topology: "Resolved") -> None:
         samples = sample_count(topology.settings)
@@ -49,7 +49,7 @@ class RunCurve:
 
 
 class CurveMean:
-    """This is the mean of runs' curves. Its size does not depend on their number."""
+    """The mean of the runs' curves. Its size does not depend on their number."""
 
     def __init__(self) -> None:
         self.runs: int = 0
@@ -66,7 +66,7 @@ class CurveMean:
 
 
 class Curve(NamedTuple):
-    """These are one combination's learning curves. The fields are the columns of curves.csv."""
+    """One combination's learning curves. The fields are the columns of curves.csv."""
 
     t: np.ndarray  # the middle of each bin
     mse_db: np.ndarray  # against 1 Hz²
@@ -106,5 +106,5 @@ def _ratio(total: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _decibels(mse: np.ndarray) -> np.ndarray:
-    """Convert to decibels. An error of exactly nothing has no level."""
+    """Convert to decibels. An error of exactly zero has no level."""
     return 10 * np.log10(np.where(mse > 0, mse, np.nan))

@@ -189,7 +189,7 @@ def _describe(detection: Detection, zone: Zone) -> str:
 def _times(
     topology: Resolved, entry: int, runs: Iterable[FinishedRun]
 ) -> Iterator[tuple[tuple[str, Estimate, bool, bool], np.ndarray]]:
-    """Yield what makes a series, with its seconds from the event to a trip, by run and node."""
+    """Yield each series' identity, and its seconds from the event to a trip, by run and node."""
     settings, change = topology.settings, topology.settings.frequency[entry]
     islanded = {n for i in find_islands(topology) if i.start_s == change.at for n in i.nodes}
     struck = islanded or {*filter(topology.follows_frequency, change.nodes or topology.graph)}
@@ -221,7 +221,7 @@ def _times(
 
 
 def _local_name(topology: Resolved, names: list[str]) -> str:
-    """Name a relay without the element that needs news of the grid."""
+    """Name a relay as it is without its loss-of-mains element."""
     settings = topology.settings
     each = [relays.resolved(settings, topology.node(name).relay) for name in names]
     titles = {relays.title(keys | {"loss_of_mains": False}) for keys in each}

@@ -44,7 +44,7 @@ def read_back(sweep: SweepPlan, case: int, run: Measured) -> FinishedRun:
 
 
 class Memory:
-    """This keeps the runs of a sweep that has no folder, and answers as a `Journal` does.
+    """The runs of a sweep that has no folder. It answers as a `Journal` does.
 
     Summaries are compressed, and of the learning curves only the sums are kept.
     """
@@ -79,7 +79,7 @@ class Memory:
 
 
 class Journal:
-    """Opening a journal changes nothing in it. `resuming.py` says whether it is this sweep's."""
+    """A sweep's journal file. Opening it changes nothing; `resuming.py` checks whose it is."""
 
     def __init__(self, folder: Path, sweep: SweepPlan) -> None:
         self.folder, self._sweep = folder, sweep

@@ -1,4 +1,4 @@
-"""Lay out a sweep's figure at any width: nothing is cut off or overprinted, and grey is enough."""
+"""Lay out a sweep's figure at any width, with nothing cut off, and legible in greyscale."""
 
 import math
 import textwrap
@@ -62,7 +62,7 @@ class Sheet:
         panel.set_ylabel(up, fontsize=self.points)
 
     def ticks(self, panel: Any, places: dict[str, float], are_numbers: bool) -> None:
-        """Label these places. Names that do not fit are numbered, and told in the legend."""
+        """Label the ticks. Names that do not fit are numbered, and explained in the legend."""
         if not are_numbers:
             room = max(self.characters(self.panel_in / len(places)), 1)
             lines = [

@@ -1,4 +1,4 @@
-"""Average each combination's runs. A run counts as its own summary's network would show it."""
+"""Average each combination's runs. Each run counts with the network's figures of its summary."""
 
 import math
 from collections import defaultdict

@@ -65,7 +65,10 @@ class _Worker:
         return value
 
     def watch(self) -> None:
-        """Call every POLL_S. Killing a frozen worker ends the call that waits for it."""
+        """Kill the worker if it has frozen, which ends the call that waits.
+
+        Call this every POLL_S.
+        """
         beats = self._beats if self._is_busy else None
         if not self._frozen and (reason := self._watchdog.check(beats)):
             self._frozen = reason
@@ -83,7 +86,7 @@ class _Worker:
 
 
 class Pool(ThreadPoolExecutor):
-    """Shutting a pool down abandons the tasks that are under way."""
+    """A pool of worker processes. Shutting it down abandons the tasks that are under way."""
 
     def __init__(self, processes: int, at_once: int = 0) -> None:
         """Start `at_once` of the workers now, and the others when there is work for them."""

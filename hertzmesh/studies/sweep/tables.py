@@ -60,7 +60,7 @@ def curves_table(results: list[Outcome]) -> Table:
 
 
 def detection_table(detection: Detection) -> Table:
-    """Give a row for each combination, element and estimate. No trip leaves a time empty."""
+    """Give a row for each combination, element and estimate. With no trip, the times are empty."""
     names = "cleared_rate", "median_s", "slowest_s", "early_rate"
 
     def cells(point: Point) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""Make some runs of a sweep. They are given all that they need, and give back plain data."""
+"""Make a batch of a sweep's runs, in any worker process."""
 
 import time
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Work for a sweep: read pickled calls from the input, and answer on the output.
+"""A sweep's worker process: read pickled calls from its input, and answer on its output.
 
 It imports nothing of the user's script, which therefore needs no `__main__` guard.
 """

@@ -4,12 +4,14 @@
 function means is said by its plain Python version, outside this folder.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-# Numba and llvmlite ship no types for these, so the names are for the reader only.
-Context: TypeAlias = Any  # Numba's typing context, or its target context
-Builder: TypeAlias = Any  # an llvmlite.ir.IRBuilder, which appends instructions
-Type: TypeAlias = Any  # a Numba type
-Signature: TypeAlias = Any  # the Numba types of a call's arguments and result
-Value: TypeAlias = Any  # an LLVM value
+from llvmlite import ir
+from numba.core import base, types, typing
+
+Context: TypeAlias = typing.BaseContext | base.BaseContext  # for typing, or for making code
+Builder: TypeAlias = ir.IRBuilder  # it appends instructions
+Type: TypeAlias = types.Type
+Signature: TypeAlias = typing.Signature  # the types of a call's arguments and result
+Value: TypeAlias = ir.Value
 Values: TypeAlias = list[Value]

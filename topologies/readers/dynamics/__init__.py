@@ -28,7 +28,7 @@ LONG_RUN_S = 600  # worth a warning, if no one asked for it
 
 
 class Loader:
-    """This makes `tables`, and the `settings` that they complete, unless there are `errors`."""
+    """Read the tables into `tables`, and complete the `settings`, or else list the `errors`."""
 
     def __init__(self, settings: Settings, names: list[str]) -> None:
         self.settings, self.tables = settings, frequency.Tables()

@@ -81,7 +81,7 @@ def _hertz(times: np.ndarray, turns: np.ndarray, wraps: bool = True) -> np.ndarr
 
 
 def doubts(record: Record, used: list[Angles], nominal: float) -> Iterator[str]:
-    """Say what could make the frequency wrong, of these nodes' angles from one table."""
+    """List the doubts about one table's angles that could make the frequency wrong."""
     name, measured = record.path.name, _frequencies(record, nominal)
     slopes = [_hertz(record.times, series.turns[:, 0]) for series in used]
     means = [float(np.median(slope)) if len(slope) else 0.0 for slope in slopes]
@@ -140,7 +140,7 @@ def _reference(record: Record, used: list[Angles]) -> str:
 
 
 class Intervals:
-    """This holds what happens between each row and the next, usually `step` seconds on."""
+    """The change between each row and the next, which is usually `step` seconds later."""
 
     def __init__(
         self, t: np.ndarray, positive: np.ndarray, sizes: np.ndarray, turns: np.ndarray, step: float
@@ -189,7 +189,7 @@ def stretches(chosen: np.ndarray) -> list[slice]:
 
 
 def _beside(values: np.ndarray) -> np.ndarray:
-    """Return the larger of each one's neighbours."""
+    """Return, for each value, the larger of its two neighbours."""
     return np.maximum(np.append(0, values[:-1]), np.append(values[1:], 0))
 
 

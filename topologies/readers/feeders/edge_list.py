@@ -74,7 +74,7 @@ def read_edge_list(path: Path) -> Feeder:
 
 
 def _likeness(bus: str) -> str:
-    """Give one key to names that are probably one bus: `Mill` and `mill`, `7` and `7.0`."""
+    """Give the same key to names that are probably one bus: `Mill` and `mill`, `7` and `7.0`."""
     name = unicodedata.normalize("NFKC", bus).casefold()
     return f"{float(name):.15g}" if re.fullmatch(r"\d+\.0+|\d(\.\d+)?e\+\d+", name) else name
 
@@ -135,7 +135,10 @@ def _cell(text: str) -> str:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """Tell a comment: `#12` may be a bus, but `# closed in winter` and Excel's `sep=;` are not."""
+    """Say whether a row is a comment.
+
+    `#12` may be a bus, but `# closed` and `sep=;` are comments.
+    """
     return bool(re.match(r"#(\s|#|$)|sep=" if len(cells) > 1 else "#|sep=", cells[0]))
 
 

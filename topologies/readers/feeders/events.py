@@ -25,7 +25,7 @@ _BOLTED_OHMS = 1e-4  # the solver needs a finite conductance
 
 @dataclass(frozen=True)
 class Study:
-    """A study is what `hertzmesh import` was asked to do with a model, as it was typed."""
+    """What `hertzmesh import` was asked to do with a model, as it was typed."""
 
     faults: Sequence[str] = ()
     open_lines: Sequence[str] = ()
@@ -43,7 +43,7 @@ class Study:
 
 @dataclass(frozen=True)
 class BusFault:
-    """This faults three phases to ground, through ohms. With none, it is all but bolted."""
+    """A fault of all three phases to ground. With no impedance given, it is almost bolted."""
 
     bus: str
     at: float

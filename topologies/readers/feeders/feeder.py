@@ -46,7 +46,7 @@ class Sag:
 
 @dataclass(frozen=True)
 class PhasorTable:
-    """This holds each bus's positive sequence at `times`: complex, per unit, and 0 while dead."""
+    """Each bus's positive-sequence voltage at `times`: complex, per unit, and 0 while dead."""
 
     times: np.ndarray
     voltages: dict[str, np.ndarray]
@@ -70,7 +70,7 @@ class Feeder:
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str, names: Iterable[str]) -> None:
-        """Say `text` of `names`, if there are any."""
+        """Add a note that says `text` about these `names`, unless there are none."""
         if listed := listing(names, MOST_NAMED):
             self.notes.append(f"{text}: {listed}.")
 

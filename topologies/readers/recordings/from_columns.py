@@ -119,7 +119,10 @@ def _infer_unit(
     rate: float | None,
     warnings: list[str],
 ) -> float:
-    """Infer time's unit. They differ a thousandfold, so at most one gives a power frequency."""
+    """Infer the unit of the times.
+
+    Units differ by a factor of 1000, so at most one of them gives a power frequency.
+    """
     if rate:
         for unit in SECONDS:
             if abs(step * unit * rate - 1) < 0.01:
@@ -153,7 +156,10 @@ class Array(NamedTuple):
 def array_record(
     path: Path, description: str, arrays: list[Array], sample_rate: float | None
 ) -> Record:
-    """Take samples along each array's longer side. Of arrays that do not match, voltages win."""
+    """Make a record from named arrays, with the samples along each array's longer side.
+
+    If the arrays differ in length, those that are named as voltages are taken.
+    """
     tables = [a._replace(values=_upright(a.values)) for a in arrays]
     tables = [a for a in tables if a.values.ndim == 2 and len(a.values) >= _LEAST_ROWS]
     tables = [a for a in tables if 0 < a.values.shape[1] <= MAX_CHANNELS]

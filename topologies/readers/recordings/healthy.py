@@ -26,7 +26,7 @@ _OFF_TUNE = 0.02  # phasors taken further than this from the wave's frequency ar
 
 @dataclass(frozen=True)
 class Evidence:
-    """The evidence is what the file says, apart from its samples."""
+    """What the file says about the voltages, apart from its samples."""
 
     nominal: float | None
     trigger: float | None  # seconds into the record
@@ -236,7 +236,7 @@ def _is_sag(first: Run, top: Run, evidence: Evidence) -> bool:
 
 
 def _is_credible(run: Run, survey: Survey, evidence: Evidence) -> bool:
-    """Say whether a run is more than noise, which has any one of these marks now and then."""
+    """Say whether a run of cycles is more than noise, which can pass any single test by chance."""
     held = sum(p.times[-1] - p.times[0] for p in survey.parts) * run.cycles.frequency
     marks = (
         run.balanced,

@@ -63,7 +63,7 @@ def adjacent_groups(channels: Sequence[Channel]) -> list[Group]:
 def _collect(
     free: list[Channel], labels: Callable[[Channel], Iterable[_Label]], size: int
 ) -> list[Group]:
-    """Take out of `free` each `size` channels with one stem and different places."""
+    """Remove from `free` each set of `size` channels that share a stem and differ in phase."""
     open_sets: dict[object, dict] = {}
     groups: list[Group] = []
     taken: set[int] = set()
@@ -192,7 +192,7 @@ def listing(channels: Sequence[Channel]) -> str:
 
 
 def handles(record: Record, group: Group) -> tuple[str | int, ...]:
-    """Say what to write under `channels` for this group: names if they are unique, else numbers."""
+    """Return what to write under `channels` for this group: names if unique, and else numbers."""
     names = [c.name for c in record.channels]
     if all(c.name and names.count(c.name) == 1 for c in group):
         return tuple(c.name for c in group)

@@ -1,4 +1,4 @@
-"""Read a run's recordings, align them by their clocks, and put them on the run's grid."""
+"""Read a run's recordings, align them by their clocks, and resample them to the run's rate."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Put a stretch of waveform on another grid, without aliasing, delay or edge effects.
+"""Resample a stretch of waveform, without aliasing, delay or edge effects.
 
 A spline carries the samples, evenly spaced or not, onto a multiple of the new rate that is at
 least their own. A symmetric low-pass filter then decimates. Where the filter reaches past an

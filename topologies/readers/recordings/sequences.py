@@ -15,7 +15,7 @@ _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
 
 @dataclass(frozen=True)
 class Cycles:
-    """These are the cycles in which the channels carry a clean sine wave."""
+    """The cycles in which the channels carry a clean sine wave."""
 
     frequency: float
     starts: np.ndarray

@@ -186,7 +186,10 @@ def _why_no_waveform(record: Record, group: Group) -> str:
 
 
 def _why_dead(group: Group, level: float, run: healthy.Run, base: float | None) -> str:
-    """Say why a set is dead. An idle input's hum is a clean sine, but a sliver of its range."""
+    """Say why a set of channels is dead.
+
+    An idle input's hum is a clean sine wave, but fills only a tiny part of the converter's range.
+    """
     channel = group[0]
     if level < 0.1 * np.median(np.abs(run.cycles.phasors[run.rows]).max(axis=1)):
         return "the three are in phase, so they are not one three-phase set"

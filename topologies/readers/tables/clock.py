@@ -27,7 +27,7 @@ def describe_rates(times: np.ndarray) -> str:
 
 
 def resolution_of(times: np.ndarray) -> float:
-    """Find the last decimal place written in the largest times: six digits may be all there are."""
+    """Find the last decimal place of the largest times, since a file may write only six digits."""
     largest = float(np.abs(times).max())
     decade = math.floor(math.log10(largest))
     top = times[np.abs(times) >= 0.5 * largest][-2000:]
@@ -104,7 +104,10 @@ def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) ->
 
 
 def _even_out(times: np.ndarray, resolution: float) -> bool:
-    """Even out times. A few repeated ones are repeated samples, and a regular many are rounding."""
+    """Even out the times.
+
+    A few repeated times are repeated samples. Many, at regular intervals, are due to rounding.
+    """
     fresh = np.append(True, np.diff(times) != 0)
     repeats = len(times) - np.count_nonzero(fresh)
     if repeats not in (1, 2) and straighten(times, resolution):
@@ -176,7 +179,7 @@ def even_times(times: np.ndarray, resolution: np.ndarray) -> np.ndarray | None:
 
 
 def _roundness(step: float) -> int:
-    """Rank a step: 10 or 60 rows a second are likelier than 9 or 64."""
+    """Rank a time step by how usual it is: 10 or 60 rows a second are likelier than 9 or 64."""
     whole = round(max(step, 1 / step))
     return next(n for n, usual in enumerate((60, 300, 1200, whole)) if usual % whole == 0)
 

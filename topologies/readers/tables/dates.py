@@ -32,7 +32,7 @@ def zone_of(clock: re.Match[str]) -> int | None:
 
 
 class Calendar:
-    """This reads one column of times, with dates in the same cells or in another column.
+    """A reader of one column of times, with dates in the same cells or in another column.
 
     Whether 01/02 comes a day or a month before 02/02 shows only in the whole column. So `clock`
     and `day` give each date a provisional place, and `resolve` then puts it right.

@@ -55,7 +55,7 @@ def _both_names(channel: Channel) -> set[str]:
 
 
 def says(channel: Channel, pattern: str) -> bool:
-    """Say whether its name or its unit holds such a word."""
+    """Say whether a column's name or its unit holds one of these words."""
     words = rf"(?<![a-z])({pattern})(?![a-z])"
     return bool(re.search(words, f"{label(channel)} {channel.unit}", re.IGNORECASE))
 
@@ -101,7 +101,7 @@ def _elapsed(record: Record, seconds: float) -> float:
 
 
 def moment(record: Record, seconds: float) -> str:
-    """Write a time in the table, as its user would look for it."""
+    """Write a time as the table shows it, so that the user can find the row."""
     if not record.start:
         return f"{seconds:.10g} s"
     shown = float(seconds) + sum(shift for at, shift in record.clock_changes if seconds >= at)

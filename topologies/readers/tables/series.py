@@ -22,7 +22,7 @@ _LONGEST_PROFILE = 100  # rows
 
 @dataclass(frozen=True)
 class Keys:
-    """These are the keys of a topology that say how a table is read."""
+    """The keys of a topology that say how a table is read."""
 
     time_unit: str | None = None
     sample_rate: float | None = None

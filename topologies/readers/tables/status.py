@@ -45,7 +45,7 @@ def bad_rows(
     channels: list[Channel],
     notes: list[str],
 ) -> Iterator[tuple[list[Channel], np.ndarray]]:
-    """Yield the channels that each status column speaks of, and the rows that it marks.
+    """Yield the channels that each status column applies to, and the rows that it marks as bad.
 
     `kept` has the good rows of those columns for which the user has said.
     """
@@ -95,7 +95,7 @@ def _words(sheet: Sheet, column: int) -> tuple[np.ndarray, list[str]]:
 
 
 def _channels_of(name: str, channels: list[Channel], all_names: list[str]) -> list[Channel]:
-    """Find the channels of the station that a status column names. The only one speaks of all."""
+    """Find the channels of the station that a status column names. A lone one applies to all."""
 
     def words(text: str) -> set[str]:
         return set(re.findall(r"[^\W_]+", text.casefold()))

@@ -85,7 +85,7 @@ def _table(system: Any, monitor: "_Monitor", feeder: Feeder, place: str) -> Phas
 
 
 class _Monitor:
-    """This follows the islands from step to step.
+    """Follow the network's islands from one step of the simulation to the next.
 
     ANDES leaves an isolated bus at its old voltage, and can't solve a larger island that has no
     generator. So we open the branches within such an island, and note its buses as dead.

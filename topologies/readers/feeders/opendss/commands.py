@@ -71,7 +71,7 @@ class ModelFiles:
         self._bytes = 0
 
     def find(self, name: str) -> Path | None:
-        """Find a file or folder, whatever its case and whichever way its slashes lean."""
+        """Find a file or folder, whatever its case, and with either kind of slash."""
         name = name.strip().replace("\\", "/")
         if name.startswith("//"):  # on Windows, merely looking would log in to that server
             return None
@@ -186,7 +186,7 @@ def bus_key(name: str) -> str:
 
 
 class Names:
-    """In a list of the engine's, an abbreviation means the first name that begins so."""
+    """A list of the engine's names. An abbreviation means the first name that begins with it."""
 
     def __init__(self, what: str, names: Iterable[str]) -> None:
         self._what = what
@@ -214,7 +214,7 @@ class Names:
 
 
 class Writer:
-    """This writes the commands that build a circuit. `spare` is an engine to learn names from."""
+    """Write the commands that build a circuit. `spare` is a second engine, to look names up in."""
 
     def __init__(self, spare: Any, files: ModelFiles) -> None:
         self.spellings: dict[str, str] = {}  # the engine has bus names in lower case only

@@ -26,7 +26,7 @@ _UNSETTLED = "The model's controls did not settle; taps and capacitors are where
 
 
 class Script:
-    """This runs a model's files. `reach` is told each place before the work there begins."""
+    """Run a model's files. `reach` is called with each place before the work there begins."""
 
     def __init__(self, engine: Any, scratch: Path, reach: Callable[[str], None]) -> None:
         self.notes: list[str] = []

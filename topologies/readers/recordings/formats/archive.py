@@ -102,7 +102,7 @@ def _opened(file: File) -> Iterator[zipfile.ZipFile]:
 
 
 class _Metered:
-    """This stream withholds an enormous list of files, which would take minutes to parse."""
+    """A stream that refuses an enormous list of files, which would take minutes to parse."""
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
         self.name, self.stream = name, stream

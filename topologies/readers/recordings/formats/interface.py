@@ -9,7 +9,7 @@ from topologies.readers.tables.record import Record
 
 @dataclass(frozen=True)
 class Options:
-    """These options are what the user said about the file."""
+    """What the user said about the file: its sample rate, and which stream to read."""
 
     sample_rate: float | None = None  # replaces the rate that the file states or implies
     stream: str | None = None  # which of several in one file

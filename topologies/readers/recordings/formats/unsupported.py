@@ -1,4 +1,4 @@
-"""Name each file that we do not read for what it is, with a way to convert it."""
+"""Recognise the formats that we do not read, and say how to convert each."""
 
 import re
 from typing import NamedTuple, NoReturn

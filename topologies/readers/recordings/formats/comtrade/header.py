@@ -65,7 +65,7 @@ class Header:
 
 
 class _Lines:
-    """This gives the lines that are not blank as fields, and errors that name the current one."""
+    """A header's lines that are not blank, split into fields. Errors name the current line."""
 
     def __init__(self, name: str, content: str) -> None:
         lines = (line.strip(" \t\r\x1a\x00") for line in content.split("\n"))
