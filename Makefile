@@ -6,7 +6,7 @@ TEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 # Modules are compiled as they are first used. If that were not kept, every start would take seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-andes test-windows coverage lint docs reference picture benchmark versions
+.PHONY: demo quick indices test test-andes test-windows coverage lint docs reference picture benchmark versions
 
 demo: .venv/has-product
 	$(BIN)/hertzmesh run sag-demo --set relay=g99
@@ -14,6 +14,9 @@ demo: .venv/has-product
 
 quick: .venv/has-tests
 	$(BIN)/python -m pytest --quiet --numprocesses 2 @tests/quick.txt
+
+indices: .venv/has-tests
+	$(BIN)/python -m pytest --quiet --numprocesses 2 tests/nodes/compiled/test_plain_python.py
 
 test: .venv/has-tests
 	$(TEST)

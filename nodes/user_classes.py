@@ -240,7 +240,8 @@ class UserRule(UserPart):
         self._own_weight, self._warmed_up = nodes["weight"].data, nodes["warmed_up"].data
         self._heard, self._heard_valid = _Estimates.of(links["heard"]), links["heard_valid"].data
         self._heard_sample, self._weight = links["heard_sample"].data, links["weight"].data
-        self._counted = links["counted"]
+        self._counted = links["counted"].data
+        self._sample = group.cells.view(group.dtype)["k"].data
         self._plain_bits = 64 * (group.estimate_width - 1 - self.extra_width)
         group.kernels.combine = self._kernel(self._combine, 1)
         if self.traits.get("offers"):
@@ -269,7 +270,7 @@ class UserRule(UserPart):
 
     def _hear(self, i: int) -> list[Heard]:
         """List the newest estimate of each link in use, with its weight against the node's own."""
-        k, own_weight, estimates = self.arrays.group.k, self._own_weight[i] or 1.0, self._heard
+        k, own_weight, estimates = self._sample[0], self._own_weight[i] or 1.0, self._heard
         heard = []
         for n in self._links_of[i]:
             if not (self._weight[n] and self._heard_valid[n]):

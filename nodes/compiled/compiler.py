@@ -10,7 +10,6 @@ than the filters do. There is no fast-math, because results must be the same on 
 import contextlib
 import ctypes
 import functools
-import re
 import threading
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -18,6 +17,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
+from nodes.compiled.errors import explain
 from nodes.compiled.storage import CheckedArray, RecordClass, Records
 from nodes.user_code import UserCodeError
 
@@ -172,19 +172,7 @@ def _explaining(function: Callable[..., object]) -> Iterator[None]:
     try:
         yield
     except (_load_numba().core.errors.NumbaError, KeyError) as error:
-        message = f"its record has no field {error}" if isinstance(error, KeyError) else str(error)
-        raise UserCodeError(_explain(getattr(function, "wraps", function), message)) from None
-
-
-def _explain(function: Callable[..., object], message: str) -> str:
-    """Find the module, the line and the innermost reason in Numba's long message."""
-    message = re.sub(r"\x1b\[[0-9;]*m", "", message)
-    innermost = re.split(r"Failed in nopython mode pipeline.*", message)[-1]
-    reason = " ".join(re.split(r"There are \d+ cand|During: |File \"", innermost)[0].split())
-    in_callee = innermost.split("During: resolving callee")[0]  # later lines are its callers'
-    match = re.search(r'File "(.*?)", line (\d+)', in_callee)
-    place = f" ({match[1]}:{match[2]})" if match else ""
-    return f"{function.__module__}: Numba cannot compile {function.__name__}: {reason}{place}"
+        raise UserCodeError(explain(getattr(function, "wraps", function), error)) from None
 
 
 def _with_cache(uncompiled: Any, function: Callable[..., object]) -> Any:

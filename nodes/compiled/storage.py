@@ -92,10 +92,18 @@ class Field:
         else:
             self.dtype = np.dtype(((_NUMBERS | _ARRAYS)[annotation], shape))
         self.size = math.ceil(self.dtype.itemsize / CELL_BYTES)
+        self.number: type | None = None if self.record or shape else annotation
 
     def __get__(self, owner: "Record | None", _: type) -> Any:
         if owner is None:
             return self
+        if self.number is float:
+            return owner.cells.item(self.first)
+        if self.number is complex:
+            return complex(owner.cells.item(self.first), owner.cells.item(self.first + 1))
+        if self.number:
+            whole = owner.cells.view(np.int64).item(self.first)
+            return bool(whole & 1) if self.number is bool else whole
         cells = owner.cells[self.first : self.first + self.size if self.size else None]
         if self.record and self.container is InLanes:
             return InLanes(self.record, cells.reshape(self.record.size, -1).T[: self.shape[0]])
@@ -103,23 +111,16 @@ class Field:
             return Records(self.record, cells.view(self.record.dtype).reshape(self.shape))
         if self.record:
             return self.record.at(cells)
-        if self.shape:
-            return cells.view(self.dtype.base).reshape(-1, *self.shape[1:]).view(CheckedArray)
-        if self.dtype.kind == "f":
-            return cells.item()
-        if self.dtype.kind == "c":
-            return complex(*cells.tolist())
-        whole = cells.view(np.int64).item()
-        return bool(whole & 1) if self.dtype.kind == "b" else whole
+        return cells.view(self.dtype.base).reshape(-1, *self.shape[1:]).view(CheckedArray)
 
     def __set__(self, owner: "Record", value: Any) -> None:
         if self.record and not self.shape:
             copy_record(self.__get__(owner, type(owner)), value)
         elif self.shape:
             self.__get__(owner, type(owner))[:] = value
-        elif self.dtype.kind == "f":
+        elif self.number is float:
             owner.cells[self.first] = value
-        elif self.dtype.kind == "c":
+        elif self.number is complex:
             owner.cells[self.first : self.first + 2] = value.real, value.imag
         else:
             owner.cells.view(np.int64)[self.first] = self.dtype.type(value)

@@ -31,7 +31,9 @@ class Setup:
 
     sample_rate: float
     nominal_frequency: float
-    parameters: dict[str, float] = field(default_factory=dict)  # by name, with defaults filled in
+    # Every parameter of the kind, by name. A run fills in the defaults. A direct call must give
+    # them, which `nodes.parameters.values(KIND.parameters, {}, sample_rate)` does.
+    parameters: dict[str, float] = field(default_factory=dict)
     shares_state: bool = False  # whether the topology has `share: state`
 
 

@@ -95,8 +95,9 @@ def correct(f: Filter, y: complex) -> None:
 def second_stage(f: Filter, y: complex, before: Triple, is_wanted: bool) -> None:
     """Equation 16: a Kalman filter of x only, whose measurement is y = v⁺·x + v⁻·x*.
 
-    It starts from the states of the sample before. The paper prints this sample's voltages, but
-    those have already been turned by x, so the estimate would fall to 0 Hz.
+    It starts from the states of the sample before, and its result replaces the first stage's x.
+    The paper prints this sample's voltages, but those have already been turned by x. They would
+    pull x towards 1, which is 0 Hz, and the estimate would settle several hertz too low.
     """
     x, v_pos, v_neg = before
     # Predict: x stays as it is, and P ← P + Q.

@@ -69,19 +69,27 @@ def test_each_part_takes_one_module_and_one_row(tmp_path, command):
 @pytest.mark.parametrize(
     ("mistake", "engine", "words"),
     [
-        ("link.heard_vaild", "inline", "no field 'heard_vaild'"),
+        ("link.heard_vaild", "inline", "no field 'heard_vaild'. Did you mean 'heard_valid'?"),
         ("valid", "inline", "name 'valid' is not defined"),
-        ("link.weight.valid", "process", "gated.py:"),
+        ("link.weight.valid", "process", "valid"),
+        ("[link.heard_valid][0]", "inline", "cannot make a list"),
+        ("start(link)", "inline", "calls start, which must be marked @inlined"),
+        ("breakpoint()", "inline", "NUMBA_DISABLE_JIT=1"),
     ],
 )
-def test_an_error_of_the_compiler_names_the_module(tmp_path, command, mistake, engine, words):
+def test_an_error_of_the_compiler_names_the_line_and_the_cure(
+    tmp_path, command, mistake, engine, words
+):
     code = (KINDS / "gated.py").read_text("utf-8").replace("link.heard_valid", mistake)
     (tmp_path / "nodes/rules/gated.py").write_text(code, "utf-8")
     add_to_table(tmp_path, "rules", "gated")
     done = command("run", "paper7", "--set=diffusion.rule=gated", "--engine", engine)
     (said,) = done.stderr.decode().splitlines()
     assert done.returncode == 1 and said.startswith("nodes.rules.gated: Numba cannot compile")
-    assert words in said and "kernels.py" not in said
+    line = next(
+        n for n, text in enumerate(code.splitlines(), 1) if f" {mistake}" in text and "if" in text
+    )
+    assert words in said and f"gated.py:{line})" in said and "kernels.py" not in said
 
 
 def test_an_event_takes_one_row_and_a_line_where_it_happens(tmp_path, command):

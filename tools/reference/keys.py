@@ -89,7 +89,10 @@ def _row(key: str, about: Schema, model: Schema, headings: dict[str, str]) -> li
     else:
         takes = listed(about["examples"]) if "examples" in about else _takes(about)
     default = "required" if key in model.get("required", ()) else _default(key, about)
-    return [f"`{key}`", takes, default, with_code(about["description"])]
+    kinds = ESTIMATORS | RULES
+    takers = [name for name in kinds if key in (p.name for p in kinds[name].parameters)]
+    meaning = with_code(about["description"]) + (f" For {listed(takers)}." if takers else "")
+    return [f"`{key}`", takes, default, meaning]
 
 
 def _takes(about: Schema) -> str:

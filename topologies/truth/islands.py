@@ -36,7 +36,7 @@ class Island:
 
 
 class TrueFrequency(NamedTuple):
-    """A phasor node's true frequency, in hertz from nominal, and the times when its phasors step."""
+    """A phasor node's true frequency, in hertz from nominal, and the times of its steps."""
 
     t: np.ndarray
     hertz: np.ndarray

@@ -19,7 +19,7 @@ Span = tuple[float, float]
 
 
 def unsteady(topology: Resolved) -> list[list[int]]:
-    """Find the samples in a ramp or just after an event, at any node, since diffusion spreads it."""
+    """Find the samples in a ramp or just after an event at any node. Diffusion spreads both."""
     settings, rate = topology.settings, topology.settings.sample_rate
     events: list[Sag | Outage] = [*settings.outages]
     events += [sag for node in settings.nodes.values() for sag in node.sags]

@@ -7,7 +7,6 @@ import typer
 
 from hertzmesh.cli import options
 from hertzmesh.text import terminal
-from hertzmesh.text.terminal import out, warn
 from topologies.errors import count
 
 
@@ -69,14 +68,16 @@ def stream(
     from hertzmesh.watch.polling import ending_quietly
 
     def tell(text: str) -> None:
-        out.print(text, soft_wrap=True)
+        terminal.out.print(text, soft_wrap=True)
 
     opened = open_stored(run)
     stream = open_stream(opened, node, rate, kv)
     with listen(host, port) as listener, ending_quietly():
         address, port = listener.getsockname()[:2]
         if not ip_address(address).is_loopback:
-            warn("IEEE C37.118 has no password: whoever can reach this port can read the stream.")
+            terminal.warn(
+                "IEEE C37.118 has no password: whoever can reach this port can read the stream."
+            )
         tell(
             f"Listening on {address}:{port}: {count(len(stream.pmus), 'PMU')} of "
             f"{opened.path.name}, {count(stream.rate, 'frame')} a second, under any IDCODE."

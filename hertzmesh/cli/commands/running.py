@@ -10,7 +10,7 @@ import typer
 
 from broker.interpreter import starting_early
 from hertzmesh.cli import options
-from hertzmesh.text.terminal import out
+from hertzmesh.text import terminal
 
 EXIT_STATUS = {"complete": 0, "degraded": 3, "interrupted": 130}
 
@@ -95,6 +95,6 @@ def inject(
     events = {kind: parse_pairs(text, f"--{kind}") for kind, text in given.items() if text}
     running = open_stored(run)
     at = running.inject(**events)
-    out.print(
+    terminal.out.print(
         f"Confirmed: it takes effect at t = {at:.10g} s in {running.path.name}.", soft_wrap=True
     )

@@ -11,7 +11,6 @@ from broker.errors import RunError
 from hertzmesh.cli import options
 from hertzmesh.studies.compliance import SAMPLE_RATE
 from hertzmesh.text import terminal
-from hertzmesh.text.terminal import err
 from topologies.errors import InputError
 
 
@@ -113,7 +112,7 @@ def compliance(
         raise InputError(f"--class {only}: must be P (protection) or M (measurement).")
     bench, classes = Bench(parse_value(estimator, "ESTIMATOR"), sample_rate), {}
     for grade in only.upper() if only else "PM":
-        with err.status(f"Running the {grade}-class tests"):
+        with terminal.err.status(f"Running the {grade}-class tests"):
             classes[grade] = list(verdicts(bench, grade))
         if not as_json:
             print_class(bench, grade, classes[grade])

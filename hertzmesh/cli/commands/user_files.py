@@ -11,7 +11,6 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from hertzmesh.text import terminal
-from hertzmesh.text.terminal import out, warn
 from topologies.errors import InputError, count
 
 if TYPE_CHECKING:
@@ -137,7 +136,7 @@ def recording(
         record = recordings.read_record(file, sample_rate, stream)
         _print_facts(record)
         for text in record.warnings:
-            warn(text)
+            terminal.warn(text)
         if channels is None:
             voltage_sets = recordings.find_sets(record)
         else:
@@ -152,12 +151,12 @@ def recording(
         flag = error.key.replace("_", "-")
         raise InputError(f"{error} For this command, that is --{flag}.") from None
     for text in chosen.warnings:
-        warn(text)
+        terminal.warn(text)
     keys = {"file": file.as_posix(), "channels": recordings.handles(record, chosen.channels)}
     keys |= {"stream": stream} if stream else {}
     entry = ", ".join(f"{k}: {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items())
     entry += f", sample_rate: {sample_rate:.10g}" if sample_rate else ""
-    out.print(f"\nTo replay it, give a node:\n  recording: {{{entry}}}", soft_wrap=True)
+    terminal.out.print(f"\nTo replay it, give a node:\n  recording: {{{entry}}}", soft_wrap=True)
 
 
 def _print_facts(record: "Record") -> None:
@@ -175,13 +174,13 @@ def _print_facts(record: "Record") -> None:
     }
     for name, value in facts.items():
         if value:
-            out.print(f"{name:<9}{value}", soft_wrap=True)
+            terminal.out.print(f"{name:<9}{value}", soft_wrap=True)
 
 
 def _print_sets(voltage_sets: list["VoltageSet"]) -> None:
     for n, voltages in enumerate(voltage_sets, 1):
         numbers = ", ".join(str(c.number) for c in voltages.channels)
-        out.print(f"\nset {n}    {voltages.label}", style="bold", soft_wrap=True)
+        terminal.out.print(f"\nset {n}    {voltages.label}", style="bold", soft_wrap=True)
         kind = "line-to-line" if voltages.line_to_line else "phase"
         rows = {"channels": f"{numbers} ({kind} voltages)"}
         if voltages.dead:
@@ -193,4 +192,4 @@ def _print_sets(voltage_sets: list["VoltageSet"]) -> None:
             rows["1 per unit"] += " phase peak"
             rows["frequency"] = f"{voltages.frequency:.3f} Hz (sine fit, {start:.3f}–{end:.3f} s)"
         for name, value in rows.items():
-            out.print(f"  {name:<12}{value}", soft_wrap=True)
+            terminal.out.print(f"  {name:<12}{value}", soft_wrap=True)
