@@ -145,8 +145,11 @@ def _run_plain(function: Callable[..., Result], *arguments: object) -> Result:
 
 @functools.cache
 def _dispatcher(function: Callable[..., object]) -> Any:
-    dispatcher = _load_numba().njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    return _with_cache(dispatcher, function)
+    numba = _load_numba()
+    from nodes.compiled.lowering.inlining import KernelCompiler
+
+    njit = numba.njit(no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **_OPTIONS)
+    return _with_cache(njit(function), function)
 
 
 @functools.cache
@@ -159,8 +162,11 @@ def _entry_point(function: Callable[..., object], bundle: object) -> Any:
 @functools.cache
 def _callback(function: Callable[..., float], argument_types: tuple[object, ...]) -> Any:
     numba = _load_numba()
+    from nodes.compiled.lowering.inlining import KernelCompiler
+
     signature = argument_types, numba.types.float64
-    callback = _with_cache(numba.core.ccallback.CFunc(function, signature, {}, _OPTIONS), function)
+    uncompiled = numba.core.ccallback.CFunc(function, signature, {}, _OPTIONS, KernelCompiler)
+    callback = _with_cache(uncompiled, function)
     with _explaining(function):
         callback.compile()
     return callback

@@ -75,3 +75,10 @@ def test_with_the_compiler_switched_off_it_runs_as_plain_python(tmp_path, comman
     with Launched(tmp_path / "run", *arguments, env=environment) as launched:
         assert launched.finish() == 0, launched.output
     assert "mHz" in launched.output and not [*tmp_path.rglob("*.nb[ic]")]
+
+
+def test_the_command_line_imports_nothing_slow_before_it_can_start_the_host():
+    script = "import sys; from hertzmesh.cli.main import application; application(); "
+    script += "print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "typer" in imported and {"numpy", "pydantic", "networkx", "yaml"}.isdisjoint(imported)

@@ -14,7 +14,6 @@ from hertzmesh.cli import options
 from hertzmesh.text.terminal import MOST_ROWS, out, table
 from hertzmesh.text.wording import describe_rules
 from topologies.errors import InputError, count, listing, suggest
-from topologies.source import bundled
 
 if TYPE_CHECKING:
     from hertzmesh.results.summary import Island
@@ -146,6 +145,8 @@ def examples(
     ] = Path(),
 ) -> None:
     """List the bundled topologies, or copy one to edit."""
+    from topologies.source import bundled
+
     known = bundled()
     if name is None:
         grid = table(["name", "what it shows"])

@@ -60,7 +60,7 @@ def measure(
         if window:
             change = sum_of_ticks(memory, relay, now, window)
             change -= sum_of_ticks(memory, relay, now - window, window)
-            put(reading, relay, change * settings.ticks_a_second / window**2)
+            put(reading, relay, change * settings.ticks_a_second / (window * window))
         else:
             before = memory[now % SLOPE_TICKS].of
             change, before[relay] = signals.f[relay] - before[relay], signals.f[relay]
