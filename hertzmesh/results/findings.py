@@ -254,8 +254,8 @@ def _harm(results: Results) -> Iterator[Finding]:
     topology, summary, gains = results.topology, results.summary, _gains(results)
 
     def newly(failure: Failure) -> list[str]:
-        alone = set(protection.failed_at(summary, failure, "f_alone"))
-        return [name for name in protection.failed_at(summary, failure) if name not in alone]
+        names = protection.failed_at(summary, failure)
+        return [name for name in names if not summary.nodes[name].failed(failure, "f_alone")]
 
     missed = newly(Failure.MISSED_TRIP)
     gain = with_shown_gains(summary.network, results).gain_db or 0

@@ -31,9 +31,10 @@ class Results:
         """Say whether so many results were not finite that no gain may be shown."""
         rate = self.topology.settings.sample_rate
         return any(
-            is_spoiled(event.kind, node.warnings.get(event, 0) / (node.samples or 1), rate)
+            is_spoiled(event.kind, node.warnings[event] / (node.samples or 1), rate)
             for node in self.summary.nodes.values()
             for event in WARNINGS
+            if event in node.warnings
         )
 
     @property

@@ -9,7 +9,6 @@ At ten samples a cycle, the first and last interval are good to about 0.1%.
 import math
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
 
 from topologies.readers.recordings.waveform import Stretch, fit_frequency
 
@@ -93,6 +92,9 @@ def _fold(
 
 
 def _interpolate(stretch: Stretch, times: np.ndarray, skews: np.ndarray) -> list[np.ndarray]:
+    # SciPy takes half a second to import, which a trace or a digest should not wait for.
+    from scipy.interpolate import BSpline, make_interp_spline
+
     a, b = np.searchsorted(stretch.times, [times.min(), times.max()])
     rows = slice(max(a - 32, 0), b + 32)  # a spline forgets its ends within a few samples
     steps = np.diff(stretch.times[rows])
