@@ -98,7 +98,7 @@ def test_an_event_takes_one_row_and_a_line_where_it_happens(tmp_path, command):
         assert text.count(before) == 1
         (tmp_path / file).write_text(text.replace(before, f"{line}\n{before}"), "utf-8")
 
-    row = '    OVERHEATED = "overheated", Kind("times", warning="the board ran hot")'
+    row = '    OVERHEATED = "overheated", Kind(("times",), warning="the board ran hot")'
     insert("nodes/events.py", row, '    START = "start"')
     happens = "        self.note(0, Event.OVERHEATED, times=1)"
     insert("nodes/output/observers.py", happens, "        self._note_dropped_messages()")
