@@ -55,6 +55,7 @@ class Group:
         self._message_bytes = arrays.inbox[0].nbytes
         self._inbox = arrays.inbox.ravel().view(np.uint8).data
         self._outbox = arrays.outbox.ravel().view(np.uint8).data
+        self._routes = arrays.routes.array
         self._lost_routes: set[int] = set()
         self.replan(scenario, plans)
 
@@ -89,7 +90,8 @@ class Group:
             size = 0
         elif size:
             self._inbox[:size] = messages
-        k, has_outgoing = self._advance(size // self._message_bytes, min(limit, stop))
+        limit = limit if limit < stop else stop  # min() would cost a tenth of this whole call
+        k, has_outgoing = self._advance(size // self._message_bytes, limit)
         for part in self._user_parts:
             part.check()
         if k == stop and k < self.samples:
@@ -139,7 +141,7 @@ class Group:
 
     def _outgoing(self) -> Outgoing:
         size, outgoing = self._message_bytes, []
-        routes = self.arrays.routes.array.tolist()
+        routes = self._routes.tolist()
         for group, (first, _, due, _) in zip(self.neighbours, routes):  # noqa: B905 (it is slower)
             if due > first:
                 outgoing.append((group, self._outbox[first * size : due * size]))

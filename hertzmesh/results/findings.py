@@ -36,21 +36,20 @@ Scope = TypeVar("Scope", NodeSummary, NetworkSummary)
 def findings(results: Results) -> list[Finding]:
     """List at least one finding. The first is the headline."""
     errors = [] if results.is_spoiled else [_error(results)]
+    return worst_first([*protection.right_trips(results), *errors, *beyond_the_means(results)])
+
+
+def beyond_the_means(results: Results) -> Iterator[Finding]:
+    """Yield all findings but the size of the error and the right trips, which a sweep averages."""
     harm = [] if results.is_spoiled else list(_harm(results))
-    advice = [] if harm else suggestions(results.topology)  # a harm gives the same advice
-    return worst_first(
-        [
-            *protection.right_trips(results),
-            *errors,
-            *harm,
-            *_status(results),
-            *_warnings(results),
-            *protection.findings(results),
-            *upgrades.caveats(results.summary, results.topology),
-            *_caveats(results),
-            *advice,
-        ]
-    )
+    yield from harm
+    yield from _status(results)
+    yield from _warnings(results)
+    yield from protection.findings(results)
+    yield from upgrades.caveats(results.summary, results.topology)
+    yield from _caveats(results)
+    if not harm:  # which gives the same advice
+        yield from suggestions(results.topology)
 
 
 def with_shown_gains(scope: Scope, results: Results) -> Scope:

@@ -1,17 +1,21 @@
 """Write the tables and figures in a sweep's folder, all of which are made from its journal."""
 
+import contextlib
 import csv
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from broker.errors import RunError
 from broker.files import replace
 from hertzmesh.studies.figures import save
 from hertzmesh.studies.sweep import plot, tables
-from hertzmesh.studies.sweep.cases import SweepPlan
+from hertzmesh.studies.sweep.cases import Case, SweepPlan
 from hertzmesh.studies.sweep.detection import Detection, detection
 from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.outcomes import Outcome, outcomes
 from hertzmesh.studies.sweep.plot import draw_curves, draw_detection
+from hertzmesh.studies.sweep.rows import FinishedRun
 from hertzmesh.studies.sweep.tables import Table
 
 
@@ -23,8 +27,8 @@ def write_files(
     width: float | None = None,
 ) -> tuple[list[Outcome], Detection | None, list[str]]:
     """Write the tables and figures. Return what they show, and the names of the files."""
-    results, times = outcomes(sweep, journal), detection(sweep, journal)
-    written = write_tables(sweep, journal, results)
+    results, written = write_tables(sweep, journal)
+    times = detection(sweep, journal)
     figures = {f"sweep.{format}": plot.draw(sweep, results, mse, width)} if len(journal) else {}
     if len(journal) and sweep.curves:
         figures[f"curves.{format}"] = draw_curves(sweep, results, width)
@@ -37,26 +41,44 @@ def write_files(
     return results, times, [*written, *figures]
 
 
-def write_tables(sweep: SweepPlan, journal: Journal, results: list[Outcome]) -> list[str]:
-    written = {"runs.csv": tables.runs_table(sweep, journal)}
-    written["summary.csv"] = tables.summary_table(results)
+def write_tables(sweep: SweepPlan, journal: Journal) -> tuple[list[Outcome], list[str]]:
+    """Write the tables of runs and of means. Return the outcomes, and the names of the files."""
+    with _open_csv(journal.folder / "runs.csv", sweep.keys, tables.RUN_COLUMNS) as write:
+
+        def write_run(case: Case, seed: int, run: FinishedRun) -> None:
+            write(case, tables.run_rows(case, seed, run))
+
+        results = outcomes(sweep, journal, write_run)  # so each run is read only once
+    others = {"summary.csv": tables.summary_table(results)}
     if sweep.curves:
-        written["curves.csv"] = tables.curves_table(results)
-    for name, table in written.items():
+        others["curves.csv"] = tables.curves_table(results)
+    for name, table in others.items():
         _write_csv(journal.folder / name, sweep.keys, table)
-    return list(written)
+    return results, ["runs.csv", *others]
 
 
 def _write_csv(path: Path, keys: list[str], table: Table) -> None:
+    with _open_csv(path, keys, table.columns) as write:
+        for case, rows in table.rows:
+            write(case, rows)
+
+
+@contextlib.contextmanager
+def _open_csv(
+    path: Path, keys: list[str], columns: list[str]
+) -> Iterator[Callable[[Case, Iterable[list[Any]]], None]]:
     """Write a table beside the old one, which it replaces only when whole."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             writer = csv.writer(file)
-            writer.writerow([*map(_inert, keys), *table.columns])
-            for case, rows in table.rows:
+
+            def write(case: Case, rows: Iterable[list[Any]]) -> None:
                 values = [*map(_inert, case.values.values())]
                 writer.writerows(values + row for row in rows)
+
+            writer.writerow([*map(_inert, keys), *columns])
+            yield write
         replace(draft, path)
     except OSError as error:
         draft.unlink(missing_ok=True)

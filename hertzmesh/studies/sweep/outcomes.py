@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,11 +14,12 @@ from hertzmesh.studies.intervals import Interval, mean_interval, paired_db, rate
 from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
 from hertzmesh.studies.sweep.journal import Journal, Memory
-from hertzmesh.studies.sweep.rows import PREFIXES, WARNING_COLUMNS
+from hertzmesh.studies.sweep.rows import PREFIXES, WARNING_COLUMNS, FinishedRun
 from topologies.errors import InputError, suggest
 from topologies.planning.planner import rules_run
 
 Subject = tuple[FindingKind, Event | None]  # what makes the findings of two runs the same one
+Visit = Callable[[Case, int, FinishedRun], None]  # given a run and its seed
 
 MSE = {"total": "mse_hz2", "steady": "steady_mse_hz2"}
 RATES = {failure: f"{failure.name.lower()}_rate" for failure in Failure}
@@ -37,11 +38,7 @@ _FINDING_RATES: dict[str, tuple[Subject, str]] = {
 }
 # A sweep answers these findings of its runs with means and rates. It passes all others on.
 _AVERAGED = {
-    FindingKind.FREQUENCY_ERROR,
-    FindingKind.FREQUENCY_SPREAD,
-    FindingKind.NOTHING_MEASURED,
     FindingKind.PROTECTION_FAILED,
-    FindingKind.RIGHT_TRIP,
     FindingKind.ISLAND_DETECTED,
     FindingKind.NO_ALARM,
     FindingKind.MARGINAL_VERDICT,
@@ -95,8 +92,11 @@ class Outcome:
         return any(tally.example.severity is Severity.INVALID for tally in self.findings.values())
 
 
-def outcomes(sweep: SweepPlan, finished: Journal | Memory) -> list[Outcome]:
-    results = [_outcome(sweep, finished, n) for n in range(len(sweep.cases))]
+def outcomes(
+    sweep: SweepPlan, finished: Journal | Memory, visit: Visit = lambda case, seed, run: None
+) -> list[Outcome]:
+    """Average the finished runs. Each is also shown to `visit`, in the order of runs.csv."""
+    results = [_outcome(sweep, finished, n, visit) for n in range(len(sweep.cases))]
     if VARIANT not in sweep.keys:
         return results
     # The variant is the first key, so each one's cases come together, and in the same order.
@@ -139,13 +139,14 @@ def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
     return names
 
 
-def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int) -> Outcome:
+def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int, visit: Visit) -> Outcome:
     topology = sweep.cases[n].topology
     islands = find_islands(topology)
     values: dict[str, dict[int, float]] = defaultdict(dict)  # by metric and seed
     tallies: dict[Subject, Tally] = {}
     runs = 0
     for seed, run in finished.runs(n):
+        visit(sweep.cases[n], seed, run)
         runs += 1
         for name, value in _of_a_run(run.summary):
             if value is not None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from hertzmesh import upgrades
 from hertzmesh.results.events import WARNINGS
-from hertzmesh.results.findings import findings
+from hertzmesh.results.findings import beyond_the_means
 from hertzmesh.results.reading import Results
-from hertzmesh.results.severity import Finding
+from hertzmesh.results.severity import Finding, worst_first
 from hertzmesh.results.summary import Estimate, Failure, Island, NodeMains, NodeSummary, Summary
 from topologies.relays import CAUSES
 from topologies.resolved import Resolved
@@ -71,8 +71,9 @@ class FinishedRun:
         return set(COLUMNS)
 
     def findings(self, islands: list[Island]) -> list[Finding]:
-        """List what `hertzmesh run` would say of this run, given its topology's islands."""
-        return findings(Results({"nodes": {}}, "complete", self.topology, self.summary))
+        """List what `hertzmesh run` would say beyond the means, given the topology's islands."""
+        results = Results({"nodes": {}}, "complete", self.topology, self.summary)
+        return worst_first(beyond_the_means(results))
 
 
 class RunOfRows(FinishedRun):

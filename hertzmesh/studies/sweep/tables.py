@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hertzmesh.studies.sweep.cases import Case, SweepPlan
+from hertzmesh.studies.sweep.cases import Case
 from hertzmesh.studies.sweep.curves import Curve
 from hertzmesh.studies.sweep.detection import Detection, Point
-from hertzmesh.studies.sweep.journal import Journal
 from hertzmesh.studies.sweep.outcomes import Outcome
-from hertzmesh.studies.sweep.rows import COLUMNS
+from hertzmesh.studies.sweep.rows import COLUMNS, FinishedRun
 
 COUNTS = "runs", "never_settled", "alone_never_settled"
+RUN_COLUMNS = ["seed", "node", "role", *COLUMNS]
 TEXTS = "rule", "element", "estimate"
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -30,14 +30,9 @@ def number(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
 
 
-def runs_table(sweep: SweepPlan, finished: Journal) -> Table:
-    def rows(n: int, case: Case) -> Iterator[list[Any]]:
-        nodes = [(node, case.topology.role(node)) for node in case.topology.graph]
-        for seed, run in finished.runs(n):
-            yield from ([seed, *node, *row] for node, row in zip(nodes, run.rows, strict=True))
-
-    by_case = ((case, rows(n, case)) for n, case in enumerate(sweep.cases))
-    return Table(["seed", "node", "role", *COLUMNS], by_case)
+def run_rows(case: Case, seed: int, run: FinishedRun) -> Iterator[list[Any]]:
+    for node, row in zip(case.topology.graph, run.rows, strict=True):
+        yield [seed, node, case.topology.role(node), *row]
 
 
 def summary_table(results: list[Outcome]) -> Table:

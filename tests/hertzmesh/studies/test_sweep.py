@@ -29,7 +29,6 @@ from hertzmesh.studies.sweep.execute import execute, repeat
 from hertzmesh.studies.sweep.files import write_tables
 from hertzmesh.studies.sweep.findings import findings
 from hertzmesh.studies.sweep.journal import Journal
-from hertzmesh.studies.sweep.outcomes import outcomes as outcomes_of
 from hertzmesh.studies.sweep.plot import draw
 from hertzmesh.studies.sweep.pool import Pool, Workers
 from hertzmesh.studies.sweep.resuming import default_folder, resume
@@ -56,8 +55,7 @@ def sweep_here(folder, *changes, seeds=3, file="paper7"):
     team = Workers(ThreadPoolExecutor(1), 1, lambda: None)
     with resume(sweep, folder, functools.partial(repeat, team)) as (journal, _):
         failures, _ = execute(sweep, journal, team, progress=False)
-        outcomes = outcomes_of(sweep, journal)
-        write_tables(sweep, journal, outcomes)
+        outcomes, _ = write_tables(sweep, journal)
         return sweep, outcomes, failures
 
 
