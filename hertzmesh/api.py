@@ -58,17 +58,19 @@ def load(
     *,
     changes: Mapping[str, Any] | None = None,
     sags: Iterable[Mapping[str, Any]] = (),
+    scenario: str | None = None,
 ) -> Topology:
     """Load a file, a bundled topology by name, a mapping with the keys of a file, or a graph.
 
     `changes` maps key paths to values, like `--set`. Each of `sags` has a `node` key, like `--sag`.
+    `scenario` names one of the file's `scenarios`, which is applied before both.
     Raises `InputError` with every problem found, and warns through `warnings.warn`.
 
     A networkx graph loses its direction, parallel edges and loops, and a node `(2, 3)` becomes
     `2_3`. Attributes that are keys of a node or of `network` are taken, but `weight` is not: on a
     graph it is usually a length. `{"links": graph.edges}` takes the edges alone.
     """
-    resolved = files.load(_plain(source), graphs.with_plain_links(changes or {}), sags)
+    resolved = files.load(_plain(source), graphs.with_plain_links(changes or {}), sags, scenario)
     _warn(resolved.warnings)
     return Topology(resolved)
 
@@ -123,7 +125,8 @@ def sweep(
 
     In `changes`, a list, a range or an array is swept, and any other value is only set; one that is
     itself a list goes inside another. `variants` names sets of changes, each of which is compared
-    with the first. With `curves` the result has learning curves too.
+    with the first. With `curves` the result has learning curves too. A file's `scenarios` are all
+    run; to run only one, sweep `load(file, scenario=name)`.
 
     Nothing is written unless `out` names a folder, from which the same call then resumes. A failed
     run raises `RunError`, at once if there is no `out`.

@@ -5,6 +5,8 @@ Three releases came before this one, and each stored less than it does.
 Run folders
     The first two releases wrote no `islands` in summary.json, and called a late trip right. The
     first also kept no `due_s`. `upgrade_summary` works these out from the topology and the logs.
+    The third kept no run-on time, judged relays that had no stage, and called an island undetected
+    even if no relay was watching. Its summary holds enough to judge those again.
 Sweep journals of format 1
     A run's line holds a row of runs.csv for each node, where today it holds the run's summary.
     `summary_of_rows` rebuilds as much of a summary as the rows hold.
@@ -27,6 +29,7 @@ from typing import Any
 
 import numpy as np
 
+from broker.run_folder.requirements import Site, why_unwatched
 from broker.run_folder.summarise import pool, summarise, with_islands
 from broker.run_folder.summary import (
     ESTIMATES,
@@ -74,9 +77,17 @@ def upgrade_summary(
     run: StoredRun, topology: Resolved, summary: Summary, stored: dict[str, Any]
 ) -> Summary:
     """Add what the `stored` summary.json lacks, and judge its alarms by today's islands."""
-    if "islands" in stored:
+    if any("run_on_s" in (node["f"].get("relay") or ()) for node in stored["nodes"].values()):
         return summary
-    nodes, changes = dict(summary.nodes), {}
+    nodes = {
+        name: _without_idle_relay(topology, name, node) for name, node in summary.nodes.items()
+    }
+    if "islands" in stored:
+        for name in [name for name in nodes if nodes[name].undetected_island is not None]:
+            islands = [island for island in summary.islands if name in island.nodes]
+            nodes[name] = _unless_unwatched(Site(topology, name, nodes[name], islands))
+        return with_islands(topology, nodes, summary.links, summary.islands, {})
+    changes = {}
     for plan in planner.plans(topology):
         name, node = plan["id"], nodes[plan["id"]]
         fields: dict[str, Any] = {
@@ -107,6 +118,22 @@ def caveats(summary: Summary, topology: Resolved) -> Iterator[Finding]:
     if stages and not any(stages) and "voltage" in relays.elements(topology.settings):
         text = "An earlier release made this run, and its relays had no voltage stages."
         yield caveat(FindingKind.EARLIER_RELEASE, text)
+
+
+def _without_idle_relay(topology: Resolved, name: str, node: NodeSummary) -> NodeSummary:
+    """Take the verdict from a relay that has no stage."""
+    if not (node.f.relay and node.f_alone.relay) or relays.has_relay(topology.settings, name):
+        return node
+    idle = RelayResult(trip_s=None, cause=None, right=None)
+    return replace(node, f=replace(node.f, relay=idle), f_alone=replace(node.f_alone, relay=idle))
+
+
+def _unless_unwatched(site: Site) -> NodeSummary:
+    """Take the verdict on its islands from a node that could not have detected them."""
+    node, is_unwatched = site.node, all(why_unwatched(site, island) for island in site.islands)
+    if node.misreports or (node.undetected_island and is_unwatched):
+        return replace(node, undetected_island=None)
+    return node
 
 
 def _judged_again(metrics: NodeMetrics) -> NodeMetrics:
@@ -161,7 +188,7 @@ def summary_of_rows(rows: list[Cells], topology: Resolved) -> Summary:
     """Rebuild as much of a run's summary as its rows hold."""
     samples = sample_count(topology.settings)
     nodes = {
-        name: _node_of_row(cells, samples, topology.lies(name))
+        name: _without_idle_relay(topology, name, _node_of_row(cells, samples, topology.lies(name)))
         for name, cells in zip(topology.graph, rows, strict=True)
     }
     return Summary(network=pool(nodes.values()), nodes=nodes, links=[])
@@ -187,8 +214,12 @@ def findings_of_rows(
 
 def comparable_columns(rows: list[Cells], topology: Resolved) -> set[str]:
     """Name the stored columns that should come out the same if the run is repeated today."""
-    # Without `mains`, `missed_island` follows from the trips, and was once left empty.
-    return set(rows[0]) if topology.settings.mains else set(rows[0]) - {"missed_island"}
+    columns = set(rows[0])
+    if not topology.settings.mains:  # it then follows from the trips, and was once left empty
+        columns.discard("missed_island")
+    if not all(relays.has_relay(topology.settings, name) for name in topology.graph):
+        columns -= {f"{p}{verdict}_trip" for p in ("", "alone_") for verdict in _WRONG_VERDICTS}
+    return columns
 
 
 def _without_nan(cells: Cells) -> Cells:

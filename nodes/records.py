@@ -6,7 +6,7 @@ on the inline engine. The same code steps all three, which is why they agree.
 
 from typing import NamedTuple, TypeVar
 
-from nodes.compiled import Flags, Floats, Integers, Record, Records, array
+from nodes.compiled import Flags, Floats, Integers, Record, Records, array, inlined
 
 MOST_FLOATS = 16  # of a shared state, or of a message's extras
 MAINS_HISTORY = 400  # ticks; a node cannot use an older reading of the grid
@@ -48,6 +48,8 @@ class Estimate(Record):
     v_neg: float
     mains_tick: float  # in a message, the grid's newest reading; see `protection/mains_alarm.py`
     mains_frequency: float
+    mains_sum: float
+    mains_origin: float
     # The filter's whole state, under `share: state`. For a user's rule it holds the number of
     # extra floats in the message, and then those floats.
     state: Floats = array(1 + MOST_FLOATS)
@@ -203,17 +205,25 @@ class Mains(Record):
     is_source: bool  # whether the node is on the grid by definition
     tick: int  # the tick of the grid's newest reading
     frequency: float  # that reading, in Hz
+    grid_sum: float  # the sum of its sender's readings, up to that one
+    origin: int  # which sum that is: see `_record_own`
+    heard_at: int  # the sample at which that reading arrived
     compared: int  # the last tick whose reading was compared with the node's own
     compared_at: int  # the sample at which that was done
+    compared_origin: int
+    lead: float  # the node's own sum less the grid's, at that tick
     is_alarmed: bool  # this outlasts a silence
     verdict: float
     total: float  # the sum of the node's own frequency over the tick under way
+    own_sum: float  # the sum of its means over all ticks so far
+    missed: int  # the last tick that is missing from that sum
     smoothed: float  # the slip, in Hz
     slow_for: float  # seconds for which the slip has kept one sign; negative if that is negative
     in_step_for: float  # seconds
     moved: float  # degrees that the node has lately turned against the grid
     phase: float  # degrees since it was last in step; NaN if that is not known
     history: Floats = array(MAINS_HISTORY)  # the node's own frequency, by tick
+    sums: Floats = array(MAINS_HISTORY)  # `own_sum`, by tick
 
 
 class Row(Record):
@@ -228,6 +238,7 @@ class Row(Record):
     v_neg: float
     rocof: float  # Hz/s
     mains: float  # the loss-of-mains verdict
+    mains_silent_for: float  # seconds since the last news of the grid
 
 
 class Arrays(NamedTuple):
@@ -257,6 +268,7 @@ class Arrays(NamedTuple):
 Whole = TypeVar("Whole", int, Integers)
 
 
+@inlined
 def link_key(node: Whole, peer: Whole) -> Whole:
     """Return the number by which link ends are sorted and found."""
     return node * 2**26 + peer

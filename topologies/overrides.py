@@ -13,6 +13,7 @@ from topologies.schema import SHORTHAND, Model, Network, Node, Settings
 
 _PART = re.compile(r'\.?"([^"]+)"|\[([0-9]{1,9})\]|\.?([^.\["]+)')
 _LISTS = ("links", "frequency", "outages", "sags", "misreports", "bridges")
+_NO_RELAY = {"preset": presets.NONE}
 
 
 def tidy_nodes(document: Document) -> None:
@@ -34,8 +35,9 @@ def key_path(key: str) -> list[str | int]:
     return [int(n) if n else a or b for a, n, b in _PART.findall(key)]
 
 
-def change(document: Document, key: str, value: Any) -> None:
-    place = f"--set {key}"
+def change(document: Document, key: str, value: Any, place: str = "") -> KeyPath:
+    """Set a key, and return its path. Errors name `place`, which by default is the flag."""
+    place = place or f"--set {key}"
     if not key or _PART.sub("", key):
         raise InputError(f"{place}: write the key as a path, such as nodes.3.sags[0].at.")
     path = key_path(key)
@@ -61,6 +63,7 @@ def change(document: Document, key: str, value: Any) -> None:
     _credit(document, tuple(path), place)
     if path[0] == "nodes":
         tidy_nodes(document)
+    return tuple(path)
 
 
 def add_to_nodes(document: Document, key: str, event: Mapping[str, Any], place: str) -> list[str]:
@@ -145,7 +148,7 @@ def _overriding(settings: Settings, path: tuple[str, ...], value: Any) -> Iterat
     # The keys inside it that were set. None stands for all, as a preset or a plain value sets.
     inner = {path[1]} if path[1:] else set(value) if isinstance(value, Mapping) else None
     if top == "relay" and inner and "preset" in inner:
-        inner, preset = None, presets.PRESETS[settings.relay.preset]
+        inner, preset = None, presets.PRESETS[settings.relay.preset].keys
         if path[1:] and (kept := [key for key in preset if key in settings.relay.model_fields_set]):
             yield f"relay keeps its own {listing(kept)}."
     if top == "network":
@@ -159,9 +162,10 @@ def _overriding(settings: Settings, path: tuple[str, ...], value: Any) -> Iterat
 
 def _has_own(node: Node, key: str, inner: set[str] | None) -> bool:
     node_value = getattr(node, key)
-    if not isinstance(
-        node_value, Model
-    ):  # null is a value too, but a relay of null is the network's
+    if key == "relay" and node_value and node_value.model_dump(exclude_unset=True) == _NO_RELAY:
+        return False  # no one expects a setting to give this node a relay
+    # Null is a value too, but a relay of null is the network's.
+    if not isinstance(node_value, Model):
         return key in node.model_fields_set and key != "relay"
     return bool(node_value.model_fields_set & {"preset", *(inner or node_value.model_fields_set)})
 

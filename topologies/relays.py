@@ -11,7 +11,6 @@ from topologies.presets import DEFAULT, NONE, PRESETS
 from topologies.schema import Relay, Settings
 
 CAUSES = [cause for kind in ELEMENTS.values() for cause in kind.causes]
-_FOR_NOMINAL = {50: "g99", 60: "ieee1547"}
 _DEFAULTS = {key.name: key.default for kind in ELEMENTS.values() for key in kind.keys}
 _DEFAULTS |= {key: value for kind in ELEMENTS.values() for key, value in kind.methods.items()}
 
@@ -32,6 +31,14 @@ def stages(settings: Settings, at_node: Relay | None = None) -> list[Stage]:
     return stages_of(resolved(settings, at_node), settings.nominal_frequency)
 
 
+def has_relay(settings: Settings, name: str) -> bool:
+    """Say whether a node's relay has any stage. One that has none is never judged."""
+    at_node = node.relay if (node := settings.nodes.get(name)) else None
+    if not (at_node or settings.relay.model_fields_set):  # the usual case, and far quicker
+        return True
+    return bool(stages(settings, at_node))
+
+
 def elements(settings: Settings) -> list[str]:
     """Name the elements that any node's relay has."""
     relays = (resolved(settings, at_node) for _, at_node in _given(settings))
@@ -49,12 +56,16 @@ def unasked(keys: Keys, nominal: float) -> list[Stage]:
 
 
 def real_preset(nominal_frequency: float) -> str | None:
-    return _FOR_NOMINAL.get(round(nominal_frequency))
+    """Name the first preset that is for this frequency."""
+    hertz = round(nominal_frequency)
+    return next((name for name in PRESETS if PRESETS[name].nominal_frequency == hertz), None)
 
 
 def title(keys: Keys) -> str:
     """Name a resolved relay's preset, and the keys that differ from it."""
     name, preset = keys["preset"], _preset(keys["preset"])
+    if category := PRESETS[name].category:
+        name += f" ({category})"
 
     def shown(key: str, value: Any) -> str:
         if isinstance(value, list):  # the nominal frequency does not show in the words
@@ -86,7 +97,7 @@ def errors(settings: Settings) -> Iterator[Problem]:
                 message = 'needs a node that is on the grid. Name one, as in "mains: [1]".'
                 yield Problem((*path, stage.key), message)
             places[stage.key] += 1
-        meant = next((hertz for hertz, name in _FOR_NOMINAL.items() if name == relay.preset), None)
+        meant = PRESETS[relay.preset].nominal_frequency
         if meant and meant != round(nominal) and not {"over", "under"} <= relay.model_fields_set:
             other = f"Use {name}, or give" if (name := real_preset(nominal)) else "Give"
             message = f"{relay.preset} is for {meant} Hz, and nominal_frequency is {nominal:g}."
@@ -111,7 +122,7 @@ def warnings(settings: Settings) -> Iterator[Problem]:
 
 
 def _preset(name: str) -> dict[str, Any]:
-    return {"preset": name} | _DEFAULTS | PRESETS[name]
+    return {"preset": name} | _DEFAULTS | PRESETS[name].keys
 
 
 def _trips_later(stage: Stage, other: Stage) -> bool:

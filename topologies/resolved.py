@@ -19,9 +19,10 @@ from topologies.diffusion.interface import Layout, Setup, Weights
 from topologies.parsing import document
 from topologies.parsing.arguments import plain
 from topologies.parts import ESTIMATOR, RULE
-from topologies.schema import Network, Node, Relay, Sensor, Settings, named_files
+from topologies.schema import Expectation, Network, Node, Relay, Sensor, Settings, named_files
 from topologies.timing import sample_count, span
 from topologies.truth.frequency import Tables
+from topologies.truth.recorded import TripStatus
 
 # The keys that `to_yaml` always writes. Any other stands only if it was given: a stored sweep is
 # recognised by this text, so a new key must not change it.
@@ -49,6 +50,9 @@ class Resolved:
     classes: Classes = field(default_factory=dict)
     traits: dict[str, Traits] = field(default_factory=dict)  # of users' classes, by part
     tables: Tables = field(default_factory=Tables)
+    recorded_trips: dict[str, TripStatus] = field(default_factory=dict)  # by node
+    scenario: str | None = None  # the one of the file's `scenarios` that has been applied
+    folder: Path = Path()  # from which the paths in `scenarios` start
 
     @property
     def bridges(self) -> set[str]:
@@ -133,6 +137,16 @@ class Resolved:
         if not (shared and node.sensor):
             return node.sensor
         return shared.model_copy(update=node.sensor.model_dump(exclude_unset=True))
+
+    def expectation(self, name: str) -> Expectation | None:
+        """Return what a node's relay must do: its own `expect`, or else the top level's."""
+        node = self.settings.nodes.get(name)
+        return node.expect if node and "expect" in node.model_fields_set else self.settings.expect
+
+    @property
+    def has_expectations(self) -> bool:
+        nodes = self.settings.nodes.values()
+        return bool(self.settings.expect) or any(node.expect for node in nodes)
 
     def lies(self, name: str, samples: int | None = None) -> bool:
         """Say whether a node misreports within so many samples, or else within the run."""

@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     JsonValue,
     PlainValidator,
+    ValidationError,
     create_model,
     model_validator,
 )
@@ -227,12 +228,17 @@ class Recording(Model):
     sample_rate: Positive | None = _key(None, "Hz of the file, if it states none or a wrong one.")
     base: Positive | None = _key(None, "The phase peak that is 1 per unit, in the file's units.")
     stream: str | None = _key(None, "The svID, in a capture of several Sampled Values streams.")
+    trip_channel: Channel | None = _key(
+        None, "The status channel of the real relay's trip, to compare with the model's."
+    )
 
 
 def _relay_key(key: Key) -> Any:
     form: Any = {"limit": Positive | None, "seconds": Seconds, "switch": bool}.get(key.form)
     if key.bounds:
         form = Annotated[float, Field(ge=key.bounds[0], le=key.bounds[1]), NUMBER] | None
+    if key.form == "choice":
+        form = Annotated[Literal[key.choices], _cased(str.lower)]
     if key.form == "stages":
         name, meaning = key.quantity
         fields: Any = {name: (Positive, _key(..., meaning))}
@@ -255,6 +261,31 @@ class Relay(Model):
 
 
 RelayOrPreset = Annotated[Relay, _short("relay", Relay | Preset)]
+
+
+RIDE_THROUGH = "ride_through"
+
+
+class Clearing(Model):
+    """In place of these keys, `ride_through` expects that no relay trips."""
+
+    clear_within: Length = _key(
+        ..., "Every islanded node must trip within so many seconds of its island's start."
+    )
+
+
+def _expectation(value: Any) -> Any:
+    if isinstance(value, str) and re.sub("[- ]", "_", value.lower()) == RIDE_THROUGH:
+        return RIDE_THROUGH
+    if isinstance(value, dict) and list(value) == ["clear_within"]:
+        with contextlib.suppress(ValidationError):
+            return Clearing.model_validate(value)
+        raise ValueError("clear_within must be a number of seconds above 0, such as 2.")
+    raise ValueError(f'must be "{RIDE_THROUGH}", "{{clear_within: 2}}" or null.')
+
+
+Expectation = Literal["ride_through"] | Clearing
+Expect = Annotated[Expectation, BeforeValidator(_expectation)]
 
 
 Cell = Annotated[str, BeforeValidator(_cell, json_schema_input_type=str | float | bool)]
@@ -367,6 +398,7 @@ class Node(Model):
     )
     misreports: Annotated[list[Misreport], _or_empty([])] = _key([], "Lies that it tells.")
     relay: RelayOrPreset | None = _key(None, "A preset, or changes to the network's relay.")
+    expect: Expect | None = _key(None, "What this node's relay must do; null for nothing.")
     position: Annotated[list[Annotated[float, NUMBER]], _exactly(2)] | None = _key(
         None, "x and y, for drawing."
     )
@@ -403,6 +435,7 @@ class FrequencyChange(Model):
     nodes: Annotated[list[Id], Field(min_length=1), _or_one(str | int)] | None = _key(
         None, "Only these nodes follow it, as an island does. Without it, all do."
     )
+    connected: bool = _key(False, "These nodes only swing against the grid, and are no island.")
     step_to: Positive | None = _key(None, "The new frequency, in Hz.")
     ramp_to: Positive | None = _key(None, "The new frequency, in Hz, reached at rate.")
     rate: Positive | None = _key(None, "Hz/s, positive whichever way the ramp goes.")
@@ -428,7 +461,13 @@ class FrequencyChange(Model):
             raise ValueError("an imbalance needs inertia: the constant H in seconds, such as 3.")
         if self.imbalance is None and (self.inertia or "damping" in self.model_fields_set):
             raise ValueError("only an imbalance takes inertia and damping.")
+        if self.connected and not self.nodes:
+            raise ValueError("connected needs nodes: without them, every node follows the entry.")
         return self
+
+    @property
+    def is_island(self) -> bool:
+        return bool(self.nodes) and not self.connected
 
 
 def _kind_of(what: str, kinds: dict[str, Any]) -> AfterValidator:
@@ -583,6 +622,12 @@ class Settings(Model):
     outages: Annotated[list[Outage], _or_empty([])] = _key([], "Links and nodes that go down.")
     relay: Annotated[RelayOrPreset, _or_empty({})] = Field(
         default_factory=Relay, description="Every node's relay."
+    )
+    expect: Expect | None = _key(
+        None, "What every relay must do: ride_through, or {clear_within: 2} for an island."
+    )
+    scenarios: Annotated[dict[str, Annotated[Options, _or_empty({})]], _or_empty({})] = _key(
+        {}, "Named sets of changes, with keys as for --set. A sweep runs them all."
     )
     fault_bus: Id | None = _key(None, "The node at or nearest to a fault, for the report to mark.")
     log: Annotated[Log, _or_empty({})] = Field(

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nodes.user_code import Classes
-from topologies import overrides
+from topologies import overrides, scenarios
 from topologies.checking import checks, warnings
 from topologies.checking.user_classes import Tried, try_classes
 from topologies.checking.validation import validate
@@ -24,15 +25,31 @@ def load(
     source: Source,
     changes: Mapping[str, Any] | None = None,
     sags: Iterable[Mapping[str, Any]] = (),
+    scenario: str | None = None,
+    folder: Path | None = None,
 ) -> Resolved:
-    document, folder = open_source(source)
-    for key, value in (changes or {}).items():
-        overrides.change(document, key, value)
+    """Load a topology. A scenario changes the file, and then `changes` and `sags` change that.
+
+    Relative paths start from `folder`, which by default is the file's own.
+    """
+    document, own_folder = open_source(source)
+    changes, folder = changes or {}, folder or own_folder
+    for key in filter(scenarios.is_about_scenarios, changes):
+        overrides.change(document, key, changes[key])
+    if scenario is not None:
+        scenarios.apply(document, scenario)
+    for key in itertools.filterfalse(scenarios.is_about_scenarios, changes):
+        overrides.change(document, key, changes[key])
     for sag in sags:
         overrides.add_to_nodes(document, "sags", sag, "--sag")
     resolved = resolve(document, folder, take_classes(document.data))
-    resolved.warnings.extend(overrides.overridden_keys(resolved.settings, changes or {}))
-    return resolved
+    resolved.warnings.extend(overrides.overridden_keys(resolved.settings, changes))
+    return replace(resolved, scenario=scenario, folder=folder.absolute())
+
+
+def scenario_names(source: Source) -> list[str]:
+    """List a file's scenarios, without checking it."""
+    return scenarios.names(open_source(source)[0])
 
 
 def resolve(
@@ -44,7 +61,9 @@ def resolve(
     validated = validate(document.data)
     graph = build_graph(validated.settings)
     if before:
-        inputs = Inputs(validated.settings, before.voltages, before.tables, [], [])
+        inputs = Inputs(
+            validated.settings, before.voltages, before.tables, [], [], before.recorded_trips
+        )
     else:
         inputs = read_inputs(validated, list(graph), folder)
     settings = inputs.settings
@@ -71,4 +90,5 @@ def resolve(
         classes,
         trial_result.traits,
         inputs.tables,
+        inputs.trips,
     )

@@ -1,6 +1,6 @@
 """Build the summary of each node, and then of the network, from what the groups counted.
 
-Every kind of run comes through here. Liars are left out of the network's errors and trips.
+Every kind of run comes through here. Liars are left out of the network's errors, trips and alarms.
 """
 
 import itertools
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from broker.run_folder.requirements import Site, why_unwatched, with_requirements
 from broker.run_folder.summary import (
     Estimate,
     Failure,
@@ -23,16 +24,18 @@ from broker.run_folder.summary import (
     NetworkSummary,
     NodeMetrics,
     NodeSummary,
+    RecordedTrip,
     RelayResult,
     Summary,
 )
-from broker.run_folder.trips import Changes, RelayJudge, is_undetected_by_relay, judge_alarms
+from broker.run_folder.trips import Changes, RelayJudge, is_detected_by_relay, judge_alarms
 from nodes.events import Event
 from nodes.output.interface import GroupStats
 from nodes.output.scores import Score
 from nodes.plan import NodePlan
 from nodes.process.wire import message_bytes
 from nodes.records import DROP_REASONS, TRAFFIC
+from topologies import relays
 from topologies.planning.planner import rule_names
 from topologies.resolved import Resolved
 from topologies.truth.islands import Island, until, with_known_truth
@@ -81,23 +84,41 @@ def with_islands(
     islands: list[Island],
     changes: Mapping[str, Changes],
 ) -> Summary:
-    """Complete a summary: judge the nodes' alarms against the islands, and pool the nodes."""
+    """Complete a summary: judge the nodes against their islands and requirements, and pool them."""
     rate, nodes = topology.settings.sample_rate, dict(nodes)
     islands = until(islands, max(node.samples for node in nodes.values()) / rate)
     islands_of: dict[str, list[Island]] = defaultdict(list)
     for island in islands:
         for name in island.nodes:
             islands_of[name] += until([island], nodes[name].samples / rate)
+
+    def site(name: str) -> Site:
+        return Site(topology, name, nodes[name], islands_of.get(name, []))
+
     if topology.settings.mains:
         known = with_known_truth(topology)
         for name in changes.keys() | {name for name in nodes if not nodes[name].mains}:
-            mains, undetected = judge_alarms(changes.get(name, []), islands_of[name], name in known)
-            nodes[name] = replace(nodes[name], mains=mains, undetected_island=undetected)
+            node, its_islands = nodes[name], islands_of.get(name, [])
+            mains, found = judge_alarms(
+                changes.get(name, []), its_islands, name in known, node.f.relay
+            )
+            nodes[name] = replace(node, mains=mains, undetected_island=_missed(site(name), found))
     else:
-        for name, node_islands in islands_of.items():
-            undetected = is_undetected_by_relay(nodes[name].f.relay, node_islands)
+        for name in (name for name in islands_of if islands_of[name]):
+            relay = nodes[name].f.relay if relays.has_relay(topology.settings, name) else None
+            is_found = is_detected_by_relay(relay, islands_of[name][0])
+            undetected = None if is_found is None else _missed(site(name), [is_found])
             nodes[name] = replace(nodes[name], undetected_island=undetected)
+    for name in nodes if topology.has_expectations else islands_of:
+        nodes[name] = with_requirements(site(name))
     return Summary(network=pool(nodes.values()), nodes=nodes, links=links, islands=islands)
+
+
+def _missed(site: Site, detected: list[bool]) -> bool | None:
+    """Say whether a node missed any of its first islands, or None if that cannot be judged."""
+    pairs = zip(site.islands, detected, strict=False)
+    judged = [is_found for island, is_found in pairs if is_found or not why_unwatched(site, island)]
+    return not all(judged) if judged and not site.node.misreports else None
 
 
 def no_stats(plans: list[NodePlan]) -> GroupStats:
@@ -152,8 +173,21 @@ def _nodes(
             },
             distrusted_s={peer: n / rate for peer in peers if (n := next(distrusted))},
             warnings=warnings.get(i, {}),
+            recorded_trip=_recorded_trip(topology, name, stats.samples / rate),
         )
         yield node, links
+
+
+def _recorded_trip(topology: Resolved, name: str, end_s: float) -> RecordedTrip | None:
+    if not (status := topology.recorded_trips.get(name)):
+        return None
+    is_in_run = status.trip_s is not None and status.trip_s < end_s
+    return RecordedTrip(
+        channel=status.channel,
+        trip_s=status.trip_s if is_in_run else None,
+        was_set_at_start=status.was_set_at_start,
+        start=status.start.isoformat() if status.start else None,
+    )
 
 
 def _link(sender: str, receiver: str, plain: tuple[int, int], traffic: list[int]) -> LinkSummary:
@@ -270,8 +304,9 @@ def _pool_metrics(nodes: list[NodeSummary], estimate: Estimate) -> NetworkMetric
 
 
 def _pool_mains(nodes: Collection[NodeSummary]) -> NetworkMains | None:
-    if not (watching := [node.mains for node in nodes if node.mains]):
+    if not any(node.mains for node in nodes):
         return None
+    watching = [node.mains for node in nodes if node.mains and not node.misreports]
     undetected, separated = failures(nodes, Failure.UNDETECTED_ISLAND)
     delays = [mains.detection_s for mains in watching if mains.detection_s is not None]
     return NetworkMains(

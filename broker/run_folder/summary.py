@@ -31,8 +31,37 @@ class Verdict(StrEnum):
         return self in (Verdict.NO_TRIP, Verdict.RIGHT)
 
     @property
+    def word(self) -> str:
+        """Name it for people, to whom "right" would also say that the settings are."""
+        return "as set" if self is Verdict.RIGHT else self.value
+
+    @property
     def label(self) -> str:
+        if self is Verdict.RIGHT:
+            return "trip as set"
         return self.value if self is Verdict.NO_TRIP else f"{self.value} trip"
+
+
+class Requirement(StrEnum):
+    """A requirement compares what a relay did with what the topology's `expect` demands."""
+
+    PASS = "pass"
+    FAIL = "fail"
+
+
+class NotJudged(StrEnum):
+    """Why a requirement, or the clearing of an island, cannot be judged at a node."""
+
+    NO_RELAY = "there is no relay"
+    LIAR = "the node misreports"
+    DOWN = "the node was down, so no relay was watching"
+    NO_VOLTAGE = "there was no usable voltage"
+    BLOCKED = "an element was blocked during the event"
+    AVERAGED = "the estimate was averaged with a different frequency"
+    TOO_SOON = "the run ended too soon"
+    NO_ISLAND = "there was no island"
+    TRIPPED_BEFORE = "the relay had tripped before the island began"
+    REJOINED = "the island rejoined before the time was up"
 
 
 class MainsState(StrEnum):
@@ -69,6 +98,9 @@ class StageResult:
     due_s: float | None
     verdict: Verdict | None
     running_s: float | None  # how far its timer had got, if the run ended before it tripped
+    closest: float | None = None  # its reading's extreme, in the direction of the limit
+    timer_used: float | None = None  # the largest share of its delay that its timer counted
+    blocked_at_s: float | None = None  # an event on which it could have tripped, but was blocked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +113,9 @@ class RelayResult:
     verdict: Verdict | None = None  # None if there is no truth to judge it by, or no time left
     late_s: float | None = None
     stages: list[StageResult] = field(default_factory=list)
+    requirement: Requirement | None = None  # None with no `expect`, or if it cannot be judged
+    not_judged: NotJudged | None = None
+    run_on_s: float | None = None  # from the start of an island to the trip
 
     @property
     def label(self) -> str:
@@ -150,6 +185,16 @@ class NetworkMains:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RecordedTrip:
+    """What the real relay did, by the status channel that `trip_channel` names."""
+
+    channel: str
+    trip_s: float | None  # None if the channel was never set during the run
+    was_set_at_start: bool = False
+    start: str | None = None  # what the recorder's clock read at t = 0, in ISO 8601
+
+
+@dataclass(frozen=True, kw_only=True)
 class Totals:
     """A node and the whole network both have these fields."""
 
@@ -180,6 +225,7 @@ class NodeSummary(Totals):
     distrusted_s: dict[str, float] = field(default_factory=dict)
     warnings: dict[str, int] = field(default_factory=dict)  # how often, by event
     mains: NodeMains | None = None
+    recorded_trip: RecordedTrip | None = None
 
     def of(self, estimate: Estimate) -> NodeMetrics:
         return self.f if estimate == "f" else self.f_alone
@@ -187,15 +233,17 @@ class NodeSummary(Totals):
     def failed(self, failure: Failure, estimate: Estimate = "f") -> bool | None:
         """Say whether the node failed in this way, or return None if it could not have.
 
-        A liar's relay is left out, as its errors are. Its alarm rests on its own measurement.
+        A liar is left out, as its errors are.
         """
+        if self.misreports:
+            return None
         if failure is Failure.UNDETECTED_ISLAND:
             return self.undetected_island
         if failure is Failure.FALSE_ALARM:
             alarms = self.mains and self.mains.false_alarms
             return None if alarms is None else bool(alarms)
         relay = self.of(estimate).relay
-        if self.misreports or not (relay and relay.verdict):
+        if not (relay and relay.verdict):
             return None
         if failure is not Failure.FALSE_TRIP and not relay.was_due:
             return None
@@ -249,7 +297,7 @@ def _keys(part: Any) -> dict[str, Any]:
     if isinstance(part, LinkSummary):
         return {"from": keys.pop("sender"), "to": keys.pop("receiver"), **keys}
     if isinstance(part, Totals):  # users' programs ask whether these keys are there
-        for key in ("misreports", "distrusted_s", "warnings", "mains"):
+        for key in ("misreports", "distrusted_s", "warnings", "mains", "recorded_trip"):
             if not keys.get(key):
                 keys.pop(key, None)
     return keys

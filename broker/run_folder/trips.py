@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from broker.run_folder.margins import Margins, RelayPair
 from broker.run_folder.summary import MainsState, NodeMains, RelayResult, StageResult, Verdict
 from nodes.output.interface import GroupStats
 from nodes.output.scores import Score
 from nodes.plan import NodePlan
 from nodes.protection.elements import stages_of
 from nodes.protection.elements.interface import TRUE, Stage
+from nodes.protection.elements.loss_of_signal import CAUSE as LOSS_OF_SIGNAL
 from nodes.protection.timers import (
     AS_SET,
     EASED,
@@ -67,12 +69,14 @@ class RelayJudge:
             name: island.start_s for island in reversed(islands) for name in island.nodes
         }
         self._knows_islands = with_known_truth(topology) if topology.settings.mains else set()
-        self._judged: dict[tuple[Any, ...], tuple[RelayResult, RelayResult]] = {}
+        self._judged: dict[tuple[Any, ...], RelayPair] = {}
+        self._margins = Margins(topology)
 
-    def of_group(
-        self, plans: list[NodePlan], stats: GroupStats
-    ) -> Iterator[tuple[RelayResult, RelayResult]]:
+    def of_group(self, plans: list[NodePlan], stats: GroupStats) -> Iterator[RelayPair]:
         """Yield two results for each node: its relay without the network, and in the network."""
+        return self._margins.of_group(plans, stats, self._verdicts(plans, stats))
+
+    def _verdicts(self, plans: list[NodePlan], stats: GroupStats) -> Iterator[RelayPair]:
         topology, settings = self._topology, self._topology.settings
         end_s = stats.samples / settings.sample_rate
         timers = _in_seconds(stats.timers, len(plans), settings.sample_rate)
@@ -83,15 +87,13 @@ class RelayJudge:
                 stages = stages_of(plan["relay"], settings.nominal_frequency)
             islanded_s = t if (t := self._islanded.get(name, end_s)) < end_s else None
             # A node that never had a voltage is judged only if a stage tripped, or was due.
-            has_truth = topology.has_true_frequency(name) and bool(
-                count or node_timers[..., 1:].any()
-            )
+            has_measured = bool(count or node_timers[..., 1:].any())
+            has_truth = bool(stages) and topology.has_true_frequency(name) and has_measured
             if islanded_s is None and name not in self._knows_islands:
                 has_truth &= not any(stage.is_due_at_island for stage in stages)
             if islanded_s is None and not node_timers[..., 1 + AS_SET].any():
-                node_timers[..., 1:] = (
-                    node_timers[..., 1:] > 0
-                )  # nothing tripped or was due, so no time matters
+                # Nothing tripped or was due, so no time matters.
+                node_timers[..., 1:] = node_timers[..., 1:] > 0
             key = node_timers.tobytes(), "relay" in plan and name, has_truth, islanded_s, end_s
             if key not in self._judged:
                 rows = (
@@ -160,14 +162,19 @@ def with_verdict(relay: RelayResult, verdict: Verdict) -> RelayResult:
 def _due(stage: Stage, true: Timer, truth: Truth) -> Due | None:
     if not stage.is_due_at_island:
         return due_at(true.trip[AS_SET]) if true.trip[AS_SET] else None
-    return None if (t := truth.islanded_s) is None else Due(t, t, t + CLEARING_S)
+    if (t := truth.islanded_s) is None:
+        return None
+    if not stage.is_backup:
+        return Due(t, t, t + CLEARING_S)
+    true_s = true.trip[AS_SET]
+    return Due(true_s, t, true_s + TOLERANCE_S) if true_s >= t else None
 
 
 def _stage(
     stage: Stage, timer: Timer, true: Timer | None, due: Due | None, end_s: float
 ) -> StageResult:
     trip_s, running_s = timer.trip[AS_SET] or None, timer.elapsed
-    if stage.is_due_at_island and due and end_s < due.latest:
+    if stage.is_due_at_island and not stage.is_backup and due and end_s < due.latest:
         running_s = end_s - due.at
     elif true and not due:
         running_s = max(running_s, true.elapsed)
@@ -216,9 +223,14 @@ def _is_marginal(
 
 
 def judge_alarms(
-    changes: Changes, islands: list[Island], is_truth_known: bool
-) -> tuple[NodeMains, bool | None]:
-    """Return the node's alarms against its islands, and whether any of those went undetected."""
+    changes: Changes, islands: list[Island], is_truth_known: bool, relay: RelayResult | None
+) -> tuple[NodeMains, list[bool]]:
+    """Return the node's alarms against its islands, and whether it detected each of those.
+
+    A trip on loss of signal counts as a detection: it stands in for an alarm that cannot be raised.
+    """
+    stages = relay.stages if relay else []
+    backups = [stage.trip_s for stage in stages if stage.cause == LOSS_OF_SIGNAL and stage.trip_s]
     known = [(t, state) for t, state in changes if state is not MainsState.UNKNOWN]
     # A silence within one island is no second alarm.
     edges = [next(run) for _, run in itertools.groupby(known, lambda change: change[1])]
@@ -231,7 +243,8 @@ def judge_alarms(
         last = min((island.end_s or math.inf) + AFTER_REJOINING_S, following)
         raised = [t for t in alarms if island.start_s <= t < last]
         still_stands = any(alarms[t] > island.start_s for t in right)
-        delays.append(0.0 if still_stands else raised[0] - island.start_s if raised else None)
+        first = min((t for t in (*raised, *backups) if island.start_s <= t < last), default=None)
+        delays.append(0.0 if still_stands else None if first is None else first - island.start_s)
         right.update(raised)
     mains = NodeMains(
         state=changes[-1][1] if changes else MainsState.UNKNOWN,
@@ -240,14 +253,14 @@ def judge_alarms(
         detection_s=next((delay for delay in delays if delay is not None), None),
         false_alarms=len(alarms) - len(right) if is_truth_known or islands else None,
     )
-    return mains, None in delays if islands else None
+    return mains, [delay is not None for delay in delays]
 
 
-def is_undetected_by_relay(relay: RelayResult | None, islands: list[Island]) -> bool | None:
-    """Say whether an island went undetected at a node that has no alarm, but only its relay.
+def is_detected_by_relay(relay: RelayResult | None, island: Island) -> bool | None:
+    """Say whether a node that has no alarm, but only its relay, detected an island.
 
     A relay trips once. If it did so before the island, there is nothing to judge.
     """
-    if not (relay and islands) or (relay.trip_s and relay.trip_s < islands[0].start_s):
+    if not relay or (relay.trip_s and relay.trip_s < island.start_s):
         return None
-    return (relay.trip_s or math.inf) >= (islands[0].end_s or math.inf) + AFTER_REJOINING_S
+    return (relay.trip_s or math.inf) < (island.end_s or math.inf) + AFTER_REJOINING_S

@@ -1,5 +1,6 @@
 """Define the arguments that several subcommands take."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,9 +30,13 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key: network.loss=0.1. Repeatable."),
 ]
+Scenario = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Take this one of the file's scenarios.")
+]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 ]
+REQUIREMENT_FAILED = 4  # the exit status if a site fails its `expect`
 FIGURE_FORMATS = "png", "pdf", "svg"
 FigureFormat = Annotated[
     str, typer.Option("--format", metavar="|".join(FIGURE_FORMATS), help="Of the figures.")
@@ -44,13 +49,20 @@ def choice(flag: str, given: str, choices: tuple[str, ...]) -> str:
     return given.lower()
 
 
-def load(file: str, changes: list[str] | None, sags: list[str] | None) -> "Resolved":
-    """Load the topology that these arguments describe, and print its warnings."""
+def load(
+    file: str,
+    changes: list[str] | None,
+    sags: list[str] | None,
+    scenario: str | None = None,
+    said: Collection[str] = (),
+) -> "Resolved":
+    """Load the topology that these arguments describe, and print the warnings not yet `said`."""
     from topologies import topology
     from topologies.parsing.arguments import parse_changes, parse_pairs
 
     added = [parse_pairs(text, "--sag") for text in sags or ()]
-    resolved = topology.load(file, parse_changes(changes or ()), added)
+    resolved = topology.load(file, parse_changes(changes or ()), added, scenario)
     for text in resolved.warnings:
-        warn(text)
+        if text not in said:
+            warn(text)
     return resolved

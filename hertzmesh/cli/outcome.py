@@ -9,9 +9,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from broker import launch
-from hertzmesh.results import protection
+from hertzmesh.results import protection, requirements
 from hertzmesh.results.findings import distrust, findings, with_shown_gains
 from hertzmesh.results.folder import lost_nodes
+from hertzmesh.results.post_event import pulled_nodes
 from hertzmesh.results.protection import stage_note, stage_rows
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import FEW_SAMPLES, Severity
@@ -39,6 +40,7 @@ def print_outcome(results: Results, shown_path: Path) -> None:
     for finding in leading:
         print_finding(finding.text, finding.severity.name)
     out.print()
+    _print_sites(results)
     recorded = {name: node for name, node in summary.nodes.items() if node.f.mean_hz is not None}
     if any(node.f.rms_hz is not None for node in summary.nodes.values()):
         _print_errors(results, {n: node for n, node in summary.nodes.items() if n not in recorded})
@@ -53,6 +55,19 @@ def print_outcome(results: Results, shown_path: Path) -> None:
     for line in (*_protection(results), *_cooperation(results), *_ending(results)):
         out.print(line, soft_wrap=True)
     out.print(f"Logs: {shown_path}", soft_wrap=True)
+
+
+def _print_sites(results: Results) -> None:
+    if not results.topology.has_expectations:
+        return
+    sites = requirements.shown_sites(requirements.site_results(results.topology, results.summary))
+    if sites[ALL_UP_TO:]:
+        sites.sort(key=lambda site: site.badness, reverse=True)
+    grid = table(requirements.HEADINGS)
+    for site in sites[:ALL_UP_TO]:
+        grid.add_row(*site.cells)
+    _add_rest(grid, len(sites[ALL_UP_TO:]))
+    out.print(grid, "")
 
 
 def _print_errors(results: Results, nodes: Nodes) -> None:
@@ -92,7 +107,11 @@ def _print_errors(results: Results, nodes: Nodes) -> None:
 def _print_recorded(results: Results, nodes: Nodes) -> None:
     shares = {name: results.scored_share([node]) for name, node in nodes.items()}
     has_trips, has_gaps = _has_trips(nodes), min(shares.values()) < 1 - FEW_SAMPLES
-    headings = ["mean\nfrequency", "spread\nalone", "spread in\nnetwork"]
+    # The mean of two different frequencies is no measurement, and nor is its spread.
+    estimates: tuple[Estimate, ...] = ("f_alone",) if pulled_nodes(results) else ESTIMATES
+    headings = ["mean\nalone", "spread\nalone"]
+    if "f" in estimates:
+        headings = ["mean\nfrequency", "spread\nalone", "spread in\nnetwork"]
     if has_gaps:
         headings.append("samples\nscored")
     if has_trips:
@@ -101,7 +120,8 @@ def _print_recorded(results: Results, nodes: Nodes) -> None:
     grid.padding = (0, 0 if has_trips and out.width < WIDE else 1)
     for name, role in (shown := _worst(results, nodes)).items():
         node = nodes[name]
-        cells = [f"{node.f.mean_hz:.3f} Hz", *(hertz(node.of(e).spread_hz) for e in ESTIMATES)]
+        cells = [f"{node.of(estimates[-1]).mean_hz:.3f} Hz"]
+        cells += [hertz(node.of(estimate).spread_hz) for estimate in estimates]
         if has_gaps:
             cells.append(f"{shares[name]:.0%}")
         if has_trips:
@@ -116,10 +136,12 @@ def _print_stages(results: Results) -> None:
     if not (rows := stage_rows(results)):
         return
     shown = protection.shown_estimates(results)
-    grid = table(["stage", "due", *(["alone", "in the network"] if shown[1:] else ["trip"])])
+    trips = ["alone", "in the network"] if shown[1:] else ["trip"]
+    grid = table(["stage", "due", *trips], ["closest", "timer\nused"])
     grid.padding = (0, 0 if out.width < WIDE else 1)
     for row in rows[:ALL_UP_TO]:
-        grid.add_row(row.name, row.due, *(row.outcomes[e].replace("; ", "\n") for e in shown))
+        outcomes = (row.outcomes[estimate].replace("; ", "\n") for estimate in shown)
+        grid.add_row(row.name, row.due, *outcomes, row.closest, row.timer_used)
     _add_rest(grid, len(rows[ALL_UP_TO:]))
     out.print("", grid)
     out.print(stage_note(results.summary), style="dim")
@@ -154,14 +176,19 @@ def _trip_cells(node: NodeSummary) -> list[str]:
     for relay in filter(None, (node.f_alone.relay, node.f.relay)):
         words = [str(relay.verdict)] if relay.right is False else []
         words += [f"{relay.trip_s:.2f}"] if relay.trip_s else []
-        unjudged = "-" if node.scored_samples == 0 else "pending" if relay.was_due else "none"
+        is_idle = node.scored_samples == 0 or not relay.stages
+        unjudged = "-" if is_idle else "pending" if relay.was_due else "none"
         cells.append((" ".join(words) or unjudged) + ("?" if relay.marginal else ""))
     return cells
 
 
 def _trip_totals(summary: Summary, estimate: Estimate) -> str:
     groups = protection.trips(summary, estimate).values()
-    counts = Counter(relay.verdict or "unjudged" for group in groups for relay in group.values())
+    counts = Counter(
+        relay.verdict.word if relay.verdict else "unjudged"
+        for group in groups
+        for relay in group.values()
+    )
     return "\n".join(f"{n:,} {verdict}" for verdict, n in counts.items()) or "none"
 
 
@@ -184,8 +211,11 @@ def _protection(results: Results) -> Iterator[str]:
         groups = protection.trips(summary, estimate).items()
         verdicts[side] = "; ".join(f"{label} at {listing(tripped, 5)}" for label, tripped in groups)
     lines = [sentence(side + (text or "no trip")) for side, text in verdicts.items()]
-    none = "No honest node's relay trips." if _has_trips(summary.nodes) else "No relay trips."
-    yield " ".join([f"Relay: {relay}.", *(lines if any(verdicts.values()) else [none])])
+    if not any(verdicts.values()):
+        lines = [protection.describe_no_trip(results)]
+    yield " ".join([f"Relay: {relay}.", *lines])
+    if any(map(protection.is_judged_trip, summary.nodes.values())):
+        yield protection.two_questions(results)
 
 
 def _cooperation(results: Results) -> Iterator[str]:

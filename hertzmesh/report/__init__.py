@@ -24,7 +24,17 @@ from topologies.errors import InputError
 __all__ = ["write"]
 
 MOST_RUNS = 10  # as many as colours can tell apart
-SCRIPTS = ("data", "figures", "network", "overview", "tables", "node", "comparison", "main")
+SCRIPTS = (
+    "data",
+    "figures",
+    "network",
+    "overview",
+    "tables",
+    "node",
+    "relay",
+    "comparison",
+    "main",
+)
 
 
 def write(runs: list[StoredRun], out: Path | None = None) -> Path:

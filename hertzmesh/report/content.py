@@ -9,7 +9,7 @@ from hertzmesh.report import narrative
 from hertzmesh.report.layout import positions
 from hertzmesh.report.narrative import happened
 from hertzmesh.report.series import Series
-from hertzmesh.results import protection
+from hertzmesh.results import protection, requirements
 from hertzmesh.results.findings import compare, findings, with_shown_gains
 from hertzmesh.results.folder import StoredRun
 from hertzmesh.results.protection import cause_name, stage_note, stage_rows
@@ -101,6 +101,8 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
         "relay": None if results.is_from_logs else relay,
         "trips": None if results.is_from_logs else {e: _trips(summary, e) for e in ESTIMATES},
         "stages": [*map(list, stage_rows(results))],
+        "sites": _sites(timeline, index),
+        "noTrip": "" if results.is_from_logs else protection.describe_no_trip(results),
         "stageNote": stage_note(summary),
         "limits": _limits(settings),
         "fault": index.get(settings.fault_bus),
@@ -117,6 +119,18 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
         "nodes": nodes,
         "overview": series.overview(),
     }
+
+
+def _sites(timeline: Timeline, index: dict[str, int]) -> dict[str, Any]:
+    """Give the table of requirements, the worst sites first."""
+    sites = []
+    if timeline.topology.has_expectations:
+        sites = requirements.shown_sites(
+            requirements.site_results(timeline.topology, timeline.summary)
+        )
+    sites.sort(key=lambda site: site.badness, reverse=True)
+    rows = [(index[site.node], site.result, site.cells) for site in sites]
+    return {"headings": requirements.HEADINGS, "rows": rows}
 
 
 def _finding(finding: Finding) -> tuple[str, str]:
@@ -141,6 +155,10 @@ def _relay(relay: RelayResult) -> dict[str, Any]:
     keys = {"label": relay.label, "t": relay.time_s, "tripped": bool(relay.trip_s)}
     keys |= {"cause": relay.cause and cause_name(relay.cause), "marginal": relay.marginal}
     keys |= {"notable": protection.is_notable(relay), "late": relay.late_s}
+    if not relay.stages and not relay.verdict and not relay.trip_s:
+        keys["label"] = "no relay"
+    elif not relay.trip_s and any(stage.blocked_at_s is not None for stage in relay.stages):
+        keys["label"] = f"{relay.label}, partly not judged"
     return {key: value for key, value in keys.items() if value} | {"right": relay.right}
 
 
@@ -149,7 +167,8 @@ def _trips(summary: Summary, estimate: Estimate) -> tuple[str, bool]:
     groups = [list(group.values()) for group in protection.trips(summary, estimate).values()]
     wrong = [group for group in groups if group[0].right is False]
     text = ", ".join(
-        f"{len(group):,} {group[0].verdict or ''}".strip() for group in wrong or groups
+        f"{len(group):,} {group[0].verdict.word if group[0].verdict else ''}".strip()
+        for group in wrong or groups
     )
     return text or "none", bool(wrong)
 

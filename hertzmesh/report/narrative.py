@@ -90,12 +90,16 @@ def gaps(timeline: Timeline) -> list[str]:
 
 def thinned(timeline: Timeline, series: Series) -> dict[str, str]:
     """Say what the maps, the lines and a node's own plots leave out of the run."""
-    notes = dict.fromkeys(("maps", "lines", "node"), "")
+    notes = dict.fromkeys(("maps", "lines", "node", "relay"), "")
     if not series.logged:
         return notes
     if series.every > 1:
         sparse = f"The logs hold one sample in {series.every}, so a brief peak may be missing. "
         notes["maps"] = notes["lines"] = sparse
+        notes["relay"] = (
+            f"The logs hold one sample in {series.every}, so these readings are approximate, and "
+            "those that need the waveform may be missing."
+        )
     if series.rows > series.line_points:
         stretch = _seconds(-(-series.rows // (series.line_points // 2)) * series.step)
         notes["lines"] += f"Lines keep the lowest and the highest sample of every {stretch}. "

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hertzmesh.results import from_logs
+from hertzmesh.results import envelopes, from_logs
 from hertzmesh.results.from_logs import Log
-from hertzmesh.results.protection import badness
+from hertzmesh.results.protection import badness, has_default_relay, is_notable
 from hertzmesh.results.summary import ESTIMATES
 from hertzmesh.results.timeline import (
     CUT,
@@ -30,6 +30,7 @@ from topologies.errors import InputError
 DETAILED_NODES = 300
 LINE_POINTS, POINTS_PER_LINE = 1_800_000, 20_000
 WAVE_SAMPLES, SAMPLES_PER_WAVE = 600_000, 60_000
+RELAY_POINTS = 2000  # of one line of what a relay read
 MAP_CELLS, MAP_ROWS, MAP_COLUMNS = 120_000, 300, 1000
 MOST_TRUTHS = 12  # distinct true frequencies that the overview draws; else their extremes
 
@@ -68,7 +69,7 @@ class Series:
         self._all_recorded = all(timeline.topology.node(name).recording for name in timeline.graph)
         self._squares, self._scored = np.zeros(self.rows), np.zeros(self.rows)
         self.nodes: dict[str, dict[str, Any]] = {}  # the detailed ones' lines and waveforms
-        self.logged = False
+        self.logged, self._has_default_relay = False, has_default_relay(timeline.results)
         for index, name in enumerate(timeline.graph):
             if log := self._read(name):
                 self._add(index, name, log)
@@ -108,8 +109,9 @@ class Series:
         timeline, row = self.timeline, index // self.group
         self.logged = True
         recorded = timeline.topology.node(name).recording is not None
-        self._drop_stale(log)
         warming = from_logs.warming_up(log, self.step)
+        relay = self._relay(name, log, warming) if name in self.detailed else {}
+        self._drop_stale(log)
         timeline.spans[name] += self._spans(WARM_UP, warming)
         scored = (log["valid"] == 1) & ~warming
         scored[: -(-timeline.results.start_up // self.every)] = False
@@ -137,7 +139,25 @@ class Series:
                 self._squares += np.nan_to_num(errors["f"] ** 2)
                 self._scored += np.isfinite(errors["f"])
         if name in self.detailed:
-            self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg)
+            self.nodes[name] = self._detail(name, log, v_pos + 1j * v_neg) | {"relay": relay}
+
+    def _relay(self, name: str, log: Log, warming: np.ndarray) -> dict[str, Any]:
+        """Pack what the node's relay read. The default relay is drawn only if it had a trip."""
+        topology, relay = self.timeline.topology, self.timeline.summary.nodes[name].f.relay
+        if not (relay and relay.stages) or (self._has_default_relay and not is_notable(relay)):
+            return {}
+        samples = log | {"warmed_up": (log["valid"] == 1) & ~warming}
+        packed = {}
+        for panel in envelopes.panels(topology, name, samples, self.every, relay):
+            rows = [min(round(mark.t / self.step), self.rows - 1) for mark in panel.marks]
+            points = max(min(self.line_points // 8, RELAY_POINTS), 50)
+            packed[panel.element] = {
+                "label": panel.label,
+                "lines": {key: _line(v, PER_UNIT, points) for key, v in panel.lines.items()},
+                "regions": [*map(list, panel.regions)],
+                "marks": [[*m, panel.value_at(n)] for m, n in zip(panel.marks, rows, strict=True)],
+            }
+        return packed
 
     def _drop_stale(self, log: Log) -> None:
         """Blank the estimate of a filter that has no voltage, unless its peers supply one."""

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 from typing import TypeVar
 
 from hertzmesh import upgrades
-from hertzmesh.results import protection
+from hertzmesh.results import post_event, protection, requirements
 from hertzmesh.results.events import LOST_BELOW, WARNINGS
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import (
@@ -35,12 +36,21 @@ Scope = TypeVar("Scope", NodeSummary, NetworkSummary)
 
 def findings(results: Results) -> list[Finding]:
     """List at least one finding. The first is the headline."""
-    errors = [] if results.is_spoiled else [_error(results)]
-    return worst_first([*protection.right_trips(results), *errors, *beyond_the_means(results)])
+    has_no_error = results.is_spoiled or post_event.pulled_nodes(results)
+    errors = [] if has_no_error else [_error(results)]
+    return worst_first(
+        [
+            *requirements.findings(results),
+            *post_event.findings(results),
+            *protection.right_trips(results),
+            *errors,
+            *beyond_the_means(results),
+        ]
+    )
 
 
 def beyond_the_means(results: Results) -> Iterator[Finding]:
-    """Yield all findings but the size of the error and the right trips, which a sweep averages."""
+    """Yield the findings that qualify a run's error and its trips."""
     harm = [] if results.is_spoiled else list(_harm(results))
     yield from harm
     yield from _status(results)
@@ -92,7 +102,7 @@ def compare(runs: list[tuple[str, Results]]) -> Finding:
         else:
             text = f"“{first}” has the lowest frequency error: {best}. The next is {second_best}."
             winners = [first]
-    headlines = [(findings(run)[0], name) for name, run in runs]
+    headlines = [(max(findings(run), key=attrgetter("severity")), name) for name, run in runs]
     worst, name = max(headlines, key=lambda headline: headline[0].severity)
     if worst.severity < Severity.FAILURE:
         return Finding(FindingKind.COMPARISON, Severity.RESULT, text, best=winners)
@@ -105,8 +115,10 @@ def compare(runs: list[tuple[str, Results]]) -> Finding:
 def suggestions(topology: Resolved) -> list[Finding]:
     """Suggest the guarded rule for a topology that breaks what the plain mean assumes."""
     settings = topology.settings
+    frequencies = {*entries_by_node(settings, topology.graph).values()}
+    has_islands = any(change.is_island for change in settings.frequency)
     is_present = {
-        "islands": len({*entries_by_node(settings, topology.graph).values()}) > 1,
+        "islands" if has_islands else "swings": len(frequencies) > 1,
         "phasors": any(node.phasors for node in settings.nodes.values()),
         "misreports": any(node.misreports for node in settings.nodes.values()),
     }
@@ -252,9 +264,16 @@ def _harm(results: Results) -> Iterator[Finding]:
     """Name the likely cause in the topology, where cooperation did a large harm."""
     topology, summary, gains = results.topology, results.summary, _gains(results)
 
+    on_news = "loss of mains", "loss of signal"  # no averaging enters these trips
+
     def newly(failure: Failure) -> list[str]:
         names = protection.failed_at(summary, failure)
-        return [name for name in names if not summary.nodes[name].failed(failure, "f_alone")]
+        return [
+            name
+            for name in names
+            if not summary.nodes[name].failed(failure, "f_alone")
+            if not ((relay := summary.nodes[name].f.relay) and relay.cause in on_news)
+        ]
 
     missed = newly(Failure.MISSED_TRIP)
     gain = with_shown_gains(summary.network, results).gain_db or 0
@@ -324,5 +343,7 @@ def _caveats(results: Results) -> Iterator[Finding]:
         text = f"Nothing was scored at {listed(unscored)}{consequence}."
         yield caveat(FindingKind.NODES_UNSCORED, text, nodes=unscored, is_judged=is_judged)
     if liars := [name for name, node in nodes.items() if node.misreports]:
-        text = f"The network's errors and trips leave out {listed(liars)}, for misreporting."
+        text = (
+            f"The network's errors, trips and alarms leave out {listed(liars)}, for misreporting."
+        )
         yield caveat(FindingKind.LIARS_LEFT_OUT, text, nodes=liars)

@@ -1,5 +1,6 @@
-"""Draw the conclusions about protection: islands, loss-of-mains alarms, trips and stages."""
+"""Draw the conclusions on how well protection measured: islands, alarms, trips and stages."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
@@ -9,21 +10,30 @@ from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import Finding, FindingKind, Severity, caveat
 from hertzmesh.results.summary import (
     AFTER_REJOINING_S,
+    CLEARING_S,
     ESTIMATES,
     Estimate,
     Failure,
     Island,
     MainsState,
     NodeSummary,
+    NotJudged,
     RelayResult,
+    Requirement,
+    Site,
     StageResult,
     Summary,
     Verdict,
     failures,
+    judge_clearing,
+    why_unwatched,
 )
-from hertzmesh.text.wording import at_most, listed, sentence
+from hertzmesh.text.wording import at_most, listed, quantity, sentence
 from topologies import presets, relays
-from topologies.errors import count
+from topologies.errors import count, listing
+from topologies.resolved import Resolved
+
+NEAR = 0.5  # a relay nearly tripped if a timer counted this share of its delay
 
 
 class Undetected(Enum):
@@ -50,6 +60,11 @@ def failed_at(summary: Summary, failure: Failure, estimate: Estimate = "f") -> l
     return [name for name, node in summary.nodes.items() if node.failed(failure, estimate)]
 
 
+def site_of(results: Results, name: str) -> Site:
+    islands = [island for island in results.summary.islands if name in island.nodes]
+    return Site(results.topology, name, results.summary.nodes[name], islands)
+
+
 def shown_estimates(results: Results) -> tuple[Estimate, ...]:
     return ESTIMATES if results.topology.cooperates else ("f",)
 
@@ -57,6 +72,18 @@ def shown_estimates(results: Results) -> tuple[Estimate, ...]:
 def is_notable(relay: RelayResult | None) -> bool:
     """Say whether a relay tripped, or should have."""
     return bool(relay and (relay.trip_s or relay.was_due))
+
+
+def is_judged_trip(node: NodeSummary) -> bool:
+    return bool((relay := node.f.relay) and relay.verdict and is_notable(relay))
+
+
+def two_questions(results: Results) -> str:
+    """Say what a verdict does not tell."""
+    text = "These verdicts compare each relay with an ideal one that has the same settings."
+    if results.topology.has_expectations or has_default_relay(results):
+        return text
+    return f'{text} To judge the settings, give "expect".'
 
 
 def trips(summary: Summary, estimate: Estimate) -> dict[str, dict[str, RelayResult]]:
@@ -70,8 +97,9 @@ def trips(summary: Summary, estimate: Estimate) -> dict[str, dict[str, RelayResu
 
 
 def badness(node: NodeSummary) -> list[bool]:
-    """Give a key that sorts nodes by how their protection failed."""
-    return [bool(node.failed(failure)) for failure in Failure]
+    """Give a key that sorts nodes by how their protection failed, the requirement first."""
+    is_unmet = bool(node.f.relay and node.f.relay.requirement is Requirement.FAIL)
+    return [is_unmet, *(bool(node.failed(failure)) for failure in Failure)]
 
 
 def describe_island(island: Island) -> str:
@@ -148,9 +176,6 @@ def _undetected_island(results: Results, names: list[str]) -> Finding:
     why, explanation = _why_undetected(results, names)
     share = f"{failed:,} {_out_of(failure, total)}"
     text = f"An island went undetected at {listed(names)} ({share}): {explanation}"
-    with_outage = {outage.node for outage in results.topology.settings.outages}
-    if down := [name for name in names if name in with_outage]:
-        text += f" There was an outage of {listed(down)}."
     return Finding(
         FindingKind.PROTECTION_FAILED,
         Severity.FAILURE,
@@ -160,7 +185,6 @@ def _undetected_island(results: Results, names: list[str]) -> Finding:
         failed=failed,
         out_of=total,
         why=why,
-        down=down,
     )
 
 
@@ -198,6 +222,8 @@ def right_trips(results: Results) -> Iterator[Finding]:
     for cause, times in sorted(by_cause.items(), key=lambda pair: min(pair[1].values())):
         names, when = list(times), time_range(times.values())
         text = f"The relay tripped on {cause_name(cause)} at {listed(names)}, at {when} s."
+        if all(map(results.topology.has_true_frequency, names)):
+            text = f"{text[:-1]}, as its settings demand."
         yield Finding(FindingKind.RIGHT_TRIP, Severity.RESULT, text, cause=cause, nodes=names)
 
 
@@ -241,13 +267,56 @@ def _island_caveats(results: Results) -> Iterator[Finding]:
     if names := [name for name in mains if mains[name].state is MainsState.UNKNOWN]:
         text = f"At the end, the state of the mains was unknown at {listed(names)}."
         yield caveat(FindingKind.MAINS_UNKNOWN, text, nodes=names)
-    islanded = dict.fromkeys(name for island in results.summary.islands for name in island.nodes)
-    if names := [name for name in islanded if nodes[name].undetected_island is None]:
-        why = "" if results.is_from_logs else ": no relay was watching when it began"
-        text = f"Whether the island was detected cannot be judged at {listed(names)}{why}."
-        yield caveat(FindingKind.ISLAND_UNJUDGED, text, nodes=names)
+        yield from _suggest_loss_of_signal(results, names)
+    yield from _unjudged_islands(results)
+    yield from _islands_from_traces(results)
     last_states = {name: mains[name].state for name in mains if mains[name].detection_s}
     yield from _wrong_resets(results, last_states)
+
+
+def _suggest_loss_of_signal(results: Results, without_news: list[str]) -> Iterator[Finding]:
+    topology, nodes = results.topology, results.summary.nodes
+    names = [
+        name
+        for name in without_news
+        if nodes[name].undetected_island
+        and not relays.resolved(topology.settings, topology.node(name).relay)["loss_of_signal"]
+    ]
+    if names and any(outage.node is None for outage in topology.settings.outages):
+        text = (
+            f"No news of the mains reached {listed(names)}, so the alarm had nothing to compare. "
+            'To trip when a link dies with the line, give the relay "loss_of_signal: 1.5".'
+        )
+        yield caveat(FindingKind.TRY_LOSS_OF_SIGNAL, text, nodes=names)
+
+
+def _unjudged_islands(results: Results) -> Iterator[Finding]:
+    nodes, by_reason = results.summary.nodes, defaultdict(list)
+    islanded = dict.fromkeys(name for island in results.summary.islands for name in island.nodes)
+    for name in (name for name in islanded if nodes[name].undetected_island is None):
+        site, relay = site_of(results, name), nodes[name].f.relay
+        why = why_unwatched(site, site.islands[0])
+        if relay and not (why and results.topology.settings.mains):
+            why = judge_clearing(site, relay, CLEARING_S).not_judged or why
+        by_reason[why].append(name)
+    if len(by_reason.get(NotJudged.NO_RELAY, ())) < len(islanded):  # others do have a relay
+        by_reason.pop(NotJudged.NO_RELAY, None)
+    for why, names in by_reason.items():
+        text = f"The island is not judged at {listed(names)}: {why or 'no relay was watching'}."
+        yield caveat(FindingKind.ISLAND_UNJUDGED, text, nodes=names, why=why)
+
+
+def _islands_from_traces(results: Results) -> Iterator[Finding]:
+    """Point out that a trace at some nodes is an island, since it may be meant as a swing."""
+    starts = {island.start_s for island in results.summary.islands}
+    for change in results.topology.settings.frequency:
+        is_unsaid = change.trace and "connected" not in change.model_fields_set
+        if is_unsaid and change.nodes and change.at in starts:
+            text = (
+                f"The trace at {listed(change.nodes)} is scored as an island. If they only swing "
+                'against the grid, give that entry "connected: true".'
+            )
+            yield caveat(FindingKind.ISLAND_FROM_TRACE, text, nodes=change.nodes)
 
 
 def _wrong_resets(results: Results, last_states: dict[str, MainsState]) -> Iterator[Finding]:
@@ -269,7 +338,9 @@ def _wrong_resets(results: Results, last_states: dict[str, MainsState]) -> Itera
 
 
 def _relay_caveats(results: Results) -> Iterator[Finding]:
+    yield from _blocked_elements(results.summary)
     yield from _running_timers(results.summary)
+    yield from _near_trips(results)
     estimates = shown_estimates(results)
     shown_relays = [
         (name, relay)
@@ -292,6 +363,41 @@ def _relay_caveats(results: Results) -> Iterator[Finding]:
             text += f' For real settings, give "relay: {preset}".'
         yield caveat(FindingKind.SENSITIVE_RELAY, text, preset=preset)
     yield from _unasked_trips(results)
+
+
+def _blocked_elements(summary: Summary) -> Iterator[Finding]:
+    """Say which elements were blocked at an event on which they could have tripped."""
+    blocked: dict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
+    for name, node in summary.nodes.items():
+        stages = node.f.relay.stages if node.f.relay else []
+        if times := {s.cause: s.blocked_at_s for s in stages if s.blocked_at_s is not None}:
+            blocked[tuple(times)][name] = min(times.values())
+    for causes, times in blocked.items():
+        names, at_s = list(times), min(times.values())
+        text = (
+            f"Not judged at {listed(names)}: {listing(map(cause_name, causes))}. The event at "
+            f"{at_s:.2f} s came while the relay was blocked by its start-up, an outage or a gap."
+        )
+        yield caveat(FindingKind.ELEMENT_BLOCKED, text, nodes=names, causes=causes, at_s=at_s)
+
+
+def _near_trips(results: Results) -> Iterator[Finding]:
+    """Warn of relays that held only because the event ended a little before a timer did."""
+    near: dict[str, dict[str, StageResult]] = defaultdict(dict)
+    for name, node in results.summary.nodes.items():
+        relay = node.f.relay
+        if relay and relay.stages and not (relay.trip_s or relay.running or node.misreports):
+            stage = max(relay.stages, key=lambda stage: stage.timer_used or 0)
+            if (stage.timer_used or 0) >= NEAR:
+                near[stage_name(stage)][name] = stage
+    for title, stages in near.items() if near and not has_default_relay(results) else ():
+        names, used = list(stages), max(stage.timer_used or 0 for stage in stages.values())
+        delay_s = stages[names[0]].delay_s
+        text = (
+            f"The relay nearly tripped at {listed(names)} ({title}): its timer reached "
+            f"{at_most(f'{used * delay_s:.2f} s', names)} of {delay_s:g} s."
+        )
+        yield caveat(FindingKind.NEAR_TRIP, text, nodes=names, stage=title, timer_used=used)
 
 
 def _running_timers(summary: Summary) -> Iterator[Finding]:
@@ -332,17 +438,65 @@ class StageRow(NamedTuple):
     name: str
     due: str
     outcomes: dict[Estimate, str]
+    closest: str  # these two are in the network, at the node that came nearest
+    timer_used: str
 
 
 def cause_name(cause: str) -> str:
     return cause.replace("rocof", "ROCOF")
 
 
-def stage_name(stage: StageResult) -> str:
+def limit_name(stage: StageResult) -> str:
+    """Name a stage by its limit, as in "ROCOF 1 Hz/s"."""
     if stage.limit is None:
         return cause_name(stage.cause)
-    limit = f"{stage.limit:g} {stage.unit}".replace(" °", "°")
-    return f"{cause_name(stage.cause)} {limit}, {stage.delay_s:.3g} s"
+    return f"{cause_name(stage.cause)} {stage.limit:g} {stage.unit}".replace(" °", "°")
+
+
+def stage_name(stage: StageResult) -> str:
+    """Name a stage by its limit and its delay, as in "ROCOF 1 Hz/s, 0.5 s"."""
+    has_delay = stage.limit is not None and stage.unit != "s"
+    return f"{limit_name(stage)}, {stage.delay_s:.3g} s" if has_delay else limit_name(stage)
+
+
+def tripping_stage(relay: RelayResult) -> StageResult | None:
+    return next((s for s in relay.stages if relay.trip_s and s.trip_s == relay.trip_s), None)
+
+
+def nearest_stage(
+    topology: Resolved, name: str, relay: RelayResult
+) -> tuple[StageResult | None, float]:
+    """Find the stage that came nearest to tripping, and how near, from 0 to 1.
+
+    A stage is near if its timer nearly ran out, or if its reading's extreme lay near the limit.
+    """
+    settings = relays.stages(topology.settings, topology.node(name).relay)
+    nearest, most = None, 0.0
+    for stage, result in zip(settings, relay.stages, strict=False):
+        reached = 0.0 if result.closest is None else stage.distance_of(result.closest)
+        share = max(reached / stage.threshold, 0)
+        nearness = max(share if share <= 1 else 1 / share, result.timer_used or 0)
+        if nearness > most or (nearest is None and result.closest is not None):
+            nearest, most = result, nearness
+    return nearest, most
+
+
+def describe_no_trip(results: Results) -> str:
+    """Say that no relay tripped, with what keeps that from being the whole story."""
+    nodes = results.summary.nodes
+    honest = {n: node.f.relay for n, node in nodes.items() if node.f.relay and not node.misreports}
+    stages = [stage for relay in honest.values() for stage in relay.stages]
+    who = "relay"
+    if any(is_notable(node.of(e).relay) for node in nodes.values() for e in ESTIMATES):
+        who = "honest node's relay"
+    if not stages and not relays.elements(results.topology.settings):
+        return "No node has a relay."
+    if any(stage.blocked_at_s is not None for stage in stages):
+        return f"No {who} trips, but an element that was blocked is not judged."
+    longest = max(stages, key=lambda stage: stage.timer_used or 0, default=None)
+    if longest and (longest.timer_used or 0) >= NEAR and not has_default_relay(results):
+        return f"No {who} trips, but a timer reached {_timer_used([longest])} of its delay."
+    return f"No {who} trips."
 
 
 def has_default_relay(results: Results) -> bool:
@@ -352,32 +506,33 @@ def has_default_relay(results: Results) -> bool:
 
 
 def stage_rows(results: Results) -> list[StageRow]:
-    """List all stages of each cause that had a trip, one due, or a timer running at the end."""
+    """List every stage, with its trips and its margins. The default relay's are left out."""
     if has_default_relay(results):
         return []
     by_name: dict[str, dict[Estimate, list[StageResult]]] = defaultdict(lambda: defaultdict(list))
-    causes = set()
     for node in (node for node in results.summary.nodes.values() if not node.misreports):
         for estimate in ESTIMATES:
             for stage in relay.stages if (relay := node.of(estimate).relay) else ():
                 by_name[stage_name(stage)][estimate].append(stage)
-                if stage.trip_s or stage.running_s or stage.due_s is not None:
-                    causes.add(stage.cause)
     return [
         StageRow(
             name,
             time_range(stage.due_s for stage in by_estimate["f"]) or "-",
             {estimate: _outcome(stages) for estimate, stages in by_estimate.items()},
+            _closest(by_estimate["f"]),
+            _timer_used(by_estimate["f"]),
         )
         for name, by_estimate in by_name.items()
-        if by_estimate["f"][0].cause in causes
     ]
 
 
 def stage_note(summary: Summary) -> str:
     """Explain the rows, and say how low and how high the frequency went at any node."""
     network, estimate = summary.network, summary.network.f
-    text = "Trip times are in seconds, with the number of nodes in brackets."
+    text = (
+        "Trip times are in seconds, with the number of nodes in brackets. The closest reading and "
+        "the share of the timer used are the worst of any node."
+    )
     for what, low, high in (
         ("true frequency", network.true_lowest_hz, network.true_highest_hz),
         ("estimate", estimate.lowest_hz, estimate.highest_hz),
@@ -387,6 +542,18 @@ def stage_note(summary: Summary) -> str:
     return text
 
 
+def _closest(stages: list[StageResult]) -> str:
+    if not (values := [stage.closest for stage in stages if stage.closest is not None]):
+        return "-"
+    is_under = stages[0].cause.startswith("under-")
+    return quantity(min(values) if is_under else max(values), stages[0].unit)
+
+
+def _timer_used(stages: list[StageResult]) -> str:
+    shares = [stage.timer_used for stage in stages if stage.timer_used is not None]
+    return f"{math.floor(100 * max(shares) + 1e-6)}%" if shares else "-"
+
+
 def _outcome(stages: list[StageResult]) -> str:
     groups: dict[str, list[StageResult]] = defaultdict(list)
     for stage in stages:
@@ -394,11 +561,13 @@ def _outcome(stages: list[StageResult]) -> str:
             groups[stage.verdict].append(stage)
         elif stage.trip_s or stage.running_s:
             groups["" if stage.trip_s else "running"].append(stage)
+        elif stage.blocked_at_s is not None:
+            groups["not judged"].append(stage)
     parts = []
     for label, group in sorted(groups.items(), reverse=True):
         words = " ".join(filter(None, (label, time_range(stage.trip_s for stage in group))))
         parts.append(f"{words} ({len(group):,})")
-    return "; ".join(parts) or "not reached"
+    return "; ".join(parts) or "no trip"
 
 
 def time_range(times: Iterable[float | None]) -> str:

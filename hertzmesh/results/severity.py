@@ -38,17 +38,32 @@ class FindingKind(Enum):
     NODES_UNSCORED = auto()  # nodes, is_judged
     LIARS_LEFT_OUT = auto()  # nodes
 
-    # Protection
-    PROTECTION_FAILED = auto()  # failure, nodes, failed, out_of, and alone, late_s or why, down
+    # Requirements: was what the relays did acceptable?
+    REQUIREMENT_FAILED = auto()  # nodes, cause, case
+    REQUIREMENT_UNJUDGED = auto()  # nodes, why, case
+    REQUIREMENT_MET = auto()  # nodes
+    ISLAND_RAN_ON = auto()  # nodes, longest_s, tripped
+    ISLAND_CLEARED = auto()  # nodes, longest_s
+
+    # Recorded events
+    RECORDED_TRIP = auto()  # node, real_s, model_s
+    FREQUENCIES_AVERAGED = auto()  # nodes, hidden_trips
+
+    # Protection: did the relays measure well?
+    PROTECTION_FAILED = auto()  # failure, nodes, failed, out_of, and alone, late_s or why
     RIGHT_TRIP = auto()  # cause, nodes
     ISLAND_DETECTED = auto()  # detected, islanded, slowest_s, tripped
     NO_ALARM = auto()
     MAINS_UNJUDGED = auto()  # nodes, alarmed
     MAINS_UNKNOWN = auto()  # nodes
-    ISLAND_UNJUDGED = auto()  # nodes
+    ISLAND_UNJUDGED = auto()  # nodes, why
+    ISLAND_FROM_TRACE = auto()  # nodes
+    TRY_LOSS_OF_SIGNAL = auto()  # nodes
     ALARM_RESET_EARLY = auto()  # nodes
     ALARM_NOT_RESET = auto()  # nodes
     TIMER_RUNNING = auto()  # nodes, stage, longest_s
+    NEAR_TRIP = auto()  # nodes, stage, timer_used
+    ELEMENT_BLOCKED = auto()  # nodes, causes, at_s
     MARGINAL_VERDICT = auto()  # nodes
     SENSITIVE_RELAY = auto()  # preset
     DEFAULT_STAGE_TRIPPED = auto()  # cause, nodes
@@ -56,6 +71,7 @@ class FindingKind(Enum):
     # Several runs
     COMPARISON = auto()  # best
     NON_DETECTION_ZONE = auto()  # name, others, zone, alone
+    ZONE_UNJUDGED = auto()  # nodes, why
     DETECTION_LIMITS = auto()
     RULE_CHANGES = auto()
 
@@ -74,9 +90,24 @@ def caveat(kind: FindingKind, text: str, **fields: Any) -> Finding:
     return Finding(kind, Severity.CAVEAT, text, **fields)
 
 
+_REQUIREMENTS = {
+    FindingKind.REQUIREMENT_FAILED,
+    FindingKind.REQUIREMENT_UNJUDGED,
+    FindingKind.REQUIREMENT_MET,
+}
+
+
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
-    """Sort by severity, and keep the order of equals. The first is the headline."""
-    return sorted(findings, key=lambda finding: -finding.severity)
+    """Sort by severity, and keep the order of equals. The first is the headline.
+
+    Whether the user's requirement is met comes before all else, unless the run is invalid.
+    """
+
+    def rank(finding: Finding) -> tuple[bool, bool, int]:
+        is_valid = finding.severity is not Severity.INVALID
+        return is_valid, finding.kind not in _REQUIREMENTS, -finding.severity
+
+    return sorted(findings, key=rank)
 
 
 def is_spoiled(kind: Kind, times_a_sample: float, sample_rate: float) -> bool:

@@ -1,5 +1,6 @@
 """Run a topology inline with no folder and no socket, as studies do."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,33 @@ def simulate(topology: Resolved) -> Simulated:
     stats = step_to_end(scenario, plans, memory, topology.classes)
     summary = summarise(topology, [(plans, stats)], find_islands(topology))
     return Simulated(summary.as_mapping(), np.hstack(memory.tables))
+
+
+class _SomeNodes:
+    """A sink that keeps one sample in `every` of a few nodes, with all the fields of their rows."""
+
+    def __init__(self, places: list[int], every: int) -> None:
+        self._places, self._every = places, every
+        self.columns: dict[str, list[np.ndarray]] = defaultdict(list)  # by node and sample
+
+    def samples(self, first: int, voltages: Any, f_true: Any, rows: np.ndarray) -> None:
+        kept = self._places, slice(-first % self._every, None, self._every)
+        columns = {name: rows[name] for name in rows.dtype.names or ()} | {"f_true": f_true}
+        columns |= {name: voltages[..., n] for n, name in enumerate(("va", "vb", "vc"))}
+        for name, values in columns.items():
+            self.columns[name].append(values[kept])
+
+    def events(self, events: object) -> None:
+        pass
+
+
+def samples_at(topology: Resolved, names: list[str], every: int) -> dict[str, dict[str, Any]]:
+    """Make one run, and return one sample in `every` of these nodes, by node and column."""
+    order = list(topology.graph)
+    sink = _SomeNodes([order.index(name) for name in names], every)
+    step_to_end(planner.scenario(topology), planner.plans(topology), sink, topology.classes)
+    columns = {column: np.hstack(parts) for column, parts in sink.columns.items()}
+    return {name: {c: rows[n] for c, rows in columns.items()} for n, name in enumerate(names)}
 
 
 def summaries(

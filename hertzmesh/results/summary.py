@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from broker.run_folder.requirements import Site, is_pulled, judge_clearing, why_unwatched
 from broker.run_folder.summarise import failures, gain_db, summarise
 from broker.run_folder.summary import (
     ESTIMATES,
@@ -17,7 +18,10 @@ from broker.run_folder.summary import (
     NodeMains,
     NodeMetrics,
     NodeSummary,
+    NotJudged,
+    RecordedTrip,
     RelayResult,
+    Requirement,
     StageResult,
     Summary,
     Verdict,
@@ -47,16 +51,23 @@ __all__ = [
     "NodeMains",
     "NodeMetrics",
     "NodeSummary",
+    "NotJudged",
+    "RecordedTrip",
     "RelayResult",
+    "Requirement",
+    "Site",
     "StageResult",
     "Summary",
     "Verdict",
     "failures",
     "find_islands",
     "gain_db",
+    "is_pulled",
+    "judge_clearing",
     "parse_summary",
     "read_summary",
     "summary_from_logs",
+    "why_unwatched",
 ]
 
 

@@ -63,6 +63,12 @@ def hertz(value: float | None) -> str:
     return f"{value:.2f} Hz" if value >= 1 else f"{1000 * value:.1f} mHz"
 
 
+def quantity(value: float, unit: str) -> str:
+    """Write a relay's reading or margin to a hundredth, or if it is small, to two digits."""
+    number = f"{value:.2f}" if abs(value) >= 0.095 else f"{value:.3f}"
+    return f"{number} {unit}".replace(" °", "°")
+
+
 def decibels(value: float | None) -> str:
     return "-" if value is None else f"{value:z.1f} dB"
 

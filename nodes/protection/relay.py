@@ -23,6 +23,7 @@ from nodes.compiled import (
     array,
     as_floats,
     bind,
+    copy_record,
     inlined,
     scratch,
     standing_for,
@@ -61,7 +62,8 @@ class Schedule(Record):
 
     tick: int  # the samples in a tick
     nominal: float  # the nominal frequency
-    step: int  # the samples from one timing of its stages to the next; 0 if the element is off
+    is_on: bool
+    step: int  # the samples from one timing of its stages to the next
     first_stage: int  # its stages are `first_stage` to `end_stage` of the relay's
     end_stage: int
     nearest: float  # the least of their thresholds
@@ -75,6 +77,7 @@ class Progress(Record):
     is_measuring: bool
     is_timing: bool  # whether any of its timers is running
     reading: Reading
+    extremes: Reading  # the highest and the lowest readings so far
     noise: Records[Noise] = array(3)  # by relay
 
 
@@ -91,6 +94,17 @@ class ElementArrays(NamedTuple):
     steady: Flags  # [sample of the chunk]
     rows: Records[Row]  # [sample of the chunk, node]
     f_true: Floats  # these three are the sampler's
+    voltages: Floats
+    phasors: Complexes
+    readings: Records[Reading]  # [sample of the chunk]; empty, except in `replay`
+
+
+class Inputs(NamedTuple):
+    """The arrays that every element reads. `ElementArrays` gives their axes."""
+
+    steady: Flags
+    rows: Records[Row]
+    f_true: Floats
     voltages: Floats
     phasors: Complexes
 
@@ -110,41 +124,72 @@ class Relays:
         self._events = {NETWORK: Event.TRIP}
         if scenario["share"]:
             self._events[ALONE] = Event.TRIP_ALONE
-        stage_settings = _stage_settings(self._stages, clock)
         self.timers = StageTimers.zeros(len(plans), 3, max(map(len, self._stages)))
         self._steady = np.zeros(len(rows), bool)
+        inputs = Inputs(self._steady, rows, sampler.f_true, sampler.voltages, sampler.phasors)
         self._loops = []
         for name in scenario["elements"]:
-            element = ELEMENTS[name]
-            meters = [element.meter(keys, clock) for keys in relays]
-            arrays = ElementArrays(
-                setting_of=self._setting_of,
-                schedules=Records.of([_schedule(name, keys, clock) for keys in relays]),
-                settings=Records.of([meter.settings for meter in meters]),
-                stages=stage_settings,
-                progress=Progress.zeros(len(plans)),
-                memory=element.row.zeros(len(plans), max(meter.rows for meter in meters)),
-                timers=self.timers,
-                steady=self._steady,
-                rows=rows,
-                f_true=sampler.f_true,
-                voltages=sampler.voltages,
-                phasors=sampler.phasors,
-            )
-            self._loops.append(bind(_loop(element.measure, element.row.size), arrays))
+            arrays = _element_arrays(name, relays, clock, self._setting_of, self.timers, inputs)
+            self._loops.append((ELEMENTS[name].waits_for_start_up, _bound_loop(name, arrays)))
 
     def watch(self, span: Span) -> Iterator[Note]:
         """Step the relays through these samples, and yield each stage's trip as an event."""
         self._steady[: span.end] = span.steady
-        for loop in self._loops:
-            loop(span.chunk_start, span.scored_begin, span.end)
+        self._steady[: span.scored_begin] = False
+        for waits_for_start_up, loop in self._loops:
+            begin = span.scored_begin if waits_for_start_up else span.begin
+            loop(span.chunk_start, begin, span.end)
         trips = self.timers["trials"]["trip"][..., AS_SET]
-        is_new = trips >= max(span.chunk_start + span.scored_begin, 1)
+        is_new = trips >= max(span.chunk_start + span.begin, 1)
         for i, relay, n in np.argwhere(is_new).tolist():
             if event := self._events.get(relay):
                 stage = self._stages[self._setting_of[i]][n]
                 limits = {"limit": stage.limit, "delay": stage.delay} if stage.limit else {}
                 yield i, event.at(int(trips[i, relay, n]), cause=stage.cause, **limits)
+
+
+def replay(name: str, keys: Keys, clock: Clock, inputs: Inputs, start_up: int) -> Records[Reading]:
+    """Run one element over a node's whole run, and return what it read at every sample.
+
+    It measures even if the relay has no stage on it. A reading is NaN while the element is blocked.
+    """
+    samples = len(inputs.rows)
+    timers = StageTimers.zeros(1, 3, len(stages_of(keys, clock.nominal)))
+    arrays = _element_arrays(name, [keys], clock, np.zeros(1, np.int64), timers, inputs)
+    arrays = arrays._replace(readings=Reading.zeros(samples))
+    arrays.schedules["is_on"][:] = True
+    arrays.readings["high"][:] = arrays.readings["low"][:] = math.nan
+    _bound_loop(name, arrays)(0, start_up if ELEMENTS[name].waits_for_start_up else 0, samples)
+    return arrays.readings
+
+
+def _element_arrays(
+    name: str,
+    relays: list[Keys],
+    clock: Clock,
+    setting_of: Integers,
+    timers: Records[StageTimers],
+    inputs: Inputs,
+) -> ElementArrays:
+    element, nodes = ELEMENTS[name], len(setting_of)
+    meters = [element.meter(keys, clock) for keys in relays]
+    progress = Progress.zeros(nodes)
+    progress["extremes"]["high"][:], progress["extremes"]["low"][:] = -math.inf, math.inf
+    return ElementArrays(
+        setting_of=setting_of,
+        schedules=Records.of([_schedule(name, keys, clock) for keys in relays]),
+        settings=Records.of([meter.settings for meter in meters]),
+        stages=_stage_settings([stages_of(keys, clock.nominal) for keys in relays], clock),
+        progress=progress,
+        memory=element.row.zeros(nodes, max(meter.rows for meter in meters)),
+        timers=timers,
+        readings=Reading.zeros(0),
+        **inputs._asdict(),
+    )
+
+
+def _bound_loop(name: str, arrays: ElementArrays) -> Callable[[int, int, int], None]:
+    return bind(_loop(ELEMENTS[name].measure, ELEMENTS[name].row.size), arrays)
 
 
 def _stage_settings(stages: list[list[Stage]], clock: Clock) -> Records[StageSetting]:
@@ -164,11 +209,11 @@ def _schedule(name: str, keys: Keys, clock: Clock) -> Schedule:
     meter, stages = element.meter(keys, clock), element.stages(keys, clock.nominal)
     earlier = names[: names.index(name)]
     first_stage = sum(len(ELEMENTS[other].stages(keys, clock.nominal)) for other in earlier)
-    step = 1 if meter.each_sample else clock.tick
     return Schedule(
         tick=clock.tick,
         nominal=clock.nominal,
-        step=step if stages else 0,
+        is_on=bool(stages),
+        step=1 if meter.each_sample else clock.tick,
         first_stage=first_stage,
         end_stage=first_stage + len(stages),
         nearest=min((stage.threshold for stage in stages), default=0),
@@ -189,7 +234,7 @@ def _loop(
         for i in range(len(arrays.progress)):
             setting, progress = arrays.setting_of[i], arrays.progress[i]
             schedule, memory = arrays.schedules[setting], arrays.memory.row(i)
-            if not schedule.step:
+            if not schedule.is_on:
                 continue
             signals.ticks, in_tick = divmod(chunk_start + begin - 1, schedule.tick)
             for j in range(begin, end):
@@ -204,8 +249,13 @@ def _loop(
                 measure(arrays.settings[setting], memory, signals, progress.reading)
                 if signals.is_tick and arrays.steady[j]:
                     _measure_noise(schedule, progress)
-                if (signals.is_tick or schedule.step == 1) and _is_near(schedule, progress):
-                    _time_stages(arrays, i, schedule, progress, signals.k)
+                if signals.is_tick or schedule.step == 1:
+                    _keep_extremes(progress.extremes, progress.reading)
+                    if _is_near(schedule, progress):
+                        _time_stages(arrays, i, schedule, progress, signals.k)
+                if len(arrays.readings):
+                    copy_record(arrays.readings[j], progress.reading)
+            _note_farthest(arrays, i, schedule, progress.extremes)
 
     return loop
 
@@ -221,7 +271,7 @@ def _take_signals(
     signals.f[NETWORK] = row.f - nominal if has_estimate else math.nan
     # With no true frequency, the noise is measured against the nominal one.
     signals.f[TRUE] = 0.0 if math.isnan(f_true) else f_true - nominal
-    signals.mains = row.mains
+    signals.mains, signals.mains_silent_for = row.mains, row.mains_silent_for
     for phase in range(3):
         signals.v[phase] = arrays.voltages[i, j, phase]
         signals.phasors[phase] = arrays.phasors[i, j, phase] if len(arrays.phasors) else math.nan
@@ -256,6 +306,26 @@ def _measure_noise(schedule: Schedule, progress: Progress) -> None:
         error = progress.reading.high[relay] - progress.reading.high[TRUE]
         if not math.isnan(error):
             measure_noise(progress.noise[relay], error, schedule.may_be_biased)
+
+
+@inlined
+def _keep_extremes(extremes: Reading, reading: Reading) -> None:
+    for relay in (ALONE, NETWORK):
+        if reading.high[relay] > extremes.high[relay]:
+            extremes.high[relay] = reading.high[relay]
+        if reading.low[relay] < extremes.low[relay]:
+            extremes.low[relay] = reading.low[relay]
+
+
+@inlined
+def _note_farthest(arrays: ElementArrays, i: int, schedule: Schedule, extremes: Reading) -> None:
+    """Tell each stage how far the readings have gone towards its limit; −∞ if there was none."""
+    for n in range(schedule.first_stage, schedule.end_stage):
+        sign = arrays.stages[arrays.setting_of[i], n].sign
+        for relay in (ALONE, NETWORK):
+            above = extremes.high[relay] if sign >= 0 else -math.inf
+            below = -extremes.low[relay] if sign <= 0 else -math.inf
+            arrays.timers[i, relay, n].farthest = max(above, below)
 
 
 @inlined

@@ -38,7 +38,11 @@ class Timer(Record):
 
 
 class StageTimers(Record):
+    """One stage of one relay: its trials, and how near it has come to tripping."""
+
     trials: Records[Timer] = array(len(TRIALS))
+    longest: int  # the most that its timer has counted, in samples
+    farthest: float  # that its reading has gone from the healthy value, towards the limit
 
 
 class Noise(Record):
@@ -82,6 +86,8 @@ def time_stage(stage: StageSetting, timers: StageTimers, seen: Seen, k: int, ste
         if trial == AS_SET or not timer.trip:  # of the other trials, only the trip is of use
             _time_trial(stage, timer, trial, seen, k, step)
             is_running |= timer.elapsed != 0
+    if timers.trials[AS_SET].beyond_at == k:
+        timers.longest = max(timers.longest, abs(timers.trials[AS_SET].elapsed))
     return is_running
 
 

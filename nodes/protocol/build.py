@@ -183,7 +183,7 @@ def _group(scenario: Scenario, estimator: LoadedEstimator, rule: LoadedRule) -> 
     group.estimate_width = len(sent)
     if scenario["mains_silence"]:
         group.mains_tick = max(1, round(TICK_S * rate))
-        sent += _cells_of("mains_tick", "mains_frequency")
+        sent += _cells_of("mains_tick", "mains_frequency", "mains_sum", "mains_origin")
     group.width = len(sent)
     group.sent[: len(sent)] = sent
     return group

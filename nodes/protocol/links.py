@@ -20,6 +20,7 @@ from nodes.compiled import Floats, Records, as_floats, copy_record, inlined
 from nodes.compiled.kernels import make_offer
 from nodes.compiled.random import draw_uniform
 from nodes.plan import NEVER
+from nodes.protection.mains_alarm import pass_on_news
 from nodes.records import (
     DUPLICATE,
     FOREIGN,
@@ -43,8 +44,6 @@ from nodes.records import (
 )
 
 ACCEPTED = -1  # in place of a reason to drop a message
-
-inlined(link_key)
 
 
 # Sending.
@@ -86,8 +85,7 @@ def _compose(arrays: Arrays, i: int, n: int, status: int, offers: bool) -> int:
     """Add the news of the grid to `group.outgoing`, then the rule's changes, then any misreport."""
     group, node = arrays.group, arrays.nodes[i]
     if group.mains_tick:
-        mains = arrays.mains[i]
-        group.outgoing.mains_tick, group.outgoing.mains_frequency = mains.tick, mains.frequency
+        pass_on_news(arrays.mains[i], group.outgoing)
     if status == VALID and offers and not make_offer(arrays, i, n):
         arrays.links[n].withheld += 1
         return NOTHING

@@ -83,6 +83,7 @@ def write_row(arrays: Arrays, i: int) -> None:
             arrays.distrusted[group.k - group.chunk_start, n] = arrays.links[n].distrusted
     if group.mains_tick:
         row.mains = follow_mains(arrays, i, row.f_alone)
+        row.mains_silent_for = (group.k - arrays.mains[i].heard_at) / group.sample_rate
 
 
 @inlined

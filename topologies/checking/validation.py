@@ -69,6 +69,7 @@ EXAMPLES = {
     "over_voltage": "[{voltage: 1.2, delay: 0.16}]",
     "under_voltage": "[{voltage: 0.5, delay: 2}]",
     "log": "{every: 10}",
+    "scenarios": "{slow links: {network.delay: 0.1}}",
 }
 _OTHER_NAMES = {
     "edges": "links",
@@ -82,6 +83,7 @@ _OTHER_NAMES = {
     "depth": "retained",
     "from": "between",
     "to": "between",
+    "cases": "scenarios",
 }
 _FOR_NO_NODE = ("links", "nodes", "bridges", "outages", "name")  # these can only be a wrong indent
 _FOR_ALL = (schema.Settings, schema.Network, schema.Estimator, schema.Diffusion)

@@ -21,7 +21,8 @@ def find(settings: Settings, graph: nx.Graph, layout: Layout) -> Iterator[Proble
     yield from relays.warnings(settings)
     yield from _voltages(settings, graph)
     for n, change in enumerate(settings.frequency):
-        if change.nodes and len({name in change.nodes for name in settings.mains or ()}) > 1:
+        sides = {name in (change.nodes or ()) for name in settings.mains or ()}
+        if change.is_island and len(sides) > 1:
             message = "parts one mains node from another, so neither side counts as an island."
             yield Problem(("frequency", n), message)
 

@@ -36,7 +36,7 @@ _SLIPS = {
 
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_-]*|0|[1-9][0-9]{0,14}")
 _RESERVED = {"null", "true", "false", "yes", "no", "on", "off", "y", "n", "nan", "inf", "infinity"}
-_TYPED = ("options", "channels")  # under these keys, only quotes tell "1" from 1
+_TYPED = ("options", "channels", "trip_channel")  # under these keys, only quotes tell "1" from 1
 
 
 class Unquoted(str):
@@ -205,8 +205,8 @@ class _Builder:
 def dump(data: Mapping[str, Any]) -> str:
     lines = []
     for key, value in data.items():
-        if key == "nodes" and isinstance(value, Mapping) and value:
-            lines += ["nodes:", *(f"  {flow(i)}: {flow(node)}" for i, node in value.items())]
+        if key in ("nodes", "scenarios") and isinstance(value, Mapping) and value:
+            lines += [f"{key}:", *(f"  {flow(name)}: {flow(keys)}" for name, keys in value.items())]
         elif isinstance(value, list) and value and not isinstance(value[0], str):
             lines += [f"{key}:", *(f"  - {flow(item)}" for item in value)]
         else:

@@ -307,7 +307,7 @@ def _frequency_events(topology: Resolved, entries: frequency.Entries) -> Iterato
         keys = change.model_dump(include={*event.kind.fields}, exclude_none=True)
         if change.trace:
             event, keys = Event.FREQUENCY_TRACE, {"file": os.path.basename(change.trace.file)}
-        yield event.at(k, **keys, **({"island": True} if change.nodes else {}))
+        yield event.at(k, **keys, **({"island": True} if change.is_island else {}))
     for t, hertz in frequency.out_of_range(settings, entries, topology.tables.traces):
         yield Event.OUT_OF_RANGE.at(timing.sample_at(t, settings.sample_rate), held_at=hertz)
 

@@ -25,6 +25,7 @@ from topologies.parts import PARTS
 from topologies.schema import Settings, named_files
 from topologies.timing import sample_count
 from topologies.truth.frequency import Tables
+from topologies.truth.recorded import TripStatus
 
 MAX_RECORDED_SAMPLES = 50_000_000
 
@@ -35,11 +36,12 @@ class Inputs(NamedTuple):
     tables: Tables
     errors: list[Problem]
     warnings: list[Problem]
+    trips: dict[str, TripStatus]  # of the recorded nodes that have a `trip_channel`
 
 
 def read_inputs(validated: Validated, names: list[str], folder: Path) -> Inputs:
     """Read every file whose keys are free of errors. `names` are the ids of all nodes."""
-    inputs = Inputs(_anchored(validated.settings, folder), {}, Tables(), [], [])
+    inputs = Inputs(_anchored(validated.settings, folder), {}, Tables(), [], [], {})
     if not validated.broken & {"sample_rate", "nominal_frequency"}:
         inputs = _with_recordings(inputs)
         if "duration" not in validated.broken:
@@ -106,7 +108,7 @@ def _with_recordings(inputs: Inputs) -> Inputs:
         message = f"the recordings cover only {overlap / rate:g} s. Shorten it, or leave it out."
         errors.append(Problem(("duration",), message))
     notes = [Problem(("nodes", name, "recording"), text) for name, text in replay.warnings]
-    return Inputs(settings, replay.voltages, inputs.tables, errors, notes)
+    return Inputs(settings, replay.voltages, inputs.tables, errors, notes, replay.trips)
 
 
 def _with_tables(inputs: Inputs, names: list[str]) -> Inputs:
@@ -118,4 +120,4 @@ def _with_tables(inputs: Inputs, names: list[str]) -> Inputs:
     followers = [name for name in names if not (name in nodes and nodes[name].has_own_frequency)]
     loader = Loader(settings, followers)
     errors, warnings = inputs.errors + loader.errors, inputs.warnings + loader.warnings
-    return Inputs(loader.settings, inputs.voltages, loader.tables, errors, warnings)
+    return Inputs(loader.settings, inputs.voltages, loader.tables, errors, warnings, inputs.trips)

@@ -4,7 +4,8 @@ The *grid* is where the `mains` nodes are. Without any, it is the nodes that no 
 names, or else those that are named last; among phasors it is the largest group that stays in step.
 
 A node that follows the `frequency` entries is islanded by an entry that parts it from the grid, at
-whatever frequency. It rejoins when a later entry has brought back both its frequency and its phase.
+whatever frequency, unless that entry says `connected`. It rejoins when a later entry has brought
+back both its frequency and its phase.
 A node with phasors is islanded once it has slipped half a turn. A recording has no known truth.
 """
 
@@ -85,7 +86,7 @@ def with_known_truth(topology: Resolved) -> set[str]:
 
 def _named(topology: Resolved) -> Iterator[Island]:
     settings, changes = topology.settings, topology.settings.frequency
-    if not any(change.nodes for change in changes):
+    if not any(change.is_island for change in changes):
         return
     entries = entries_by_node(settings, topology.graph)
     alike: dict[Entries, list[str]] = defaultdict(list)
@@ -93,9 +94,8 @@ def _named(topology: Resolved) -> Iterator[Island]:
         alike[entry_set].append(name)
 
     def claim_to_be_grid(entry_set: Entries) -> tuple[float, int]:
-        return min((changes[n].at for n in entry_set if changes[n].nodes), default=math.inf), len(
-            alike[entry_set]
-        )
+        partings = (changes[n].at for n in entry_set if changes[n].is_island)
+        return min(partings, default=math.inf), len(alike[entry_set])
 
     grids = {entries[name] for name in settings.mains or ()} or {max(alike, key=claim_to_be_grid)}
     members: dict[_Apart, set[str]] = defaultdict(set)
@@ -124,7 +124,8 @@ def _apart(topology: Resolved, entry_set: Entries, grid: Entries) -> list[_Apart
     )
     for at, following in itertools.pairwise([*moments, math.inf]):
         mine, theirs = (
-            [n for n in entries if changes[n].at == at] for entries in (entry_set, grid)
+            [n for n in entries if changes[n].at == at and not changes[n].connected]
+            for entries in (entry_set, grid)
         )
         since, degrees = _agreement(tables, at, following)
         if spans and spans[-1].end == math.inf:

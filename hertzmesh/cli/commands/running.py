@@ -11,6 +11,7 @@ import typer
 from broker.interpreter import starting_early
 from hertzmesh.cli import options
 from hertzmesh.text import terminal
+from topologies.errors import listing
 
 EXIT_STATUS = {"complete": 0, "degraded": 3, "interrupted": 130}
 
@@ -30,6 +31,7 @@ def run(
     cluster: options.Cluster = None,
     sag: options.Sags = None,
     changes: options.Changes = None,
+    scenario: options.Scenario = None,
 ) -> None:
     """Run a topology, and write each node's logs."""
     has_host = engine == "process" and cluster is None
@@ -39,8 +41,14 @@ def run(
         from hertzmesh.cli.outcome import print_outcome, showing_progress, suggest_inline
         from hertzmesh.results.folder import StoredRun
         from hertzmesh.results.reading import results_of
+        from hertzmesh.results.requirements import has_failed
 
-        topology = options.load(file, changes, sag)
+        topology = options.load(file, changes, sag, scenario)
+        if names := list(topology.settings.scenarios):
+            terminal.warn(
+                f"this runs the file without its scenarios: {listing(names)}. Choose one with "
+                "--scenario, or run them all with hertzmesh sweep."
+            )
         if engine == "process" and not (realtime or processes or cluster):
             suggest_inline(topology)
         with showing_progress(topology) as show:
@@ -52,6 +60,8 @@ def run(
             state = launch(topology, Options(out, engine, realtime, processes, cluster), observe)
     StoredRun(state.path)  # which warns of any log that another program still holds open
     print_outcome(results_of(state), state.path)
+    if has_failed(state.summary) and state.record["status"] != "interrupted":
+        raise typer.Exit(options.REQUIREMENT_FAILED)
     raise typer.Exit(EXIT_STATUS[state.record["status"]])
 
 

@@ -33,6 +33,12 @@ def sweep(
             help="Compare named variants with the first: alone:diffusion=none. Repeatable.",
         ),
     ] = None,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--scenario", metavar="NAME", help="Run this scenario, and not all. Repeatable."
+        ),
+    ] = None,
     sag: options.Sags = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Its folder; by default under ./sweeps.")
@@ -52,7 +58,7 @@ def sweep(
         float | None, typer.Option(metavar="INCHES", help="Of the figures: 3.5 for a column.")
     ] = None,
 ) -> None:
-    """Run many seeds of every combination of values. Repeat the command to resume."""
+    """Run many seeds of every scenario and combination of values. Repeat the command to resume."""
     from hertzmesh.studies.sweep.execute import execute, repeat, workers
 
     mse = options.choice("--mse", mse, ("total", "steady"))
@@ -65,7 +71,7 @@ def sweep(
         from hertzmesh.studies.sweep.resuming import resume
 
         check_width(width)
-        sweep = plan(file, changes or (), sag or (), seeds, curves, variants or ())
+        sweep = plan(file, changes or (), sag or (), seeds, curves, variants or (), scenarios or ())
         for text in sweep.warnings:
             terminal.warn(text)
         with resume(sweep, out, partial(repeat, team)) as (journal, warnings):
@@ -78,6 +84,8 @@ def sweep(
     state = f"{len(journal):,} of {sweep.runs:,} runs are in {journal.folder}"
     if len(journal) == sweep.runs:
         terminal.out.print(f"{state}: {', '.join(names)}.", soft_wrap=True)
+        if any(tally.failures for outcome in outcomes for tally in outcome.sites.values()):
+            raise typer.Exit(options.REQUIREMENT_FAILED)
     elif interrupted:
         terminal.err.print(f"Interrupted. {state}. The same command resumes.", soft_wrap=True)
         raise typer.Exit(130)

@@ -25,13 +25,17 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
     sag: options.Sags = None,
     changes: options.Changes = None,
+    scenario: options.Scenario = None,
 ) -> None:
     """Validate a topology, and show its roles, the links in use and the predicted errors."""
     from hertzmesh.results.findings import suggestions
     from hertzmesh.results.summary import find_islands
     from topologies.planning.planner import first_rules
 
-    topology = options.load(file, changes, sag)
+    topology = options.load(file, changes, sag, scenario)
+    scenarios = list(topology.settings.scenarios)
+    for name in scenarios:  # but not the --set changes, which may fit only one of them
+        options.load(file, None, None, name, said=topology.warnings)
     rules, islands = first_rules(topology), find_islands(topology)
     graph, used = topology.graph, topology.layout.links
     in_use = graph.edge_subgraph(used)
@@ -50,6 +54,7 @@ def check(
         "links_unused": [link for link in graph.edges if not in_use.has_edge(*link)],
         "islands": [{"at": i.start_s, "until": i.end_s, "nodes": i.nodes} for i in islands],
         "liars": [*filter(topology.lies, graph)],
+        "scenarios": scenarios,
         "warnings": topology.warnings,
         "prediction": (prediction := _prediction(topology)),
     }
@@ -70,6 +75,8 @@ def check(
     advice = [finding.text for finding in suggestions(topology)]
     for line in (*_differences(topology, facts, islands), *advice):
         out.print(line, soft_wrap=True)
+    if scenarios:
+        out.print(f"Its scenarios are valid: {listing(scenarios)}.", soft_wrap=True)
     unused = listing(f"{a}–{b}" for a, b in facts["links_unused"])
     out.print(
         f"{facts['name']} is valid. Nodes: {len(graph)}. Bridges: {len(facts['bridges'])}. "

@@ -114,7 +114,7 @@ function showCursor(entry) {
 }
 
 function download(entry, format) {
-  const subject = byId("detail").contains(entry.plot) ? `-${state.node.id}` : "";
+  const subject = entry.plot.closest("#detail, #relay") ? `-${state.node.id}` : "";
   const filename = `${state.run.label}-${entry.id}${subject}`.replace(/[^\p{L}\p{N}_-]+/gu, "-");
   const { clientWidth: width, clientHeight: height } = entry.plot;
   // What only points at the chosen node has no place in a paper.

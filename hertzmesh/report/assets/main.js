@@ -64,6 +64,8 @@ function showNode() {
   byId("event-card").className = `card w${state.node.series ? 4 : 12}`;
   showNodeTable();
   showDetail();
+  showSites();
+  showRelay();
 }
 
 function showControls() {
@@ -90,7 +92,7 @@ function chooseRun(run) {
 
 // A node whose protection failed; else, of those that something befell, the one worst off alone.
 function mostTelling(nodes) {
-  const interest = (node) => (node.series ? 1e7 : 0) + (node.badness.includes(true) ? 1e6 : 0) + (node.spans.length ? 1e5 : 0)
+  const interest = (node) => (node.series ? 1e8 : 0) + (node.badness[0] ? 1e7 : 0) + (node.badness.includes(true) ? 1e6 : 0) + (node.spans.length ? 1e5 : 0)
     + (node.metrics.f_alone.peak_hz ?? node.metrics.f_alone.spread_hz ?? 0);
   return nodes.reduce((best, node) => (interest(node) > interest(best) ? node : best));
 }

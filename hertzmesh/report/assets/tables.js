@@ -152,8 +152,9 @@ function showNodeTable() {
 function showStages() {
   const { run } = state;
   const sides = cooperates(run) ? [["f_alone", "Alone"], ["f", "In the network"]] : [["f", "Trip"]];
-  const headings = ["Stage", "Due", ...sides.map(([, name]) => name)].map((name) => heading(name, "words"));
-  const cells = ([name, due, outcomes]) => [name, due, ...sides.map(([column]) => outcomes[column])].map((text) => cell(text, "words"));
+  const headings = ["Stage", "Due", ...sides.map(([, name]) => name), "Closest", "Timer used"].map((name) => heading(name, "words"));
+  const cells = ([name, due, outcomes, ...margins]) =>
+    [name, due, ...sides.map(([column]) => outcomes[column]), ...margins].map((text) => cell(text, "words"));
   fillTable("stage-table", headings, run.stages.map((stage) => row(cells(stage))));
   byId("stage-note").textContent = run.stageNote;
   byId("stages").hidden = !run.stages.length;
@@ -164,8 +165,8 @@ function relayRule(run) {
   if (!relay) return "Relay verdicts come with the summary, which this run does not have.";
   const own = nodes.some((node) => node.limits) ? " Some nodes have their own settings." : "";
   const marginal = nodes.some(({ metrics }) => metrics.f.relay?.marginal || metrics.f_alone.relay?.marginal);
-  const rule = `${hasTrips(run) ? "" : "No relay trips. "}A relay trips ${relay}.${own}${marginal ? " A marginal verdict depends on the noise." : ""}`;
-  const ticks = nodes.some((node) => !node.recorded) ? " ✓ means that it did what it would do on the true signal." : "";
+  const rule = `${hasTrips(run) ? "" : `${run.noTrip} `}A relay trips ${relay}.${own}${marginal ? " A marginal verdict depends on the noise." : ""}`;
+  const ticks = nodes.some((node) => !node.recorded) ? " ✓ means that it did what it would do on the true signal, and not that its settings are right." : "";
   const recorded = nodes.some((node) => node.recorded) ? " A recording has no true frequency, so it has no error, gain or verdict." : "";
   return rule + ticks + recorded;
 }

@@ -15,14 +15,16 @@ from topologies.errors import InputError, printable
 from topologies.parsing.arguments import parse_pairs, parse_value, split_list
 from topologies.parts import PARTS
 from topologies.resolved import Resolved
+from topologies.scenarios import suffix
 
 MAX_CASES = 10_000
 MAX_RUNS = 10_000_000
-VARIANT = "variant"  # it stands among the swept keys, and is no key of a topology
+# These two stand among the swept keys, and are no keys of a topology.
+VARIANT, SCENARIO = "variant", "scenario"
 
 Choices = dict[str, dict[str, Any]]  # for each key, its values by the text that stands for them
 Variants = Mapping[str, dict[str, Any]]  # the changes of each, by its name
-Load = Callable[[dict[str, Any]], Resolved]
+Load = Callable[[dict[str, Any], str | None], Resolved]  # with these changes, in this scenario
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class SweepPlan:
     @property
     def runs(self) -> int:
         return len(self.cases) * len(self.seeds)
+
+    @property
+    def has_expectations(self) -> bool:
+        return any(case.topology.has_expectations for case in self.cases)
 
     @property
     def warnings(self) -> list[str]:
@@ -90,29 +96,41 @@ def plan(
     seeds: int,
     curves: bool = False,
     variants: Sequence[str] = (),
+    scenarios: Sequence[str] = (),
 ) -> SweepPlan:
-    """Plan a sweep. The texts are the arguments of `--set`, `--sag` and `--variant`."""
+    """Plan a sweep. The texts are those of `--set`, `--sag`, `--variant` and `--scenario`."""
     choices, added = _choices(changes), [parse_pairs(text, "--sag") for text in sags]
     swept = [key for key, values in choices.items() if len(values) > 1]
     sweep = combine(
-        lambda case_changes: topology.load(file, case_changes, added),
+        lambda case_changes, scenario: topology.load(file, case_changes, added, scenario),
         choices,
         swept,
         seeds,
         curves,
         _variants(variants),
+        list(scenarios) or topology.scenario_names(file),
     )
     return replace(sweep, name=printable(Path(file).stem)) if "name" in swept else sweep
 
 
 def combine(
-    load: Load, choices: Choices, swept: list[str], seeds: int, curves: bool, variants: Variants
+    load: Load,
+    choices: Choices,
+    swept: list[str],
+    seeds: int,
+    curves: bool,
+    variants: Variants,
+    scenarios: list[str],
 ) -> SweepPlan:
     """Load every combination of changes with `load`. The keys that are not `swept` are only set."""
     if VARIANT in choices:
         raise InputError(
             "variant: is no key of a topology. Name each with --variant, or variants=."
         )
+    if SCENARIO in choices:
+        raise InputError("scenario: is no key of a topology. Choose one with --scenario.")
+    if scenarios:
+        swept, choices = [SCENARIO, *swept], {SCENARIO: {n: n for n in scenarios}} | choices
     if variants:
         load, swept = _with_variants(load, swept, variants), [VARIANT, *swept]
         choices = {VARIANT: {name: name for name in variants}} | choices
@@ -126,7 +144,8 @@ def combine(
         )
     cases = _cases(load, choices, swept)
     first = cases[0].topology.settings
-    name = "sweep" if "name" in swept else printable(first.name or "")
+    name = (first.name or "").removesuffix(suffix(scenarios[0]) if scenarios else "")
+    name = "sweep" if "name" in swept else printable(name)
     return SweepPlan(name, cases, range(first.seed, first.seed + seeds), curves)
 
 
@@ -151,10 +170,11 @@ def _with_variants(load: Load, swept: list[str], variants: Variants) -> Load:
         if "seed" in changes:
             raise InputError(f"variant {name}: all variants run on the same seeds. Leave seed out.")
 
-    def load_variant(case_changes: dict[str, Any]) -> Resolved:
+    def load_variant(case_changes: dict[str, Any], scenario: str | None) -> Resolved:
         changes = variants[case_changes.pop(VARIANT)]
         fixed = {key: value for key, value in case_changes.items() if key not in (*swept, *changes)}
-        return load(fixed | changes | {key: case_changes[key] for key in swept})
+        varied = {key: case_changes[key] for key in swept if key != SCENARIO}
+        return load(fixed | changes | varied, scenario)
 
     return load_variant
 
@@ -187,7 +207,8 @@ def _cases(load: Load, choices: Choices, keys: list[str]) -> list[Case]:
         typed = dict(zip(choices, texts, strict=True))
         swept = {key: typed[key] for key in keys}
         try:
-            resolved = load({key: choices[key][text] for key, text in typed.items()})
+            changes = {key: choices[key][text] for key, text in typed.items() if key != SCENARIO}
+            resolved = load(changes, typed.get(SCENARIO))
             if resolved.settings.duration is None:
                 raise InputError("duration: a sweep needs runs that end. Add --set duration=2.")
         except InputError as error:

@@ -15,16 +15,19 @@ import numpy as np
 
 from hertzmesh.results.protection import cause_name
 from hertzmesh.results.severity import Finding, FindingKind, Severity
-from hertzmesh.results.summary import CLEARING_S, Estimate, find_islands
+from hertzmesh.results.summary import CLEARING_S, Estimate, NotJudged, find_islands
 from hertzmesh.studies.sweep.cases import Case, SweepPlan
 from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.labels import legend_label
 from hertzmesh.studies.sweep.rows import CAUSE_COLUMNS, COLUMNS, PREFIXES, FinishedRun
-from hertzmesh.text.wording import percent
+from hertzmesh.text.wording import listed, percent
 from topologies import relays
 from topologies.resolved import Resolved
+from topologies.schema import Relay
+from topologies.truth.disturbances import outages
 
 _SWEPT = re.compile(r"frequency\[(\d+)\]\.(imbalance|rate)")
+_WITHOUT_NEWS = {"loss_of_mains": False, "loss_of_signal": None}
 _ALARM = "loss-of-mains alarm"
 
 
@@ -77,6 +80,7 @@ class Zone(NamedTuple):
 class Detection:
     key: str
     series: list[Series]
+    left_out: dict[str, NotJudged]  # the nodes that the event struck, and that cannot be judged
 
     @property
     def is_imbalance(self) -> bool:
@@ -98,6 +102,7 @@ def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
         return None
     key, entry, field = swept[0], int(swept[1]), swept[2]
     points: dict[tuple[str, str, Estimate, bool, bool], list[Point]] = defaultdict(list)
+    left_out: dict[str, NotJudged] = {}
     for n, case in enumerate(sweep.cases):
         settings = case.topology.settings
         if (
@@ -107,11 +112,12 @@ def detection(sweep: SweepPlan, finished: Journal | Memory) -> Detection | None:
             continue
         others = legend_label({k: text for k, text in case.values.items() if k != key})
         is_short = settings.frequency[entry].at + CLEARING_S > (settings.duration or 0)
+        left_out |= {name: why for name, why in _struck(case.topology, entry).items() if why}
         for line, times in _times(case.topology, entry, (run for _, run in finished.runs(n))):
             if times.size:
                 points[others, *line].append(_point(case, value, times, is_short))
     series = [Series(*line, sorted(points[line], key=lambda p: p.value)) for line in points]
-    return Detection(key, series) if series else None
+    return Detection(key, series, left_out) if series or left_out else None
 
 
 def _point(case: Case, value: float, times: np.ndarray, is_short: bool) -> Point:
@@ -129,6 +135,7 @@ def _point(case: Case, value: float, times: np.ndarray, is_short: bool) -> Point
 
 def zone_findings(detection: Detection) -> Iterator[Finding]:
     """State each non-detection zone. That of a node alone is added where it differs."""
+    yield from _left_out(detection)
     stated = {(s.others, s.name, s.estimate): s for s in detection.with_zones}
     for (others, name, estimate), series in stated.items():
         if estimate != "f":
@@ -141,6 +148,17 @@ def zone_findings(detection: Detection) -> Iterator[Finding]:
             text += f" Without the network it differs. {_describe(detection, alone)}"
         kind, fields = FindingKind.NON_DETECTION_ZONE, {"name": name, "others": others}
         yield Finding(kind, Severity.FAILURE, text, zone=zone, alone=alone, **fields)
+
+
+def _left_out(detection: Detection) -> Iterator[Finding]:
+    for why in dict.fromkeys(detection.left_out.values()):
+        names = [name for name in detection.left_out if detection.left_out[name] is why]
+        if not detection.series:
+            text = f"The non-detection zone is not judged at {listed(names)}: {why}."
+            yield Finding(FindingKind.ZONE_UNJUDGED, Severity.HARM, text, nodes=names, why=why)
+        elif why is not NotJudged.NO_RELAY:
+            text = f"The non-detection zone leaves out {listed(names)}: {why}."
+            yield Finding(FindingKind.ZONE_UNJUDGED, Severity.CAVEAT, text, nodes=names, why=why)
 
 
 def _zone(series: Series) -> Zone:
@@ -186,20 +204,41 @@ def _describe(detection: Detection, zone: Zone) -> str:
     return " ".join(sentences)
 
 
+def _islanded(topology: Resolved, entry: int) -> set[str]:
+    at = topology.settings.frequency[entry].at
+    return {name for i in find_islands(topology) if i.start_s == at for name in i.nodes}
+
+
+def _struck(topology: Resolved, entry: int) -> dict[str, NotJudged | None]:
+    """Find the nodes that an event strikes, each with the reason if it cannot be judged."""
+    settings, change = topology.settings, topology.settings.frequency[entry]
+    islanded = _islanded(topology, entry)
+    struck = islanded or {*filter(topology.follows_frequency, change.nodes or topology.graph)}
+
+    def why(name: str) -> NotJudged | None:
+        if topology.lies(name):
+            return NotJudged.LIAR
+        if any(a < change.at + CLEARING_S and change.at < b for a, b in outages(topology, name)):
+            return NotJudged.DOWN
+        has_only_alarm = islanded and settings.mains and not relays.elements(settings)
+        return None if has_only_alarm or relays.has_relay(settings, name) else NotJudged.NO_RELAY
+
+    return {name: why(name) for name in topology.graph if name in struck}
+
+
 def _times(
     topology: Resolved, entry: int, runs: Iterable[FinishedRun]
 ) -> Iterator[tuple[tuple[str, Estimate, bool, bool], np.ndarray]]:
     """Yield each series' identity, and its seconds from the event to a trip, by run and node."""
     settings, change = topology.settings, topology.settings.frequency[entry]
-    islanded = {n for i in find_islands(topology) if i.start_s == change.at for n in i.nodes}
-    struck = islanded or {*filter(topology.follows_frequency, change.nodes or topology.graph)}
-    names = [name for name in topology.graph if name in struck and not topology.lies(name)]
+    islanded = _islanded(topology, entry)
+    names = [name for name, why in _struck(topology, entry).items() if not why]
     places = [n for n, name in enumerate(topology.graph) if name in names]
-    timed = (run.rows for run in runs if all(map(run.has, CAUSE_COLUMNS.values())))
-    table = np.array([[rows[n] for n in places] for rows in timed], float).reshape(-1, len(COLUMNS))
-    column = dict(zip(COLUMNS, table.T, strict=True))
     stages = [s for name in names for s in relays.stages(settings, topology.node(name).relay)]
     causes = {s.cause: s.is_due_at_island for s in stages if islanded or not s.is_due_at_island}
+    timed = (run.rows for run in runs if all(run.has(CAUSE_COLUMNS[cause]) for cause in causes))
+    table = np.array([[rows[n] for n in places] for rows in timed], float).reshape(-1, len(COLUMNS))
+    column = dict(zip(COLUMNS, table.T, strict=True))
 
     def since(name: str, start: float = change.at) -> np.ndarray:
         return np.nan_to_num(column[name] - start, nan=math.inf)
@@ -207,13 +246,15 @@ def _times(
     for estimate, prefix in PREFIXES.items():
         if estimate == "f_alone" and not topology.cooperates:
             continue
-        local = []
-        for cause, needs_news in causes.items():
-            times = since(prefix + CAUSE_COLUMNS[cause])
-            if not needs_news:
-                local.append(times)
-            if not (needs_news and prefix):  # a node alone has no news of the grid
-                yield (cause_name(cause), estimate, True, needs_news), times
+        times = {cause: since(prefix + CAUSE_COLUMNS[cause]) for cause in causes}
+        local = [times[cause] for cause, needs_news in causes.items() if not needs_news]
+        # A node alone has no news of the grid. In the network, such elements back each other up.
+        on_news = [cause for cause, needs_news in causes.items() if needs_news and not prefix]
+        for cause in (cause for cause in causes if cause in on_news or not causes[cause]):
+            yield (cause_name(cause), estimate, True, on_news == [cause]), times[cause]
+        if on_news[1:]:
+            either = np.min([times[cause] for cause in on_news], axis=0)
+            yield (" with ".join(on_news), estimate, False, True), either
         if local:
             yield (_local_name(topology, names), estimate, False, True), np.min(local, axis=0)
     if islanded and settings.mains and not any(causes.values()):
@@ -224,8 +265,8 @@ def _local_name(topology: Resolved, names: list[str]) -> str:
     """Name a relay as it is without its loss-of-mains element."""
     settings = topology.settings
     each = [relays.resolved(settings, topology.node(name).relay) for name in names]
-    titles = {relays.title(keys | {"loss_of_mains": False}) for keys in each}
-    if titles == {each[0]["preset"]}:
+    titles = {relays.title(keys | _WITHOUT_NEWS) for keys in each}
+    if titles == {relays.title(relays.resolved(settings, Relay(preset=each[0]["preset"])))}:
         return str(each[0]["preset"])
-    has_element = any(keys["loss_of_mains"] for keys in each)
+    has_element = any(keys[key] for keys in each for key in _WITHOUT_NEWS)
     return "the relay without loss of mains" if has_element else "the relay"

@@ -8,13 +8,16 @@ from collections.abc import Callable, Iterator, Sized
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from hertzmesh.results.severity import Severity
+from hertzmesh.results.requirements import HEADINGS
+from hertzmesh.results.severity import Finding, FindingKind, Severity
+from hertzmesh.results.summary import Failure
 from hertzmesh.studies.intervals import Interval
 from hertzmesh.studies.sweep.cases import VARIANT, SweepPlan
 from hertzmesh.studies.sweep.detection import Detection
 from hertzmesh.studies.sweep.findings import findings, rule_change
 from hertzmesh.studies.sweep.labels import heading
 from hertzmesh.studies.sweep.outcomes import DIFF_DB, MSE, RATES, Outcome, shown_metrics
+from hertzmesh.studies.sweep.requirements import SiteTally
 from hertzmesh.text.terminal import MOST_ROWS, err, out, print_finding, table
 from hertzmesh.text.wording import percent
 from topologies.errors import printable
@@ -28,7 +31,16 @@ _HEADINGS = {
     "spread_hz": "spread, mHz",
     "trip_rate": "trips",
     "detection_s": "loss of mains, ms",
+    "run_on_s": "run-on, ms",
 } | {name: failure.label.replace(" ", "\n") for failure, name in RATES.items()}
+# Beneath these findings, a plain "never" would mislead.
+_ABOUT_NO_TRIP = FindingKind.NEAR_TRIP, FindingKind.ELEMENT_BLOCKED
+_ABOUT_ISLANDS = (
+    FindingKind.NON_DETECTION_ZONE,
+    FindingKind.ISLAND_RAN_ON,
+    FindingKind.ISLAND_UNJUDGED,
+    FindingKind.REQUIREMENT_FAILED,
+)
 
 
 def print_outcomes(
@@ -42,6 +54,7 @@ def print_outcomes(
     leading = [finding for finding in conclusions if finding.severity >= Severity.RESULT]
     for finding in leading:
         print_finding(finding.text, finding.severity.name, console)
+    _print_sites(sweep, outcomes, console)
     if DIFF_DB[MSE[mse]] in outcomes[0].differences and MSE[mse] in names:
         names.insert(names.index(MSE[mse]) + 1, DIFF_DB[MSE[mse]])
     partial, rules = any(o.runs < len(sweep.seeds) for o in outcomes), bool(rule_change(outcomes))
@@ -60,10 +73,35 @@ def print_outcomes(
     console.print(*([""] if leading else []), grid)
     for finding in conclusions[len(leading) :]:
         print_finding(finding.text, finding.severity.name, console)
-    console.print("\n".join(_notes(outcomes, names)), style="dim")
+    console.print("\n".join(_notes(outcomes, names, conclusions)), style="dim")
 
 
-def _notes(outcomes: list[Outcome], names: list[str]) -> Iterator[str]:
+def _print_sites(sweep: SweepPlan, outcomes: list[Outcome], console: Console) -> None:
+    rows = [(outcome.case, tally) for outcome in outcomes for tally in outcome.shown_sites]
+    if not rows:
+        return
+    if rows[MOST_ROWS:]:
+        rows.sort(key=lambda row: row[1].worst.badness, reverse=True)
+    grid = table([*(printable(heading(key)) for key in sweep.keys), *HEADINGS])
+    grid.padding = (0, 1 if console.width >= 110 else 0)
+    for n, (case, tally) in enumerate(rows[:MOST_ROWS]):
+        is_new = not n or case is not rows[n - 1][0]
+        values = (printable(value) if is_new else "" for value in case.values.values())
+        grid.add_row(*values, *_site_cells(tally))
+    if rows[MOST_ROWS:]:
+        grid.add_row(f"{len(rows) - MOST_ROWS:,} more")
+    console.print("", grid)
+    console.print("Each row is the site's worst run.", style="dim")
+
+
+def _site_cells(tally: SiteTally) -> list[str]:
+    cells = tally.worst.cells
+    if 0 < tally.passes < tally.runs:
+        cells[HEADINGS.index("result")] += f" ({tally.passes:,} of {tally.runs:,} pass)"
+    return cells
+
+
+def _notes(outcomes: list[Outcome], names: list[str], told: list[Finding]) -> Iterator[str]:
     yield "Means over nodes and seeds, ± their 95% confidence intervals."
     if not set(names).isdisjoint(DIFF_DB.values()):
         yield "The MSE against the first variant's is paired seed by seed. Below 0 is better."
@@ -72,7 +110,15 @@ def _notes(outcomes: list[Outcome], names: list[str]) -> Iterator[str]:
     for failure, name in RATES.items():
         if name in names:
             yield f"{failure.label.capitalize()} are a share of the {failure.out_of}."
-    yield "Trips are a share of all relays." if "trip_rate" in names else "No relay tripped."
+    kinds = {finding.kind for finding in told}
+    if "trip_rate" in names:
+        yield "Trips are a share of the nodes that have a relay."
+    elif FindingKind.LIARS_LEFT_OUT in kinds:
+        yield "No honest node's relay tripped."
+    elif kinds.isdisjoint(_ABOUT_NO_TRIP):
+        yield "No relay tripped."
+    if "run_on_s" in names:
+        yield "Run-on is the time from an island's start to the trip, where there was one."
     if "detection_s" in names:
         yield "Loss of mains is the time that an islanded node took to detect it."
     absent = [
@@ -80,6 +126,7 @@ def _notes(outcomes: list[Outcome], names: list[str]) -> Iterator[str]:
         for failure, name in RATES.items()
         if name not in names and any(outcome.metrics[name].mean == 0 for outcome in outcomes)
         if not failure.verdict or "trip_rate" in names
+        if failure is not Failure.UNDETECTED_ISLAND or kinds.isdisjoint(_ABOUT_ISLANDS)
     ]
     if absent:
         yield f"Never seen: {', '.join(absent)}."

@@ -32,10 +32,14 @@ def write_files(
     figures = {f"sweep.{format}": plot.draw(sweep, results, mse, width)} if len(journal) else {}
     if len(journal) and sweep.curves:
         figures[f"curves.{format}"] = draw_curves(sweep, results, width)
-    if times:
+    if times and times.series:
         _write_csv(journal.folder / "detection.csv", sweep.keys, tables.detection_table(times))
         written.append("detection.csv")
         figures[f"detection.{format}"] = draw_detection(sweep, times, width)
+    if any(outcome.sites for outcome in results):
+        from hertzmesh.studies.sweep.envelopes import draw_envelopes  # which loads the compiler
+
+        figures |= {f"{name}.{format}": fig for name, fig in draw_envelopes(sweep, results, width)}
     for name, figure in figures.items():
         save(figure, journal.folder / name)
     return results, times, [*written, *figures]
@@ -52,6 +56,8 @@ def write_tables(sweep: SweepPlan, journal: Journal) -> tuple[list[Outcome], lis
     others = {"summary.csv": tables.summary_table(results)}
     if sweep.curves:
         others["curves.csv"] = tables.curves_table(results)
+    if any(outcome.sites for outcome in results):
+        others["requirements.csv"] = tables.requirements_table(results)
     for name, table in others.items():
         _write_csv(journal.folder / name, sweep.keys, table)
     return results, ["runs.csv", *others]

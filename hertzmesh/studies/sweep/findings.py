@@ -9,11 +9,18 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 
 from hertzmesh.results.findings import error_change
+from hertzmesh.results.requirements import requirement_findings
 from hertzmesh.results.severity import Finding, FindingKind, Severity, caveat, worst_first
 from hertzmesh.results.summary import CLEARING_S, Failure, gain_db
 from hertzmesh.studies.sweep.detection import Detection, zone_findings
+from hertzmesh.studies.sweep.labels import legend_label
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome, Tally
 from hertzmesh.text.wording import decibels, percent, sentence
+
+MOST_REQUIREMENTS = 6  # findings of sites that fail, or are not judged
+# The sweep has its own result, which a finding of some runs can only qualify or void. But no mean
+# or rate answers these, so they keep their severity.
+_KEEP_SEVERITY = FindingKind.ISLAND_RAN_ON, FindingKind.FREQUENCIES_AVERAGED
 
 
 def findings(outcomes: list[Outcome], detection: Detection | None = None) -> list[Finding]:
@@ -22,13 +29,21 @@ def findings(outcomes: list[Outcome], detection: Detection | None = None) -> lis
     # What such a sweep is made to find goes before the failures that it is made to bring about.
     zones = list(zone_findings(detection)) if detection else []
     caveats = [*rule_change(outcomes), *_from_runs(outcomes)]
+    if zones:  # which say the same for every value
+        caveats = [other for other in caveats if other.kind is not FindingKind.ISLAND_RAN_ON]
     if zones and any(o.metrics[RATES[Failure.UNDETECTED_ISLAND]].mean >= 0 for o in outcomes):
         text = (
             "An island counts as detected however late in the run, but the non-detection zone "
             f"allows only {CLEARING_S:g} s."
         )
         caveats.append(caveat(FindingKind.DETECTION_LIMITS, text))
-    return worst_first([*zones, *_failures(outcomes), *_errors(valid, len(outcomes)), *caveats])
+    sites = [(legend_label(o.case.values), t.worst) for o in outcomes for t in o.shown_sites]
+    required = list(requirement_findings(sites)) if sites else []
+    if more := len(required[MOST_REQUIREMENTS:]):
+        text = f"There are {more:,} more findings like these. requirements.csv has every site."
+        required[MOST_REQUIREMENTS:] = [Finding(required[-1].kind, Severity.HARM, text)]
+    failed = list(_failures(outcomes))
+    return worst_first([*required, *zones, *failed, *_errors(valid, len(outcomes)), *caveats])
 
 
 def rule_change(outcomes: list[Outcome]) -> list[Finding]:
@@ -112,8 +127,8 @@ def _from_runs(outcomes: list[Outcome]) -> Iterator[Finding]:
     for affected in by_subject.values():
         tally, worst = max(affected, key=lambda pair: (pair[0].example.severity, pair[0].share))
         example = tally.example
-        # The sweep has its own result, which a finding of some runs can only qualify or void.
-        severity = Severity.INVALID if example.severity is Severity.INVALID else Severity.CAVEAT
+        is_kept = example.severity is Severity.INVALID or example.kind in _KEEP_SEVERITY
+        severity = example.severity if is_kept else Severity.CAVEAT
         where = _where(len(affected), len(outcomes), worst)
         is_same_everywhere = len(affected) == len(outcomes) and all(
             other.share == 1 and other.is_uniform and other.example.text == example.text

@@ -2,7 +2,7 @@
 
 import re
 
-from hertzmesh.studies.sweep.cases import VARIANT
+from hertzmesh.studies.sweep.cases import SCENARIO, VARIANT
 from nodes.estimators import ESTIMATORS
 from nodes.rules import RULES
 
@@ -41,6 +41,7 @@ _WORDS = {
     "relay.deviation": ("relay's frequency threshold", "Hz"),
     "relay.deviation_for": ("relay's frequency delay", "s"),
     "relay.rocof": ("relay's ROCOF threshold", "Hz/s"),
+    "relay.vector_shift": ("relay's vector-shift threshold", "°"),
     "relay.rocof_for": ("relay's ROCOF delay", "s"),
 } | {
     f"{section}.{parameter.name}": (f"{part}'s {parameter.name}", parameter.unit)
@@ -62,7 +63,7 @@ def heading(key: str) -> str:
 
 def legend_label(values: dict[str, str]) -> str:
     def one(key: str, value: str) -> str:
-        if key == VARIANT:
+        if key in (VARIANT, SCENARIO):
             return value
         words, unit = _worded(key)
         is_number = re.fullmatch(r"[-+.\deE]+", value) and unit != "fraction"

@@ -119,7 +119,12 @@ class Sheet:
 
 
 def sheet(
-    count: int, most_across: int, usual_in: float, width: float | None, **shared: Any
+    count: int,
+    most_across: int,
+    usual_in: float,
+    width: float | None,
+    row_in: float | None = None,
+    **shared: Any,
 ) -> Sheet:
     """Make a figure of `count` panels. One of a given `width` has the small text of a journal."""
     check_width(width)
@@ -127,7 +132,7 @@ def sheet(
     rows = math.ceil(count / across)
     across = math.ceil(count / rows)
     inches = width or min(max(usual_in * across, 8), 14)
-    height = min(max(0.62 * inches / across, 2.2 if width else 3.4), 4.2)
+    height = row_in or min(max(0.62 * inches / across, 2.2 if width else 3.4), 4.2)
     figure, axes = panels(rows, across, (inches, 0.3 + height * rows), **shared)
     made = Sheet(figure, axes[:count], across, 8 if width else 10)
     for spare in axes[count:]:

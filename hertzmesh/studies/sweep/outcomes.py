@@ -8,13 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hertzmesh.results.events import Event
+from hertzmesh.results.requirements import shown_sites
 from hertzmesh.results.severity import Finding, FindingKind, Severity
 from hertzmesh.results.summary import Failure, Summary, failures, find_islands
 from hertzmesh.studies.intervals import Interval, mean_interval, paired_db, rate_interval
 from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
 from hertzmesh.studies.sweep.journal import Journal, Memory
+from hertzmesh.studies.sweep.requirements import SiteTally, tally_sites
 from hertzmesh.studies.sweep.rows import PREFIXES, WARNING_COLUMNS, FinishedRun
+from topologies import relays
 from topologies.errors import InputError, suggest
 from topologies.planning.planner import rules_run
 
@@ -40,10 +43,13 @@ _FINDING_RATES: dict[str, tuple[Subject, str]] = {
 _AVERAGED = {
     FindingKind.PROTECTION_FAILED,
     FindingKind.ISLAND_DETECTED,
+    FindingKind.ISLAND_CLEARED,
     FindingKind.NO_ALARM,
     FindingKind.MARGINAL_VERDICT,
 }
-# Programs may read summary.csv by position, so a new column goes at the end.
+# Programs may read summary.csv by position, so a new column goes at the end, after those that
+# compare variants too.
+LAST_METRICS = ("run_on_s",)
 _METRICS = dict.fromkeys(
     [
         *(prefix + name for prefix in PREFIXES.values() for name in _MEANS),
@@ -51,6 +57,7 @@ _METRICS = dict.fromkeys(
         *("detection_s", "missed_island_rate", "false_alarm_rate"),
         *(prefix + RATES[f] for prefix in PREFIXES.values() for f in Failure if f.verdict),
         *_FINDING_RATES,
+        *LAST_METRICS,
     ]
 )
 
@@ -85,7 +92,12 @@ class Outcome:
     findings: dict[Subject, Tally]  # those of its runs that no mean or rate answers
     curve: Curve | None
     by_seed: dict[str, dict[int, float]]  # each compared metric in each run; empty with no variants
+    sites: dict[str, SiteTally]  # by node; empty unless the sweep has an `expect`
     differences: dict[str, Interval] = field(default_factory=dict)  # from the first variant
+
+    @property
+    def shown_sites(self) -> list[SiteTally]:
+        return [self.sites[s.node] for s in shown_sites([t.worst for t in self.sites.values()])]
 
     @property
     def is_spoiled(self) -> bool:
@@ -134,9 +146,7 @@ def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
         names.append("spread_hz")
     if any(means("trip_rate")):
         names.append("trip_rate")
-    if means("detection_s"):
-        names.append("detection_s")
-    return names
+    return names + [name for name in ("detection_s", "run_on_s") if means(name)]
 
 
 def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int, visit: Visit) -> Outcome:
@@ -144,11 +154,15 @@ def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int, visit: Visit)
     islands = find_islands(topology)
     values: dict[str, dict[int, float]] = defaultdict(dict)  # by metric and seed
     tallies: dict[Subject, Tally] = {}
-    runs = 0
+    sites: dict[str, SiteTally] = {}
+    with_relay = {name for name in topology.graph if relays.has_relay(topology.settings, name)}
+    has_expectations, runs = sweep.has_expectations, 0
     for seed, run in finished.runs(n):
         visit(sweep.cases[n], seed, run)
         runs += 1
-        for name, value in _of_a_run(run.summary):
+        if has_expectations:
+            tally_sites(sites, topology, seed, run.summary)
+        for name, value in _of_a_run(run.summary, with_relay):
             if value is not None:
                 values[name][seed] = value
         passed_on = _by_subject(run.findings(islands))
@@ -172,6 +186,7 @@ def _outcome(sweep: SweepPlan, finished: Journal | Memory, n: int, visit: Visit)
         findings=tallies,
         curve=learning_curve(topology, finished.curve(n)) if sweep.curves and runs else None,
         by_seed={name: values[name] for name in _COMPARED} if VARIANT in sweep.keys else {},
+        sites=sites,
     )
 
 
@@ -184,22 +199,28 @@ def _by_subject(findings: list[Finding]) -> dict[Subject, Finding]:
     return kept
 
 
-def _of_a_run(summary: Summary) -> Iterator[tuple[str, float | None]]:
+def _of_a_run(summary: Summary, with_relay: set[str]) -> Iterator[tuple[str, float | None]]:
     """Yield one run's value of each metric. Only runs are independent, and not their nodes."""
     nodes = summary.nodes.values()
-    honest = sum(not node.misreports for node in nodes)
+    relay_count = sum(not summary.nodes[name].misreports for name in with_relay)
     for estimate, prefix in PREFIXES.items():
         metrics = summary.network.of(estimate)
         yield f"{prefix}mse_hz2", metrics.rms_hz and metrics.rms_hz**2
         yield f"{prefix}steady_mse_hz2", metrics.steady_rms_hz and metrics.steady_rms_hz**2
         for key in ("bias_hz", "settling_s", "spread_hz"):
             yield prefix + key, getattr(metrics, key)
-        yield f"{prefix}trip_rate", metrics.trips / honest if honest else None
+        yield f"{prefix}trip_rate", metrics.trips / relay_count if relay_count else None
         for failure in (failure for failure in Failure if failure.verdict or not prefix):
             failed, out_of = failures(nodes, failure, estimate)
             yield prefix + RATES[failure], failed / out_of if out_of else None
-    delays = [d for node in nodes if node.mains and (d := node.mains.detection_s) is not None]
-    yield "detection_s", sum(delays) / len(delays) if delays else None
+    honest = [node for node in nodes if not node.misreports]
+    yield "detection_s", _mean([node.mains.detection_s for node in honest if node.mains])
+    yield "run_on_s", _mean([node.f.relay.run_on_s for node in honest if node.f.relay])
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) / len(known) if known else None
 
 
 def _interval(name: str, values: list[float]) -> Interval:

@@ -31,6 +31,7 @@ _PANELS = {  # the metric, its axis, and the scale to that unit
     "spread_hz": ("Spread at recorded nodes (mHz)", 1e3),
     "trip_rate": ("Relays that tripped (%)", 100.0),
     "detection_s": ("Loss of mains detected after (ms)", 1e3),
+    "run_on_s": ("Run-on time of an island (ms)", 1e3),
 } | {name: (f"{f.label.capitalize()}\n(% of the {f.out_of})", 100.0) for f, name in RATES.items()}
 
 FIRST_POINTS = 3  # of a learning curve, which do not set its scale

@@ -73,6 +73,13 @@ class Sweep(dict[str, np.ndarray]):
         """The columns of detection.csv: a row for each combination, element and side."""
         return self._columns(tables.detection_table(self._need_detection()))
 
+    @property
+    def requirements(self) -> Columns:
+        """The columns of requirements.csv: one row for each combination and node."""
+        if not self._plan.has_expectations:
+            raise InputError('this sweep has no requirements. Give the topology an "expect".')
+        return self._columns(tables.requirements_table(self._outcomes))
+
     def plot(self, out: File = None, *, mse: str = "total", width: float | None = None) -> "Figure":
         """Plot the metrics against a swept key, `width` inches wide, to a .png, .pdf or .svg.
 
@@ -112,7 +119,7 @@ class Sweep(dict[str, np.ndarray]):
             raise InputError("this sweep kept no learning curves. Run it with curves=True.")
 
     def _need_detection(self) -> Detection:
-        if not self._detection:
+        if not (self._detection and self._detection.series):
             raise InputError(
                 'this sweep has no detection times. Sweep "frequency[0].imbalance" or '
                 '"frequency[0].rate", at nodes with a relay.'

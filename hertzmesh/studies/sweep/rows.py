@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from hertzmesh import upgrades
+from hertzmesh.results import post_event, requirements
 from hertzmesh.results.events import WARNINGS
 from hertzmesh.results.findings import beyond_the_means
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import Finding, worst_first
-from hertzmesh.results.summary import Estimate, Failure, Island, NodeMains, NodeSummary, Summary
+from hertzmesh.results.summary import (
+    Estimate,
+    Failure,
+    Island,
+    NodeMains,
+    NodeSummary,
+    Requirement,
+    Summary,
+)
 from topologies.relays import CAUSES
 from topologies.resolved import Resolved
 
@@ -23,6 +32,7 @@ PREFIXES: dict[Estimate, str] = {"f": "", "f_alone": "alone_"}
 WARNING_COLUMNS = {event: event.replace(" ", "_") for event in WARNINGS}
 # When the first stage of each cause tripped.
 CAUSE_COLUMNS = {cause: f"{re.sub(r'[- ]', '_', cause)}_trip_s" for cause in CAUSES}
+_FIRST_CAUSES = 8  # the columns of later causes stand at the end
 _WRONG = {f"{failure.verdict}_trip": failure.verdict for failure in Failure if failure.verdict}
 _OF_AN_ESTIMATE = (
     *("bias_hz", "mse_hz2", "steady_mse_hz2", "peak_hz", "settling_s", "settled"),
@@ -43,8 +53,10 @@ COLUMNS = (
     *("misreports", "due_s", "filter_lost_s", "bits"),
     *_of_both("late_trip"),
     *WARNING_COLUMNS.values(),
-    *_of_both(*CAUSE_COLUMNS.values()),
+    *_of_both(*[*CAUSE_COLUMNS.values()][:_FIRST_CAUSES]),
     "timer_running_s",
+    *_of_both("run_on_s", "passed"),
+    *_of_both(*[*CAUSE_COLUMNS.values()][_FIRST_CAUSES:]),
 )
 
 
@@ -73,7 +85,8 @@ class FinishedRun:
     def findings(self, islands: list[Island]) -> list[Finding]:
         """List what `hertzmesh run` would say beyond the means, given the topology's islands."""
         results = Results({"nodes": {}}, "complete", self.topology, self.summary)
-        return worst_first(beyond_the_means(results))
+        of_events = (*requirements.run_on_findings(results), *post_event.findings(results))
+        return worst_first([*of_events, *beyond_the_means(results)])
 
 
 class RunOfRows(FinishedRun):
@@ -124,6 +137,8 @@ def _cells(node: NodeSummary) -> Cells:
             "trip_s": relay.trip_s,
         }
         cells |= {prefix + name: values[name] for name in _OF_AN_ESTIMATE}
+        cells[f"{prefix}run_on_s"] = relay.run_on_s
+        cells[f"{prefix}passed"] = relay.requirement and int(relay.requirement is Requirement.PASS)
         for name, verdict in _WRONG.items():
             cells[prefix + name] = relay.verdict and int(relay.verdict is verdict)
         for stage in relay.stages:

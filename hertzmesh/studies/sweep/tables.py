@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hertzmesh.studies.sweep.cases import Case
+from hertzmesh.results.protection import stage_name
+from hertzmesh.studies.sweep.cases import SCENARIO, Case
 from hertzmesh.studies.sweep.curves import Curve
 from hertzmesh.studies.sweep.detection import Detection, Point
-from hertzmesh.studies.sweep.outcomes import Outcome
+from hertzmesh.studies.sweep.outcomes import LAST_METRICS, Outcome
+from hertzmesh.studies.sweep.requirements import SiteTally
 from hertzmesh.studies.sweep.rows import COLUMNS, FinishedRun
 
 COUNTS = "runs", "never_settled", "alone_never_settled"
 RUN_COLUMNS = ["seed", "node", "role", *COLUMNS]
-TEXTS = "rule", "element", "estimate"
+TEXTS = {"rule", "element", "estimate", SCENARIO, "node", "expect", "requirement"}
+TEXTS |= {"not_judged", "stage", "margin_unit"}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -38,7 +41,8 @@ def run_rows(case: Case, seed: int, run: FinishedRun) -> Iterator[list[Any]]:
 def summary_table(results: list[Outcome]) -> Table:
     def cells(outcome: Outcome) -> dict[str, Any]:
         row: dict[str, Any] = {name: getattr(outcome, name) for name in COUNTS}
-        for name, interval in (outcome.metrics | outcome.differences).items():
+        intervals = (outcome.metrics | outcome.differences).items()
+        for name, interval in sorted(intervals, key=lambda pair: pair[0] in LAST_METRICS):
             row |= zip((name, f"{name}_low", f"{name}_high"), map(_cell, interval), strict=True)
             if name == "false_alarm_rate":  # programs may rely on the columns' order
                 row["rule"] = outcome.rule
@@ -63,6 +67,36 @@ def detection_table(detection: Detection) -> Table:
 
     rows = ((p.case, [[s.name, s.estimate, *cells(p)]]) for s in detection.series for p in s.points)
     return Table(["element", "estimate", *names], rows)
+
+
+def requirements_table(results: list[Outcome]) -> Table:
+    """Give a row for each combination and node. All but `pass_rate` is of its worst run."""
+
+    def cells(outcome: Outcome, tally: SiteTally) -> dict[str, Any]:
+        site, relay, stage = tally.worst, tally.worst.relay, tally.worst.stage
+        unswept = (
+            {} if SCENARIO in outcome.case.values else {SCENARIO: outcome.case.topology.scenario}
+        )
+        return unswept | {
+            "node": site.node,
+            "expect": site.must,
+            "requirement": relay.requirement,
+            "pass_rate": tally.pass_rate,
+            "not_judged": relay.not_judged,
+            "element": relay.cause,
+            "trip_s": relay.trip_s,
+            "run_on_s": relay.run_on_s,
+            "margin": site.margin,
+            "margin_unit": site.margin_unit,
+            "stage": stage and stage_name(stage),
+            "closest": stage and stage.closest,
+            "timer_used": stage and stage.timer_used,
+            "seed": tally.seed,
+        }
+
+    rows = [(o.case, [cells(o, tally) for tally in o.sites.values()]) for o in results if o.sites]
+    columns = [*rows[0][1][0]]
+    return Table(columns, [(case, [[*row.values()] for row in some]) for case, some in rows])
 
 
 def _cell(value: float) -> float | None:

@@ -25,14 +25,19 @@ def plan(
     if isinstance(source, Mapping):
         source = plain(source)  # an iterator in it would serve the first combination only
 
-    def load(case_changes: dict[str, Any]) -> Resolved:
-        return topology.load(
-            _keys(source, case_changes) if isinstance(source, Resolved) else source, case_changes
-        )
+    def load(case_changes: dict[str, Any], scenario: str | None) -> Resolved:
+        if not isinstance(source, Resolved):
+            return topology.load(source, case_changes, scenario=scenario)
+        keys, folder = _keys(source, case_changes), source.folder if scenario else None
+        return topology.load(keys, case_changes, scenario=scenario, folder=folder)
 
+    if isinstance(source, Resolved):
+        scenarios = list(source.settings.scenarios)
+    else:
+        scenarios = topology.scenario_names(source)
     named = _variants(variants)
     try:
-        return combine(load, *_choices(changes), seeds, curves, named)
+        return combine(load, *_choices(changes), seeds, curves, named, scenarios)
     except InputError as error:
         hint = "\nEach entry of a list in changes is one value, so a list is written [[…]]."
         raise InputError(

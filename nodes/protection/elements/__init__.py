@@ -6,6 +6,7 @@ from nodes.protection.elements import (
     deviation,
     frequency,
     loss_of_mains,
+    loss_of_signal,
     rocof,
     vector_shift,
     voltage,
@@ -19,6 +20,7 @@ ELEMENTS: dict[str, Element[Any, Any]] = {
     "voltage": voltage.KIND,
     "vector_shift": vector_shift.KIND,
     "loss_of_mains": loss_of_mains.KIND,
+    "loss_of_signal": loss_of_signal.KIND,
 }
 
 

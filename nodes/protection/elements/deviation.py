@@ -38,4 +38,5 @@ KIND = Element(
     causes=("deviation",),
     stages=stages,
     measure=measure,
+    quantity="Frequency (Hz)",
 )

@@ -47,7 +47,13 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
 def meter(keys: Keys, clock: Clock) -> Meter:
     window = clock.ticks(keys["frequency_window"]) if keys["frequency_window"] else 0
     settings = Settings(tick=clock.tick, window=window)
-    return Meter(settings, window + 1, each_sample=not window, needs_voltage=bool(window))
+    return Meter(
+        settings,
+        rows=window + 1,
+        each_sample=not window,
+        needs_voltage=bool(window),
+        fills_in=window * clock.tick,
+    )
 
 
 def measure(
@@ -73,4 +79,5 @@ KIND = Element(
     measure=measure,
     meter=meter,
     methods={"frequency_window": 0.1},
+    quantity="Frequency (Hz)",
 )

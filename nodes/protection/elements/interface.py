@@ -31,6 +31,7 @@ class Signals(Record):
     is_tick: bool  # whether a tick ends with it
     ticks: int  # the ticks so far
     mains: float  # the node's loss-of-mains verdict
+    mains_silent_for: float  # seconds since its last news of the grid
     f: Floats = array(3)  # by relay, in Hz from nominal; an estimate is NaN until it has warmed up
     v: Floats = array(3)  # by phase, as measured, per unit of the peak
     phasors: Complexes = array(3)  # by phase: the true phasors, turning; see `needs_phasors`
@@ -57,11 +58,12 @@ class Key(NamedTuple):
     """A key of `relay`. The schema and its errors come from it."""
 
     name: str
-    form: Literal["limit", "seconds", "stages", "switch"]  # a limit may be null
+    form: Literal["limit", "seconds", "stages", "switch", "choice"]  # a limit may be null
     default: object  # that of the preset `sensitive`
     meaning: str
     bounds: tuple[float, float] | None = None  # of a limit, if it is not just any positive number
     quantity: tuple[str, str] = ("", "")  # of stages: the name of their limit, and its meaning
+    choices: tuple[str, ...] = ()
 
 
 class Stage(NamedTuple):
@@ -78,7 +80,16 @@ class Stage(NamedTuple):
     times_sides_apart: bool = False  # whether its timer starts again when the sign changes
     drop_out: float = 0.0  # seconds that its timer runs on while the reading is back within
     is_due_at_island: bool = False  # a trip is due at an island, whatever the true signal does
+    is_backup: bool = False  # it is due at an island only if it trips on the true signal too
     problem: str = ""  # an error message, if the limit is surely a mistake
+
+    def value_at(self, distance: float) -> float:
+        """Express a distance from the healthy value, towards the limit, as the limit is given."""
+        return (self.limit or 0) + (self.sign or 1) * (distance - self.threshold)
+
+    def distance_of(self, value: float) -> float:
+        """Do the reverse of `value_at`."""
+        return self.threshold + (self.sign or 1) * (value - (self.limit or 0))
 
 
 class Clock(NamedTuple):
@@ -106,6 +117,7 @@ class Meter(NamedTuple):
     rows: int = 0  # of memory; `measure` may be given more, if another node's relay needs more
     each_sample: bool = True  # if not, the stages are timed once a tick
     needs_voltage: bool = True  # if so, it is blocked until the node's estimate has warmed up
+    fills_in: int = 0  # the samples from a fresh start to its first reading
 
 
 @dataclass(frozen=True)
@@ -121,6 +133,8 @@ class Element(Generic[Settings, MemoryRow]):
     methods: dict[str, object] = field(default_factory=dict)  # keys that only a preset can change
     needs_phasors: bool = False  # without this, or without a known truth, the phasors are NaN
     may_be_biased: bool = True  # if so, the slow part of its error does not count as noise
+    waits_for_start_up: bool = True  # an element that reads only the voltages need not
+    quantity: str = ""  # what it measures, for the axis of a figure; without this it is not drawn
 
 
 @inlined

@@ -45,7 +45,8 @@ def meter(keys: Keys, clock: Clock) -> Meter:
     settings = Settings(
         tick=clock.tick, window=window, ticks_a_second=clock.sample_rate / clock.tick
     )
-    return Meter(settings, 2 * window + 1 if window else SLOPE_TICKS, each_sample=False)
+    rows = 2 * window + 1 if window else SLOPE_TICKS
+    return Meter(settings, rows, each_sample=False, fills_in=rows * clock.tick)
 
 
 def measure(
@@ -84,4 +85,5 @@ KIND = Element(
     measure=measure,
     meter=meter,
     may_be_biased=False,
+    quantity="ROCOF (Hz/s)",
 )

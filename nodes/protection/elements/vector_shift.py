@@ -52,7 +52,8 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     cycle = round(clock.cycle)
-    return Meter(Settings(cycle=cycle, half_cycle=clock.cycle / 2), 2 * cycle + 1)
+    settings = Settings(cycle=cycle, half_cycle=clock.cycle / 2)
+    return Meter(settings, 2 * cycle + 1, fills_in=2 * cycle + math.ceil(clock.cycle / 2))
 
 
 def measure(
@@ -98,4 +99,6 @@ KIND = Element(
     row=Angles,
     needs_phasors=True,
     may_be_biased=False,
+    waits_for_start_up=False,
+    quantity="Vector shift (°)",
 )

@@ -1,8 +1,8 @@
-"""Trip on under- and over-voltage stages, which watch the lowest and the highest phase.
+"""Trip on under- and over-voltage stages, which watch the lowest and the highest voltage.
 
-With `line_to_line` the three voltages between phases count too. Each RMS is taken over two cycles,
-with a triangular window: one plain cycle would ripple by 3% at 47 Hz. The true relay has the true
-phasors' magnitudes, at once.
+Those are the three phases, the three voltages between phases, or all six. Each RMS is taken over
+two cycles, with a triangular window: one plain cycle would ripple by 3% at 47 Hz. The true relay
+has the true phasors' magnitudes, at once.
 """
 
 import math
@@ -27,12 +27,14 @@ from nodes.protection.elements.interface import (
 )
 
 HIGHEST = 3.0  # per unit; a higher limit was meant in per cent or in volts
+MEASURES = {"phase": range(3), "line": range(3, 6), "both": range(6)}  # numbered as in `_voltage`
 
 
 class Settings(Record):
     cycle: float  # in samples
     reach: int  # the window's samples on each side of its middle
-    voltages: int  # 3, or 6 with those between phases
+    first: int  # it watches the voltages from `first` to `end`
+    end: int
 
 
 class Voltages(Record):
@@ -42,11 +44,12 @@ class Voltages(Record):
 
 
 def stages(keys: Keys, nominal: float) -> list[Stage]:
-    listed = []
+    listed, between = [], " between phases" if keys["voltage_measure"] == "line" else ""
     for name, sign, side in (("under", -1, "below"), ("over", 1, "above")):
         for given in keys[key := f"{name}_voltage"]:
             size, delay = given["voltage"], given["delay"]
-            threshold, words = sign * (size - 1), f"{side} {size:g} pu for {lasting(delay)}"
+            threshold = sign * (size - 1)
+            words = f"{side} {size:g} pu{between} for {lasting(delay)}"
             stage = Stage(key, f"{name}-voltage", size, "pu", delay, threshold, sign, words)
             stage = stage._replace(drop_out=drop_out(delay))
             if threshold <= 0 or size > HIGHEST:
@@ -58,8 +61,9 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
 
 def meter(keys: Keys, clock: Clock) -> Meter:
     reach = math.ceil(clock.cycle) - 1
-    settings = Settings(cycle=clock.cycle, reach=reach, voltages=6 if keys["line_to_line"] else 3)
-    return Meter(settings, 2 * reach + 1, needs_voltage=False)
+    watched = MEASURES[keys["voltage_measure"]]
+    settings = Settings(cycle=clock.cycle, reach=reach, first=watched.start, end=watched.stop)
+    return Meter(settings, 2 * reach + 1, needs_voltage=False, fills_in=2 * reach + 1)
 
 
 def measure(
@@ -70,13 +74,13 @@ def measure(
         memory[newest].v[phase] = signals.v[phase]
     if signals.is_tick:
         low, high = math.inf, 0.0
-        for n in range(settings.voltages):
+        for n in range(settings.first, settings.end):
             square = _mean_square(settings, memory, newest, n)
             low, high = np.minimum(low, square), np.maximum(high, square)
         _put(reading, ALONE, low, high)
         _put(reading, NETWORK, low, high)
     low, high = math.inf, 0.0
-    for n in range(settings.voltages):
+    for n in range(settings.first, settings.end):
         phasor = _voltage(signals.phasors, n)
         square = phasor.real**2 + phasor.imag**2
         low, high = min(low, square), max(high, square)
@@ -113,12 +117,20 @@ KIND = Element(
     keys=(
         Key("under_voltage", "stages", [], "Under-voltage stages.", quantity=_PER_UNIT),
         Key("over_voltage", "stages", [], "Over-voltage stages.", quantity=_PER_UNIT),
+        Key(
+            "voltage_measure",
+            "choice",
+            "phase",
+            "Which voltages those stages watch: phase to earth, line to line, or both.",
+            choices=tuple(MEASURES),
+        ),
     ),
     causes=("under-voltage", "over-voltage"),
     stages=stages,
     measure=measure,
     meter=meter,
     row=Voltages,
-    methods={"line_to_line": False},
     needs_phasors=True,
+    waits_for_start_up=False,
+    quantity="Voltage (pu)",
 )
