@@ -62,6 +62,41 @@ def oscillation(folder: Path, offset: float, size: float, hertz: float) -> dict[
     return {"trace": str(file)}
 
 
+def bursts(
+    link: list[int], first_s: float, end_s: float, out_s: float = 0.3, every_s: float = 1
+) -> list[dict[str, Any]]:
+    """Make the outages of a link that is out for a part of each second."""
+    return [{"at": t, "duration": out_s, "link": link} for t in np.arange(first_s, end_s, every_s)]
+
+
+def broken_links(estimator: str) -> None:
+    """Find what is cleared in 2 s when the link to the island is out at times, or dies with it."""
+    print("\n| Imbalance | Link up | Out for 0.3 s of each second | Dies | With loss_of_signal |")
+    print("|---|--:|--:|--:|--:|")
+    for imbalance in (0.002, 0.004, 0.006, 0.01, 0.05):
+        cells = []
+        for fault in ("none", "bursts", "dies", "dies, backed up"):
+            cleared = []
+            for seed in range(SEEDS):
+                island = {"imbalance": imbalance * (-1) ** seed, "inertia": 3}
+                changes = {f"frequency[0].{key}": value for key, value in island.items()}
+                changes |= {"seed": seed, "estimator": estimator, "log.every": 0}
+                changes |= _link_fault(fault, seed)
+                nodes = simulate(load("non-detection-zone", changes)).summary["nodes"]
+                times = (nodes[name]["f"]["relay"]["run_on_s"] for name in ("farm", "solar"))
+                cleared += [t is not None and t <= 2 for t in times]
+            cells.append(f"{np.mean(cleared):.0%}")
+        print(f"| ±{imbalance:.1%} | {' | '.join(cells)} |", flush=True)
+
+
+def _link_fault(fault: str, seed: int) -> dict[str, Any]:
+    link: Any = ["mill", "farm"]
+    if fault == "bursts":
+        return {"outages": bursts(link, seed / SEEDS, 3.5)}
+    changes: dict[str, Any] = {} if fault == "none" else {"outages": [{"at": 1, "link": link}]}
+    return changes | ({"relay.loss_of_signal": 1.5} if fault == "dies, backed up" else {})
+
+
 def islands(estimator: str, folder: Path) -> None:
     print("| Island | Detected at | Slowest | Nodes whose relay tripped |\n|---|--:|--:|--:|")
     hunting = {"50 mHz out, hunting by 100 mHz at 3 Hz": oscillation(folder, 0.05, 0.1, 3)}
@@ -76,14 +111,21 @@ def islands(estimator: str, folder: Path) -> None:
         print(f"| {label} | {detected:.0%} | {slowest:.2f} s | {tripped:.0%} |", flush=True)
 
 
-def swings(estimator: str, folder: Path) -> None:
+def swings(estimator: str, folder: Path, outages: list[dict[str, Any]]) -> None:
     """Find the least undamped swing against the grid that raises an alarm, at each of its rates."""
     for hertz in SWINGS_HZ:
         for size in np.round(np.geomspace(0.01, 3, 50), 3).tolist():
-            swing = {"at": 1, "nodes": [2], **oscillation(folder, 0, size, hertz)}
+            swing = {
+                "at": 1,
+                "nodes": [2],
+                "connected": True,
+                **oscillation(folder, 0, size, hertz),
+            }
             keys = {"links": [[1, 2]], "mains": [1], "frequency": [swing], "duration": 12}
-            run = simulate(load(keys | {"estimator": estimator, "log": {"every": 0}}))
-            if run.summary["network"]["mains"]["detected"]:
+            run = simulate(
+                load(keys | {"estimator": estimator, "log": {"every": 0}, "outages": outages})
+            )
+            if run.summary["network"]["mains"]["false_alarms"]:
                 print(f"A swing at {hertz:g} Hz alarms from ±{1000 * size:g} mHz.", flush=True)
                 break
 
@@ -106,7 +148,10 @@ def main(runs: int, estimator: str, files: list[str]) -> None:
         stable_faults(estimator, files)
     with tempfile.TemporaryDirectory() as folder:
         islands(estimator, Path(folder))
-        swings(estimator, Path(folder))
+        swings(estimator, Path(folder), [])
+        print("With the link out for 0.3 s of each second:")
+        swings(estimator, Path(folder), bursts([1, 2], 0.5, 12))
+    broken_links(estimator)
     alarmed, tripping = [], 0
     for seed in range(runs):
         network = summary(disturbances(seed) | {"estimator": estimator})["network"]

@@ -9,7 +9,7 @@ from hertzmesh.results.findings import suggestions
 from hertzmesh.results.reading import read_results
 from tests.hertzmesh.results.test_trips import HIDDEN
 from tests.nodes.test_classes import Aware
-from tests.support.pages import IN_A_BROWSER, drawn, opened, plot
+from tests.support.pages import IN_A_BROWSER, drawn, opened, plot, trace
 from topologies.topology import load
 
 pytestmark = IN_A_BROWSER
@@ -107,3 +107,17 @@ def test_a_classs_own_columns_can_be_chosen(browser, tmp_path):
         page.click("#own-column button:text-is('time')")
         drawn(page)
         assert plot(page, "own-column", "plot.data[0].y[250]") == pytest.approx(0.25)
+
+
+def test_the_page_shows_a_missed_trip_and_the_rocof_that_the_relay_saw(browser, tmp_path):
+    topology = hertzmesh.load("island", changes={"expect": {"clear_within": 2}})
+    run = hertzmesh.run(topology, out=tmp_path / "run", engine="inline")
+    with opened(browser, write([run])) as page:
+        page.click("#site-table td:text-is('26')")
+        drawn(page)
+        relay = run.summary["nodes"]["26"]["f"]["relay"]
+        (rocof,) = (stage for stage in relay["stages"] if stage["cause"] == "rocof")
+        read = [value for value in trace(page, "relay-3", "the relay read", "y") if value]
+        assert min(v for v in read if v == v) == pytest.approx(-rocof["closest"], abs=0.002)
+        assert trace(page, "relay-3", "missed trip", "x") == [relay["due_s"]]
+        assert page.text_content("#site-table tr.chosen td:nth-child(3)") == "fail"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hertzmesh
-from benchmarks.mains import BASE, ISLAND, disturbances, oscillation
+from benchmarks.mains import BASE, ISLAND, bursts, disturbances, oscillation
 from hertzmesh.results.severity import FindingKind
 from hertzmesh.results.simulation import simulate
 from tests.support.findings import the
@@ -168,3 +168,49 @@ def test_kundurs_system(name, cut_off):
 def test_mistakes_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         load({"links": PAPER7} | keys)
+
+
+CHAIN = {"links": [[1, 2], [2, 3]], "mains": [1], "estimator": "robust", "snr_db": 40}
+CHAIN |= {"diffusion": {"rule": "guarded"}, "relay": {"preset": "g99", "loss_of_mains": True}}
+
+
+@pytest.mark.parametrize(("out_s", "every_s"), [(0.3, 1), (0.15, 0.25)])
+@pytest.mark.parametrize("imbalance", [-0.01, 0.01])
+def test_gaps_in_the_news_hide_no_island(imbalance, out_s, every_s):
+    island = [{"at": 1, "nodes": [3], "imbalance": imbalance, "inertia": 3}]
+    for first_s in (0.3, 0.55, 0.8, 1.05):
+        outages = bursts([1, 2], first_s, 3.1, out_s, every_s)
+        node = run(**CHAIN, frequency=island, outages=outages, duration=3.1).summary["nodes"]["3"]
+        assert node["f"]["relay"]["run_on_s"] <= 2
+
+
+@pytest.mark.parametrize(("size", "hertz"), [(0.02, 0.2), (0.15, 0.4), (0.35, 0.6), (0.4, 1)])
+def test_gaps_in_the_news_make_no_alarm_of_a_swing(tmp_path, size, hertz):
+    swing = {"at": 1, "nodes": [3], "connected": True, **oscillation(tmp_path, 0, size, hertz)}
+    result = run(**CHAIN, frequency=[swing], outages=bursts([1, 2], 0.5, 8), duration=8)
+    assert result.summary["network"]["mains"]["false_alarms"] == 0
+
+
+def test_a_fault_in_a_long_gap_is_no_island():
+    jump = {"sags": [{"at": 2, "phase_shifts": [50, 50, 50]}]}
+    keys = CHAIN | {"estimator": "nss", "outages": [{"at": 1, "duration": 3, "link": [1, 2]}]}
+    result = run(**keys, nodes={3: jump}, duration=6)
+    assert result.summary["nodes"]["3"]["mains"]["alarms_s"] == []
+    assert (result.samples["mains"][2, -100:] == 1).all()
+
+
+def test_loss_of_signal_clears_an_island_whose_link_died_with_the_line(tmp_path):
+    island = {"frequency": [{"at": 1, "nodes": [3], "imbalance": -0.05, "inertia": 3}]}
+    keys = CHAIN | {"outages": [{"at": 1, "link": [2, 3]}], "duration": 4}
+    blind = hertzmesh.run(keys | island, out=tmp_path / "run", engine="inline")
+    assert the(FindingKind.TRY_LOSS_OF_SIGNAL, blind, nodes=["3"])
+    keys["relay"] = CHAIN["relay"] | {"loss_of_signal": 1.5}
+    nodes = run(**keys | island).summary["nodes"]
+    relay = nodes["3"]["f"]["relay"]
+    assert (relay["cause"], relay["verdict"]) == ("loss of signal", "right")
+    assert relay["trip_s"] == pytest.approx(2.5, abs=0.015)
+    assert nodes["3"]["undetected_island"] is False
+    assert nodes["1"]["f"]["relay"]["verdict"] == nodes["2"]["f"]["relay"]["verdict"] == "no trip"
+    assert run(**keys).summary["nodes"]["3"]["f"]["relay"]["verdict"] == "false"
+    brief = keys | {"outages": [{"at": 1, "duration": 1.4, "link": [2, 3]}]}
+    assert run(**brief).summary["network"]["f"]["trips"] == 0

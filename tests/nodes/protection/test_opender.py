@@ -1,4 +1,4 @@
-"""The preset `ieee1547` on the true signal, against EPRI's model of the standard."""
+"""The presets of IEEE 1547 on the true signal, against EPRI's model of the standard."""
 
 import cmath
 import math
@@ -10,6 +10,7 @@ import pytest
 from tests.support.simulating import run
 
 STEP_S, START_S = 0.004, 0.5
+CATEGORIES = {"ieee1547-cat1": "CAT_I", "ieee1547-cat2": "CAT_II", "ieee1547-cat3": "CAT_III"}
 HEALTHY = [0, -120, 120]
 
 
@@ -35,9 +36,10 @@ def event(seed):
     return keys
 
 
-def theirs(end, sag=None, change=None):
+def theirs(end, sag=None, change=None, category="CAT_III"):
     opender.DER.t_s = STEP_S
     der = opender.DER_PV()
+    der.der_file.NP_ABNORMAL_OP_CAT = category
     for n in range(round(START_S / STEP_S) - 2, round(end / STEP_S)):
         t, sizes, shifts, f = (n + 1e-6) * STEP_S, [1, 1, 1], [0, 0, 0], 60
         if sag and START_S <= t < START_S + sag["duration"]:
@@ -53,26 +55,29 @@ def theirs(end, sag=None, change=None):
     return None
 
 
-def ours(end, sag=None, change=None):
+def ours(end, sag=None, change=None, preset="ieee1547"):
     frequency = []
     if change:
         hertz, rate, until = change
         away = {"ramp_to": hertz, "rate": rate} if rate else {"step_to": hertz}
         frequency = [{"at": START_S, **away}, {"at": until, "step_to": 60}]
-    keys = {"nominal_frequency": 60, "relay": "ieee1547", "duration": end, "log": {"every": 0}}
+    keys = {"nominal_frequency": 60, "relay": preset, "duration": end, "log": {"every": 0}}
     result = run(nodes={1: {"sags": [sag] * bool(sag)}}, frequency=frequency, **keys)
     return result.summary["nodes"]["1"]["f"]["relay"]
 
 
-def test_200_events_get_its_verdict_and_its_time():
+@pytest.mark.parametrize("preset", CATEGORIES)
+def test_200_events_get_its_verdict_and_its_time(preset):
     trips = 0
     for seed in range(200):
         keys = event(seed)
         end = START_S + max(keys.get("sag", {}).get("duration", 0), 0.6) + 0.1
-        expected = theirs(end, **keys)
-        assert ours(end, **keys)["due_s"] == pytest.approx(expected, abs=2 / 60), seed
+        expected = theirs(end, **keys, category=CATEGORIES[preset])
+        assert ours(end, **keys, preset=preset)["due_s"] == pytest.approx(expected, abs=2 / 60), (
+            seed
+        )
         trips += expected is not None
-    assert 50 < trips < 150
+    assert 50 < trips < 170
 
 
 @pytest.mark.parametrize(("hertz", "seconds", "trips"), [(62.2, 0.22, True), (66, 0.14, False)])
