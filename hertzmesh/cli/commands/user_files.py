@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +15,9 @@ from hertzmesh.text import terminal
 from topologies.errors import InputError, count
 
 if TYPE_CHECKING:
-    from topologies.readers.recordings import Record, VoltageSet
+    from topologies.readers.recordings import Record, StatusChange, VoltageSet
+
+_MOST_STEADY_LISTED = 16  # status channels; of more, only those that change are listed
 
 
 def _pairs(text: str) -> Any:
@@ -126,30 +129,39 @@ def recording(
     stream: Annotated[
         str | None, typer.Option(metavar="SVID", help="Which stream of a Sampled Values capture.")
     ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it for a program.")] = False,
 ) -> None:
-    """Show a recording's voltage sets, rate, length, rotation, frequency and warnings."""
+    """Show a recording's voltage sets, status channels, rate, length, frequency and warnings."""
     from topologies.readers import recordings
 
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise InputError("--sample-rate: must be a positive number of samples a second.")
     try:
         record = recordings.read_record(file, sample_rate, stream)
-        _print_facts(record)
-        for text in record.warnings:
-            terminal.warn(text)
+        changes = recordings.first_changes(record)
+        if not as_json:
+            _print_facts(record)
+            for text in record.warnings:
+                terminal.warn(text)
+            _print_status(changes)
         if channels is None:
             voltage_sets = recordings.find_sets(record)
         else:
             voltage_sets = [
                 recordings.named_set(record, tuple(c.strip() for c in channels.split(",")), None)
             ]
-        _print_sets(voltage_sets)
+        if not as_json:
+            _print_sets(voltage_sets)
         chosen = recordings.first_live(record, voltage_sets)
     except recordings.RecordingError as error:
         if error.key == "file" or {"channels": channels, "stream": stream}.get(error.key):
             raise
         flag = error.key.replace("_", "-")
         raise InputError(f"{error} For this command, that is --{flag}.") from None
+    if as_json:
+        data = _as_data(chosen, voltage_sets, changes)
+        print(json.dumps(data, indent=2, default=datetime.isoformat))
+        return
     for text in chosen.warnings:
         terminal.warn(text)
     keys = {"file": file.as_posix(), "channels": recordings.handles(record, chosen.channels)}
@@ -175,6 +187,61 @@ def _print_facts(record: "Record") -> None:
     for name, value in facts.items():
         if value:
             terminal.out.print(f"{name:<9}{value}", soft_wrap=True)
+
+
+def _print_status(changes: list["StatusChange"]) -> None:
+    """List the status channels that change, earliest first, and then list or count the others."""
+    if not changes:
+        return
+    changing = [c for c in changes if c.change_s is not None]
+    changing.sort(key=lambda change: change.change_s or 0.0)
+    steady = [c for c in changes if c.change_s is None]
+    listed = changing + (steady if len(changes) <= _MOST_STEADY_LISTED else [])
+    terminal.out.print(f"\nstatus   {count(len(changes), 'channel')}", style="bold")
+    width = max((len(change.name) for change in listed), default=0)
+    for number, name, initial, change_s, change_at in listed:
+        if initial is None:
+            story = "has no readable state"
+        elif change_s is None:
+            story = f"stays at {initial}"
+        else:
+            story = f"{initial} to {1 - initial} at {change_s:.4f} s"
+            story += f" ({change_at:%H:%M:%S.%f})" if change_at else ""
+        terminal.out.print(f"  {number:>4}  {name:<{width}}  {story}", soft_wrap=True)
+    if unlisted := len(changes) - len(listed):
+        terminal.out.print(f"  No change in {count(unlisted, 'channel')}. --json lists them all.")
+
+
+def _as_data(
+    chosen: "VoltageSet", voltage_sets: list["VoltageSet"], changes: list["StatusChange"]
+) -> dict[str, Any]:
+    """Give what `hertzmesh recording` prints, as the fields of its JSON."""
+    from topologies.readers.recordings import handles
+
+    record = chosen.record
+    return {
+        "file": record.path.name,
+        "format": record.format,
+        "station": record.station,
+        "start": record.start,
+        "trigger": record.trigger,
+        "length_s": float(record.times[-1]),
+        "samples": len(record.times),
+        "channels": handles(record, chosen.channels),
+        "sets": [
+            {
+                "channels": handles(record, voltages.channels),
+                "line_to_line": voltages.line_to_line,
+                "unusable": voltages.dead or None,
+                "rotation": None if voltages.dead else voltages.rotation,
+                "base": None if voltages.dead else voltages.base,
+                "frequency_hz": None if voltages.dead else voltages.frequency,
+            }
+            for voltages in voltage_sets
+        ],
+        "status": [change._asdict() for change in changes],
+        "warnings": record.warnings + chosen.warnings,
+    }
 
 
 def _print_sets(voltage_sets: list["VoltageSet"]) -> None:

@@ -2,7 +2,7 @@
 
 A reader in `formats/` makes a `Record` of the file. `naming.py` and `sets.py` find the three-phase
 voltages among its channels, `resample.py` puts them on the run's samples, and `replay.py` aligns
-the recordings of several nodes.
+the recordings of several nodes. `status_channels.py` reads the trip signals beside the voltages.
 """
 
 import hashlib
@@ -14,6 +14,7 @@ from topologies.readers.recordings.formats import archive, csv, unsupported
 from topologies.readers.recordings.formats.interface import Options
 from topologies.readers.recordings.naming import handles
 from topologies.readers.recordings.sets import VoltageSet, find_sets, first_live, named_set
+from topologies.readers.recordings.status_channels import StatusChange, first_changes
 from topologies.readers.recordings.waveform import fit_frequency
 from topologies.readers.tables import series
 from topologies.readers.tables.clock import describe_rates
@@ -23,10 +24,12 @@ from topologies.readers.tables.record import Record, RecordingError
 __all__ = [
     "Record",
     "RecordingError",
+    "StatusChange",
     "VoltageSet",
     "describe_rates",
     "digest",
     "find_sets",
+    "first_changes",
     "first_live",
     "fit_frequency",
     "handles",

@@ -149,7 +149,7 @@ def _infer_unit(
 
 class Array(NamedTuple):
     name: str
-    values: np.ndarray  # real numbers
+    values: np.ndarray  # real numbers, or true and false
     within: str = ""  # the structure that it is a field of
 
 
@@ -179,7 +179,7 @@ def array_record(
     require(path.name, rows * (8 * width + ROW_BYTES))
     columns = Columns(path, description, {}, rate=_rate(arrays))
     uses = Counter(a.name for a in chosen)
-    for array in chosen:
+    for array in sorted(chosen, key=lambda a: a.values.dtype == bool):  # trip signals come last
         name = f"{array.within}.{array.name}".lstrip(".") if uses[array.name] > 1 else array.name
         name = array.name if _is_time(array) else name
         for n, column in enumerate(array.values.T, 1):
@@ -221,6 +221,7 @@ def _by_time(tables: list[Array]) -> list[list[Array]]:
 
 
 def _promise(group: list[Array]) -> tuple[bool, bool, int]:
+    group = [a for a in group if a.values.dtype != bool]
     signals = [a for a in group if not _is_time(a)]
     voltages = sum(a.values.shape[1] for a in signals if naming.is_voltage(Channel(0, a.name)))
     enough = sum(a.values.shape[1] for a in signals) >= 2

@@ -11,8 +11,10 @@ from topologies.errors import InputError
 from topologies.readers.recordings import naming, read_record, sets
 from topologies.readers.recordings.resample import PASSBAND
 from topologies.readers.recordings.sets import VoltageSet
+from topologies.readers.recordings.status_channels import trip_status
 from topologies.readers.tables.file import refusing
 from topologies.readers.tables.record import Record, RecordingError
+from topologies.truth.recorded import TripStatus
 
 Problem = tuple[str, str, str]  # node id, key under `recording`, message
 
@@ -25,6 +27,7 @@ class Request:
     sample_rate: float | None = None  # of the file, where it states none or a wrong one
     base: float | None = None  # the nominal phase peak, in the file's units
     stream: str | None = None  # which of several in the file
+    trip_channel: str | int | None = None  # the real relay's trip: a name, or a number from 1
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Replay:
     nominal_frequency: float
     channels: dict[str, tuple[str | int, ...]]  # as `Request.channels`, gives the same voltages
     warnings: list[tuple[str, str]]
+    trips: dict[str, TripStatus]  # of the nodes that gave a `trip_channel`
 
 
 class RecordingProblems(InputError):
@@ -86,7 +90,33 @@ def prepare(
             [(n, "offset", f"{chosen[n].record.path.name} {cause}. {advice}") for n in empty]
         )
     channels = {node: naming.handles(v.record, v.channels) for node, v in chosen.items()}
-    return Replay(voltages, nominal, channels, warnings)
+    origins = {node: starts[last] - start for node, start in starts.items()}
+    return Replay(
+        voltages, nominal, channels, warnings, _trips(chosen, requests, origins, warnings)
+    )
+
+
+def _trips(
+    chosen: dict[str, VoltageSet],
+    requests: dict[str, Request],
+    origins: dict[str, float],
+    warnings: list[tuple[str, str]],
+) -> dict[str, TripStatus]:
+    """Read each node's trip channel. `origins` are the seconds into each record of t = 0."""
+    trips, problems = {}, []
+    for node, request in requests.items():
+        if request.trip_channel is None:
+            continue
+        record, notes = chosen[node].record, list[str]()
+        try:
+            with refusing(record.path.name):
+                trips[node] = trip_status(record, request.trip_channel, origins[node], notes)
+        except RecordingError as error:
+            problems.append((node, error.key, str(error)))
+        warnings += [(node, f"{record.path.name}: {text}") for text in notes]
+    if problems:
+        raise RecordingProblems(problems)
+    return trips
 
 
 def _choose(requests: dict[str, Request]) -> dict[str, VoltageSet]:

@@ -39,6 +39,19 @@ class Channel:
     second_name: str = ""  # from another row of a table's heading, such as its station
 
 
+@dataclass(frozen=True)
+class StatusChannel:
+    """A status (digital) channel holds 0 or 1, such as a relay's trip or a breaker's position."""
+
+    number: int  # from 1: the place among the status channels
+    name: str
+    normal: int = 0  # the state that the file calls normal
+
+
+def _no_states(channel: StatusChannel) -> np.ndarray:
+    raise LookupError(f"{channel} is not a channel of this record.")
+
+
 @dataclass
 class Record:
     path: Path
@@ -57,6 +70,9 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     # From each of these times on, the table's own clock is so many seconds further ahead.
     clock_changes: list[tuple[float, float]] = field(default_factory=list)
+    status: list[StatusChannel] = field(default_factory=list)
+    # This gives 0, 1 or NaN at each of `times`. No state is parsed until it is called.
+    states: Callable[[StatusChannel], np.ndarray] = _no_states
 
     @property
     def trigger_time(self) -> float | None:

@@ -14,7 +14,7 @@ import numpy as np
 from topologies.errors import count
 from topologies.readers.recordings.formats.interface import Format, Options
 from topologies.readers.tables.file import File, narrow
-from topologies.readers.tables.record import Channel, Record, RecordingError
+from topologies.readers.tables.record import Channel, Record, RecordingError, StatusChannel
 
 MAX_BYTES = 20_000_000
 _MAX_VALUES = 2_000_000
@@ -34,9 +34,9 @@ def matches(file: File) -> bool:
 def read(file: File, options: Options) -> Record:
     lines = narrow(file.read(MAX_BYTES)).translate(None, b"\x02\x03\x1a\x00").splitlines()
     lines = [line for line in lines if line.strip()]
-    facts, labels, first = _header(file.name, lines)
+    facts, labels, bit_labels, first = _header(file.name, lines)
     warnings: list[str] = []
-    values, trigger = _samples(file.name, lines[first:], len(labels), warnings)
+    values, words, trigger = _samples(file.name, lines[first:], len(labels), warnings)
     channels = [_channel(n, label) for n, label in enumerate(labels, 1)]
     per_cycle, stated = _number(facts.get("SAM/CYC_A")), _number(facts.get("FREQ"))
     declared = per_cycle * _number(facts.get("NUM_OF_CYC"))
@@ -63,6 +63,7 @@ def read(file: File, options: Options) -> Record:
     if nominal not in (50, 60):
         nominal = 0 if tracked is None else 50 if tracked[0] < 55 else 60
     at = _trigger_time(facts)
+    bits = [n for n, label in enumerate(bit_labels) if label != "*"]  # a star is an unused bit
     return Record(
         file.path,
         f"SEL compressed event report {facts.get('FID', '').removeprefix('FID=')}".strip(),
@@ -76,11 +77,27 @@ def read(file: File, options: Options) -> Record:
         start=at and at - timedelta(seconds=min(times[trigger], 86400)),
         trigger=at,
         warnings=warnings,
+        status=[StatusChannel(n, bit_labels[bit]) for n, bit in enumerate(bits, 1)],
+        states=lambda channel: _states(words, bits[channel.number - 1], len(bit_labels)),
     )
 
 
-def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], int]:
-    """Return each label's value, the analog channels' labels, and the first line of samples."""
+def _states(words: list[bytes], bit: int, of: int) -> np.ndarray:
+    """Read one bit of each row's hexadecimal word, in which the first label has the highest bit.
+
+    A word whose length does not fit the labels cannot be matched to them, and gives NaN.
+    """
+    digit, place = divmod(bit, 4)
+    lengths = math.ceil(of / 4), 2 * math.ceil(of / 8)
+    state_of = {ord(c): int(c, 16) >> (3 - place) & 1 for c in "0123456789abcdefABCDEF"}
+    return np.array(
+        [state_of.get(word[digit], np.nan) if len(word) in lengths else np.nan for word in words],
+        float,
+    )
+
+
+def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], list[str], int]:
+    """Return each label's value, the analog and the status labels, and the first row's line."""
     facts: dict[str, str] = {}
     keys: list[str] = []
     pending = b""
@@ -93,7 +110,10 @@ def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], i
         fields = [field.strip() for field in next(csv.reader([head], skipinitialspace=True))]
         pending = b""
         if "TRIG" in fields[2:_MAX_ANALOG] and not keys:  # as a value, it is a kind of event
-            return facts, fields[: fields.index("TRIG")], n
+            mark = fields.index("TRIG")
+            bit_labels = "".join(fields[mark + 1 : mark + 2]).split()
+            is_checksum = len(fields) == mark + 2 and len(bit_labels) == 1
+            return facts, fields[:mark], [] if is_checksum else bit_labels, n
         facts = dict(zip(keys, fields, strict=False)) | facts
         keys = fields if not keys and _KEYS.intersection(fields) else []
     raise RecordingError(
@@ -104,9 +124,10 @@ def _header(name: str, lines: list[bytes]) -> tuple[dict[str, str], list[str], i
 
 def _samples(
     name: str, lines: list[bytes], width: int, warnings: list[str]
-) -> tuple[np.ndarray, int]:
-    """Return the analog values, with NaN for a damaged row, and the trigger's row."""
+) -> tuple[np.ndarray, list[bytes], int]:
+    """Return the analog values, with NaN for a damaged row, the status words, and the trigger."""
     rows: list[list[float]] = []
+    words = []
     valid, marks = [], dict[bytes, int]()
     for line in lines:
         if line.lstrip().startswith((b'"SETTINGS"', b'"FID')):
@@ -120,6 +141,7 @@ def _samples(
         valid.append(bool(check and sum(check[1]) & 0xFFFF == int(check[2], 16)))
         marks.setdefault(fields[width].strip(b' "'), len(rows))
         rows.append([_number(field) for field in fields[:width]])
+        words.append(b"".join(fields[width + 1 :]).partition(b",")[0].strip(b' "'))
         if len(rows) * width > _MAX_VALUES:
             raise RecordingError(f"{name}: over the limit of {_MAX_VALUES:,} values. Fetch less.")
     if len(rows) < 2:
@@ -129,10 +151,11 @@ def _samples(
     # Where most fail, a spreadsheet or an editor has saved the file, and they tell nothing.
     if 0.5 < np.mean(valid) < 1:
         values[~np.array(valid)] = np.nan
+        words = [word if is_valid else b"" for word, is_valid in zip(words, valid, strict=True)]
         warnings.append(
             f"a checksum is wrong in {count(valid.count(False), 'row')}: we leave such rows out"
         )
-    return values, marks.get(b">", marks.get(b"*", 0))
+    return values, words, marks.get(b">", marks.get(b"*", 0))
 
 
 def _tracked(column: np.ndarray | None, stated: float) -> np.ndarray | None:

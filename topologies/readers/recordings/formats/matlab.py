@@ -43,7 +43,7 @@ _TYPES = {
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _CELL, _STRUCT, _OLD_OBJECT, _TEXT, _OBJECT = 1, 2, 3, 4, 17
 _NUMBERS = range(6, 16)
-_COMPLEX_OR_LOGICAL = 0xA00
+_COMPLEX, _LOGICAL = 0x800, 0x200
 
 _ENDED = (_MATRIX, memoryview(b"\0"))  # too short for a matrix, so it is reported as damage
 
@@ -194,8 +194,9 @@ class _Reader:
             return name, None if title == "string" else Object(title)
         shape = np.frombuffer(next(parts)[1][:256], f"{self.order}u4").tolist()
         name = _name(next(parts)[1])
-        if kind in _NUMBERS and not flags & _COMPLEX_OR_LOGICAL:
-            return name, self.numbers(next(parts)).reshape(shape, order="F")
+        if kind in _NUMBERS and not flags & _COMPLEX:
+            values = self.numbers(next(parts)).reshape(shape, order="F")
+            return name, values.astype(bool) if flags & _LOGICAL else values
         if kind == _TEXT:
             code, text = next(parts, (_UTF8, body[:0]))
             wide = f"utf-16-{'le' if self.order == '<' else 'be'}"
@@ -258,7 +259,7 @@ def _value(node: Any, budget: Budget, depth: int) -> Value:
     kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
     if kind not in _PLAIN and not kind.startswith(("int", "uint")):
         return None if kind in ("string", "function_handle") else Object(kind)
-    if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs or kind == "logical":
+    if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return None
     if isinstance(node, h5py.Group):
         fields = _fields(node, budget, depth)
@@ -285,7 +286,7 @@ def _value(node: Any, budget: Budget, depth: int) -> Value:
     values = np.asarray(node[()]).T
     if kind == "char":
         return values.ravel()[:200].astype("<u2").tobytes().decode("utf-16-le", "replace")
-    return values
+    return values.astype(bool) if kind == "logical" else values
 
 
 def matches(file: File) -> bool:
@@ -308,7 +309,8 @@ def read(file: File, options: Options) -> Record:
     try:
         record = array_record(file.path, f"MATLAB, version {version}", arrays, options.sample_rate)
     except RecordingError:
-        if not objects or sum(a.values.size > 100 for a in arrays) > 1:  # more than a time vector
+        long = [a for a in arrays if a.values.size > 100 and a.values.dtype != bool]
+        if not objects or len(long) > 1:  # more than a time vector
             raise
         raise RecordingError(
             f"{file.name}: only MATLAB can open the objects in it: {listing(objects)}. There, for "

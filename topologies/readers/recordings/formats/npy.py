@@ -84,7 +84,7 @@ def _real(name: str, values: np.ndarray, within: str = "") -> list[Array]:
         return [a for field in values.dtype.names for a in _real(field, values[field], name)]
     if values.dtype.kind in "mM" and values.size and values.dtype.str[-3:] not in ("[Y]", "[M]"):
         return [Array("time", (values - values.flat[0]) / np.timedelta64(1, "s"), within)]
-    return [Array(name, values, within)] if values.dtype.kind in "iuf" else []
+    return [Array(name, values, within)] if values.dtype.kind in "iufb" else []
 
 
 FORMAT = Format("a NumPy file", (".npy", ".npz"), matches, read)

@@ -6,6 +6,7 @@ show the gaps, and give the times where there is no rate table.
 
 import binascii
 import re
+from functools import cache
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from topologies.readers.recordings.formats.comtrade.samples import (
 from topologies.readers.recordings.formats.interface import Format, Options
 from topologies.readers.tables.clock import clock_warnings, unround
 from topologies.readers.tables.file import File, narrow
-from topologies.readers.tables.record import MAX_HEADER_BYTES, Record, RecordingError
+from topologies.readers.tables.record import MAX_HEADER_BYTES, Record, RecordingError, StatusChannel
 
 _WRAPS = np.array([2**15, 2**16, 10**6, 2**24, 10**9, 2**31, 2**32, 10**10], dtype=float)
 
@@ -176,19 +177,19 @@ def matches(file: File) -> bool:
 
 def read(file: File, options: Options) -> Record:
     warnings: list[str] = []
-    if file.suffix == ".cff":
-        samples = _single_file(file, warnings)
-    else:
-        file = file if file.suffix == ".cfg" else _partner(file, ".cfg", "its header is")
-        header = read_header(file.name, file.read(MAX_HEADER_BYTES))
-        dat = _partner(file, ".dat", "its samples are")
-        dat.check_size()
-        if not dat.head[:4].count(0) and unsupported.matches(dat):  # such as a Git LFS pointer
-            unsupported.read(dat, options)
-        require_memory(dat.name, header, dat.size)
-        data = dat.read_first(bytes_needed(header))
-        samples = read_samples(dat.name, data, header, len(data) == dat.size, warnings)
+    if file.suffix not in (".cff", ".cfg"):
+        file = _partner(file, ".cfg", "its header is")
+    read_rows = _single_file if file.suffix == ".cff" else _two_files
+    samples = read_rows(file, warnings, with_status=False)
     header = samples.header
+
+    @cache
+    def samples_with_status() -> Samples:
+        return read_rows(file, [], with_status=True) if header.data_type == "ASCII" else samples
+
+    def states(channel: StatusChannel) -> np.ndarray:
+        return samples_with_status().states(channel)
+
     clocks = header.rates, samples.numbers, samples.stamps, header.tick, options.sample_rate
     times, timing = comtrade_times(file.name, *clocks, warnings)
     return Record(
@@ -205,7 +206,20 @@ def read(file: File, options: Options) -> Record:
         trigger=header.trigger,
         utc_offset=header.utc_offset,
         warnings=header.warnings + warnings,
+        status=header.status,
+        states=states,
     )
+
+
+def _two_files(file: File, warnings: list[str], with_status: bool) -> Samples:
+    header = read_header(file.name, file.read(MAX_HEADER_BYTES))
+    dat = _partner(file, ".dat", "its samples are")
+    dat.check_size()
+    if not dat.head[:4].count(0) and unsupported.matches(dat):  # such as a Git LFS pointer
+        unsupported.read(dat, Options())
+    require_memory(dat.name, header, dat.size)
+    data = dat.read_first(bytes_needed(header))
+    return read_samples(dat.name, data, header, len(data) == dat.size, warnings, with_status)
 
 
 def _partner(file: File, suffix: str, part: str) -> File:
@@ -231,7 +245,7 @@ def _is_data(head: bytes) -> bool:
     return False
 
 
-def _single_file(file: File, warnings: list[str]) -> Samples:
+def _single_file(file: File, warnings: list[str], with_status: bool) -> Samples:
     data = narrow(file.read_first(MAX_HEADER_BYTES))
     marks = {}
     for mark in _SECTION.finditer(data):
@@ -254,7 +268,7 @@ def _single_file(file: File, warnings: list[str]) -> Samples:
     data, whole = narrow(file.read_first(size))[samples:], size >= file.size
     if encoded:
         data = _from_base64(file.name, data)
-    return read_samples(file.name, data, header, whole, warnings)
+    return read_samples(file.name, data, header, whole, warnings, with_status)
 
 
 def _from_base64(name: str, data: bytes) -> bytes:

@@ -15,6 +15,7 @@ from topologies.readers.tables.record import (
     MAX_ROWS,
     Channel,
     RecordingError,
+    StatusChannel,
 )
 
 _TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
@@ -43,7 +44,7 @@ class Analog(NamedTuple):
 class Header:
     station: str
     analog: list[Analog]
-    status_count: int
+    status: list[StatusChannel]
     line_frequency: float
     rates: list[tuple[float, int]]  # each with the number of its last sample
     data_type: str
@@ -138,7 +139,7 @@ def read_header(name: str, data: bytes) -> Header:
     return Header(station, analog, status, frequency, rates, kind, revision, encoding, *timing)
 
 
-def _channel_lines(lines: _Lines) -> tuple[list[Analog], int]:
+def _channel_lines(lines: _Lines) -> tuple[list[Analog], list[StatusChannel]]:
     fields = lines.take("the channel counts, such as 12,8A,4D")
     counts = re.fullmatch(r"\d*,(\d+) *A?(?:,(\d*) *D?)?,*", ",".join(fields), re.IGNORECASE)
     if not counts:
@@ -151,10 +152,19 @@ def _channel_lines(lines: _Lines) -> tuple[list[Analog], int]:
         )
         analog, status = listed
     channels = [_analog_line(lines, n, analog) for n in range(1, analog + 1)]
-    for n in range(1, status + 1):
-        if len(lines.take(f"status channel {n} of {status}")) < 2:
-            raise lines.wrong()
-    return channels, status
+    return channels, [_status_line(lines, n, status) for n in range(1, status + 1)]
+
+
+def _status_line(lines: _Lines, n: int, of: int) -> StatusChannel:
+    """Read the name and the normal state. Since 1999, a phase and a circuit stand between them."""
+    fields = lines.take(f"status channel {n} of {of}")
+    if len(fields) < 2:
+        raise lines.wrong()
+    while len(fields) > 5 and not fields[-1]:
+        fields.pop()
+    name = " ".join(fields[1 : max(2, len(fields) - 3)])  # a comma in it makes more fields
+    normal = fields[2:][-1:] == ["1"] and len(fields) != 4
+    return StatusChannel(n, " ".join(name.split()), int(normal))
 
 
 def _listed_channels(lines: _Lines) -> tuple[int, int] | None:
