@@ -37,6 +37,7 @@ nav:
       - Overview: index.md
       - start/first-run.md
       - start/own-rule.md
+      - start/connection-study.md
       - start/non-detection-zone.md
       - start/upgrading.md
   - Guides:

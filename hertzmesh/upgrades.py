@@ -77,7 +77,8 @@ def upgrade_summary(
     run: StoredRun, topology: Resolved, summary: Summary, stored: dict[str, Any]
 ) -> Summary:
     """Add what the `stored` summary.json lacks, and judge its alarms by today's islands."""
-    if any("run_on_s" in (node["f"].get("relay") or ()) for node in stored["nodes"].values()):
+    stored_relays = (node["f"].get("relay") or {} for node in stored["nodes"].values())
+    if "islands" in stored and any("run_on_s" in relay for relay in stored_relays):
         return summary
     nodes = {
         name: _without_idle_relay(topology, name, node) for name, node in summary.nodes.items()

@@ -201,15 +201,17 @@ def run_on_findings(results: Results) -> Iterator[Finding]:
             never[name] = judged.lasted_s
     # The default relay stands for no real one, so what it fails to do is no failure of a site.
     severity = Severity.CAVEAT if has_default_relay(results) else Severity.FAILURE
-    allowed = f"past the {CLEARING_S:g} s that IEEE 1547 allows"
-    for times, ending in ((never, "with no trip"), (slow, "before the relay tripped")):
+    for times, did_trip in ((never, False), (slow, True)):
         if times:
-            longest = at_most(f"{max(times.values()):.2f} s", times)
-            text = f"The island ran on for {longest} at {listed(list(times))} {ending}, {allowed}."
-            fields = {"nodes": list(times), "longest_s": max(times.values())}
-            yield Finding(
-                FindingKind.ISLAND_RAN_ON, severity, text, tripped=times is slow, **fields
-            )
+            longest_s, where = max(times.values()), listed(list(times))
+            longest = at_most(f"{longest_s:.2f} s", times)
+            if did_trip:
+                text = f"The island ran on for {longest} at {where} before the relay tripped."
+            else:
+                text = f"The island ran on at {where}, and no relay tripped in {longest}."
+            text += f" IEEE 1547 allows {CLEARING_S:g} s."
+            fields = {"nodes": list(times), "longest_s": longest_s, "tripped": did_trip}
+            yield Finding(FindingKind.ISLAND_RAN_ON, severity, text, **fields)
     if cleared:
         longest_s = max(cleared.values())
         run_on = at_most(f"{longest_s:.2f} s", cleared)

@@ -100,8 +100,9 @@ def _update_verdict(group: GroupState, mains: Mains) -> None:
     lead = mains.sums[mains.tick % MAINS_HISTORY] - mains.grid_sum
     has_kept_count = mains.missed < mains.compared and mains.origin == mains.compared_origin
     if has_kept_count and (is_silent or ticks > LONGEST_STEP):
-        slip, timed_s = (lead - mains.lead) / ticks, min(ticks * tick_s, LONGEST_GAP_S)
-    elif is_silent or not mains.compared:
+        slip, newest = (lead - mains.lead) / ticks, slip
+        timed_s = _time_of_gap(mains, slip, newest, ticks * tick_s)
+    elif is_silent or not mains.compared or ticks * group.mains_tick > group.mains_silence:
         _lose_count(mains)
         ticks, timed_s = 1, tick_s
     else:
@@ -110,6 +111,19 @@ def _update_verdict(group: GroupState, mains: Mains) -> None:
     _compare(mains, slip, angle, timed_s)
     mains.compared, mains.compared_at = mains.tick, group.k
     mains.lead, mains.compared_origin = lead, mains.origin
+
+
+@inlined
+def _time_of_gap(mains: Mains, mean: float, newest: float, seconds: float) -> float:
+    """Say how much of a gap the timers may count, given the mean slip in it and that at its end.
+
+    A swing may change its sign unseen. So a gap counts only if the slip had that sign at both ends.
+    """
+    has_turned = newest * mean < 0 and abs(newest) > SLOW_HZ
+    if abs(mean) > SLOW_HZ and (has_turned or mains.slow_for * mean <= 0):
+        mains.slow_for = mains.in_step_for = 0.0
+        return 0.0
+    return min(seconds, LONGEST_GAP_S)
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 sh                      Each line is typed. With title="until Ctrl-C", each is left running.
 console                 Lines with $ are typed, and must print the others. … skips some.
+                        With title="exit status 4", they must end with that status.
 any, title="NAME"       It is saved as that file, or added to it by "the end of NAME".
 yaml                    It is run, beside the links of paper7 unless it has its own.
 python                  All such blocks of the page are run as one script, at the end.
@@ -41,6 +42,8 @@ class Reader(contextlib.ExitStack):
             if title == "until Ctrl-C":
                 for line in text.splitlines():
                     self._leave_running(line)
+            elif title.startswith("exit status"):
+                self._compare(text, int(title.split()[-1]))
             elif title:
                 self._save(title, text)
             elif language == "python":
@@ -51,9 +54,11 @@ class Reader(contextlib.ExitStack):
             self._save("study.py", "\n".join([*script, checks]))
             self.type("python study.py")
 
-    def type(self, line):
+    def type(self, line, status=0):
         done = subprocess.run(**self._command(line), stdout=subprocess.PIPE, encoding="utf-8")
-        assert done.returncode == 0 and "Traceback" not in done.stdout, f"{line}\n{done.stdout}"
+        assert done.returncode == status and "Traceback" not in done.stdout, (
+            f"{line}\n{done.stdout}"
+        )
         return done.stdout
 
     def _command(self, line):
@@ -64,10 +69,10 @@ class Reader(contextlib.ExitStack):
         for line in text.splitlines():
             self.type(line)
 
-    def _compare(self, text):
+    def _compare(self, text, status=0):
         for command in text.split("$ ")[1:]:
             line, *shown = command.splitlines()
-            printed = self.type(line)
+            printed = self.type(line, status)
             rest = (own.split() for own in printed.splitlines())
             for expected in shown:
                 assert expected == "…" or expected.split() in rest, f"{expected}\n{printed}"

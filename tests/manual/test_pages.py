@@ -41,7 +41,7 @@ def test_a_guide_works(tmp_path, page):
 
 def test_no_other_page_of_start_has_anything_to_run():
     pages = {page.stem for page in (DOCS / "index.md", *DOCS.glob("start/*.md")) if blocks(page)}
-    assert pages == {"first-run", "own-rule", "non-detection-zone"}
+    assert pages == {"first-run", "own-rule", "connection-study", "non-detection-zone"}
 
 
 def test_a_newcomer_installs_it_and_makes_a_first_run(tmp_path):
@@ -62,6 +62,12 @@ def test_a_researcher_compares_a_rule_in_ten_lines(tmp_path):
         reader.follow(page, RULE_CHECKS)
     assert {path.name for path in tmp_path.iterdir()} == {"study.py", "curves.pdf", "median.html"}
     assert (tmp_path / "curves.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_engineer_does_a_connection_study(tmp_path):
+    with Reader(tmp_path) as reader:
+        reader.follow(blocks("start/connection-study.md"))
+    assert (tmp_path / "shift/envelopes-transmission-fault.png").exists()
 
 
 def test_an_engineer_finds_which_relays_trip(tmp_path):

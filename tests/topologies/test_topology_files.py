@@ -149,7 +149,7 @@ def test_the_examples_in_messages_are_valid():
         return {key: example.pop(key) for key in keys}
 
     top = take("links", "nodes", "frequency", "outages", "bridges", "network", "relay", "log")
-    top |= take("mains")
+    top |= take("mains", "scenarios")
     assert not load(top).warnings
     node = take("sags", "harmonics", "position", "misreports")
     node["sags"].append({"at": 0} | take("magnitudes", "phase_shifts"))

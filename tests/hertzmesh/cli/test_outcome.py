@@ -47,7 +47,7 @@ def test_harm_across_a_border_is_named(printed):
 
 def test_an_island_that_is_cut_off_does_no_harm(printed):
     text, _ = printed(splitting() | {"outages": [{"at": 0.8, "partition": [3, 4]}]})
-    assert "In the network: right trip at 3, 4." in text
+    assert "In the network: trip as set at 3, 4." in text
     assert "differ in frequency" not in text
 
 

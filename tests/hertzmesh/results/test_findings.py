@@ -7,7 +7,7 @@ from hertzmesh.report.content import content
 from hertzmesh.results.protection import Undetected
 from hertzmesh.results.reading import read_results
 from hertzmesh.results.severity import FindingKind, Severity
-from hertzmesh.results.summary import Failure
+from hertzmesh.results.summary import Failure, NotJudged
 from tests.support.findings import findings, leads, the
 from tests.support.report_runs import splitting
 
@@ -58,7 +58,8 @@ def test_the_island_is_the_side_without_the_mains(made):
     run = made(WATCHED, frequency=[{"at": 1, "nodes": [1, 2, 3], "step_to": 49.7}])
     assert [island["nodes"] for island in run.summary["islands"]] == [["4"]]
     assert [node["id"] for node in content([run])["runs"][0]["nodes"] if node["islands"]] == ["4"]
-    assert findings(run)[0].severity < Severity.FAILURE
+    assert not findings(run, FindingKind.PROTECTION_FAILED)
+    assert leads(FindingKind.ISLAND_RAN_ON, run, nodes=["4"], tripped=False)  # it only alarms
     assert the(FindingKind.ISLAND_DETECTED, run, detected=1, islanded=1)
 
 
@@ -143,14 +144,17 @@ def test_a_trip_before_an_island_does_not_detect_it(made):
 
 def test_one_island_of_two_is_detected(made):
     steps = (0.5, 48), (1, 50), (2.6, 50.005)
-    run = made(WATCHED, frequency=[{"at": t, "nodes": [4], "step_to": f} for t, f in steps])
+    run = made(
+        WATCHED, frequency=[{"at": t, "nodes": [4], "step_to": f} for t, f in steps], duration=5
+    )
     assert the(FindingKind.PROTECTION_FAILED, run, why=Undetected.ONE_OF_SEVERAL)
 
 
 def test_an_outage_is_not_blamed_on_the_voltage(made):
     island, outage = {"at": 1, "nodes": [4], "step_to": 49.5}, {"at": 0.8, "node": 4}
     run = made(WATCHED, frequency=[island], outages=[outage])
-    assert leads(FindingKind.PROTECTION_FAILED, run, down=["4"])
+    assert the(FindingKind.ISLAND_UNJUDGED, run, nodes=["4"], why=NotJudged.DOWN)
+    assert not findings(run, FindingKind.PROTECTION_FAILED)
     error = the(FindingKind.FREQUENCY_ERROR, run, has_outages=True)
     assert error.fields["scored_share"] < 0.9 and "voltage" not in error.text
 

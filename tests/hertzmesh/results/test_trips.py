@@ -27,12 +27,14 @@ HIDDEN["frequency"] = [
 
 @pytest.fixture
 def made(tmp_path):
-    return lambda keys: hertzmesh.run(keys, out=tmp_path / "run", engine="inline")
+    folders = (tmp_path / f"run{n}" for n in range(9))
+    return lambda keys: hertzmesh.run(keys, out=next(folders), engine="inline")
 
 
-def test_a_late_trip_is_a_failure_that_leads(made):
+def test_a_late_trip_is_a_failure_behind_the_run_on_time(made):
     run = made(HIDDEN)
-    relay, worst = run.summary["nodes"]["3"]["f"]["relay"], findings(run)[0]
+    relay, worst = run.summary["nodes"]["3"]["f"]["relay"], the(FindingKind.PROTECTION_FAILED, run)
+    assert leads(FindingKind.ISLAND_RAN_ON, run, longest_s=relay["run_on_s"])
     assert (relay["verdict"], relay["right"], relay["marginal"]) == ("late", False, False)
     assert relay["late_s"] == pytest.approx(relay["trip_s"] - 1.6) == pytest.approx(2, abs=0.1)
     assert run.summary["network"]["f"]["late_trips"] == 1
@@ -49,8 +51,26 @@ def test_an_earlier_releases_run_is_judged_again_and_its_gap_is_told(made):
         relay["right"] = True
     (run.path / "summary.json").write_text(json.dumps(summary))
     stored = hertzmesh.open_run(run.path)
-    assert leads(FindingKind.PROTECTION_FAILED, stored, failure=Failure.LATE_TRIP, nodes=["3"])
+    assert the(FindingKind.PROTECTION_FAILED, stored, failure=Failure.LATE_TRIP, nodes=["3"])
     assert findings(stored, FindingKind.EARLIER_RELEASE)
+
+
+def test_the_last_releases_run_gets_a_run_on_time_and_loses_what_it_could_not_judge(made):
+    def as_then(run, **fields):
+        summary = run.summary
+        for relay in (n[e]["relay"] for n in summary["nodes"].values() for e in ("f", "f_alone")):
+            del relay["run_on_s"], relay["requirement"], relay["not_judged"]
+        summary["nodes"]["3"] |= fields
+        (run.path / "summary.json").write_text(json.dumps(summary))
+        return hertzmesh.open_run(run.path)
+
+    assert leads(FindingKind.ISLAND_RAN_ON, as_then(made(HIDDEN)), nodes=["3"])
+    cut_short = as_then(
+        made(HIDDEN | {"duration": 1.2, "frequency": HIDDEN["frequency"][:1]}),
+        undetected_island=True,
+    )
+    assert not findings(cut_short, FindingKind.PROTECTION_FAILED)
+    assert the(FindingKind.ISLAND_UNJUDGED, cut_short, nodes=["3"])
 
 
 def test_a_timer_that_runs_at_the_end_is_told(made):
@@ -93,7 +113,7 @@ def test_a_scheme_can_be_read_off(made, capsys):
     rows = stage_rows(results := read_results(run))
     # The ramp passes a limit, half of the mean's window goes by, and then the delay.
     assert [row.due for row in rows] == ["3.15", "3.75", "-"]
-    assert rows[2].outcomes["f"] == "not reached"
+    assert rows[2].outcomes["f"] == "no trip"
     assert run.summary["network"]["true_lowest_hz"] == 48.5
     print_outcome(results, run.path)
     assert "48.50 Hz at its lowest" in " ".join(capsys.readouterr().out.split())

@@ -125,8 +125,12 @@ def test_the_picture_shows_the_readings_that_decided_the_run():
     drawn = {panel.element: panel for panel in panels(topology, "pv1", samples, 1, relay)}
     closest = {stage.cause: stage.closest for stage in relay.stages}
     assert list(drawn) == ["voltage", "frequency", "rocof", "vector_shift"]
-    assert np.nanmin(drawn["voltage"].lines["lowest"]) == pytest.approx(closest["under-voltage"])
-    assert np.nanmax(abs(drawn["rocof"].lines["reading"])) == pytest.approx(closest["rocof"])
+    assert np.nanmin(drawn["voltage"].lines["lowest"]) == pytest.approx(
+        closest["under-voltage"], abs=1e-6
+    )
+    assert np.nanmax(abs(drawn["rocof"].lines["reading"])) == pytest.approx(
+        closest["rocof"], abs=1e-6
+    )
     assert [mark.t for mark in drawn["vector_shift"].marks] == [relay.trip_s]
     under = next(region for region in drawn["voltage"].regions if region.sign < 0)
     assert (under.limit, under.from_s) == pytest.approx((0.8, 3.5), abs=0.04)

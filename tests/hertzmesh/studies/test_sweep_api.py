@@ -260,7 +260,7 @@ def test_the_command_draws_curves_in_the_format_asked_for(tmp_path):
 @pytest.mark.parametrize("curves", [False, True])
 def test_loss_of_mains_is_scored_as_in_single_runs(on_a_thread, curves):
     island = {"at": 0.6, "nodes": [3], "step_to": 50}
-    base = SHORT | {"duration": 1.5, "mains": [1], "frequency": [island]}
+    base = SHORT | {"duration": 2.6, "mains": [1], "frequency": [island]}
     steps = [50.001, 51]
     changes = {"frequency[0].step_to": steps}
     result = hertzmesh.sweep(base, seeds=2, changes=changes, curves=curves, progress=False)

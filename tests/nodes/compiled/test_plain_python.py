@@ -49,6 +49,10 @@ CASES = {
     "every relay element": {
         "duration": 0.5,
         "mains": [2],
+        "outages": [
+            {"at": 0.2, "duration": 0.02, "node": 3},
+            {"at": 0.3, "duration": 0.12, "link": [1, 2]},
+        ],
         "frequency": [{"at": 0.27, "step_to": 51}],
         "nodes": {1: {"sags": [{"at": 0.4, "duration": 0.06, "type": "C", "retained": 0.3}]}},
         "relay": {
@@ -57,6 +61,7 @@ CASES = {
             "under_voltage": [{"voltage": 0.8, "delay": 0.01}],
             "vector_shift": 6,
             "loss_of_mains": True,
+            "loss_of_signal": 0.1,
         },
     },
 }

@@ -101,8 +101,14 @@ def test_an_alarm_holds_while_it_is_out_of_phase(estimator, degrees):
     assert states(done) == ["on the grid", "islanded"]
 
 
-def test_after_a_silence_an_alarm_goes_by_the_frequency_and_says_so(tmp_path):
-    cut = [{"at": 2.2, "duration": 0.5, "link": [1, 2]}]
+def test_after_a_silence_a_node_still_knows_that_it_is_out_of_phase():
+    cut = [{"at": 1.8, "duration": 0.5, "link": [1, 2]}]
+    done = hertzmesh.run(pair((1, 50.5), (2, 50), outages=cut, estimator="robust"), out=False)
+    assert states(done)[1:] == ["islanded", "mains unknown", "islanded"]
+
+
+def test_after_the_mains_node_was_down_an_alarm_goes_by_the_frequency_and_says_so(tmp_path):
+    cut = [{"at": 2.2, "duration": 0.3, "node": 1}]
     data = pair((1, 50.5), (2, 50), outages=cut, estimator="robust")
     done = hertzmesh.run(data, out=tmp_path, engine="inline")
     assert states(done)[1:] == [
