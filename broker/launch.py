@@ -78,6 +78,7 @@ def _run(
         state = RunState(topology, path, groups, options.engine, options.realtime)
         planned = state.scenario["samples"]
         try:
+            state.start_grid()
             if placement:
                 Supervisor(state, placement, interrupts, lambda: observe(_progress(state))).run()
             else:

@@ -58,7 +58,7 @@ def buffer_bytes(topology: Resolved, groups: Sequence[Sequence[int]]) -> list[in
     """Size each process's arrays that grow with the sample rate and with the links' delays."""
     settings, names = topology.settings, list(topology.graph)
     rate, nominal = settings.sample_rate, settings.nominal_frequency
-    node_floats, width = round(rate / nominal / 2), 3 + 2 * bool(settings.mains)
+    node_floats, width = round(rate / nominal / 2), 3 + 4 * bool(settings.mains)
     if kind := ESTIMATORS.get(settings.estimator.kind):
         initial_state = kind.start(Setup(rate, nominal, ESTIMATOR.plan(settings)["parameters"]))
         node_floats, width = (

@@ -16,7 +16,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from nodes.user_code import is_users, is_users_file, own_search_path, source_file
-from topologies.parts import PARTS, Part
+from topologies.parts import Part, parts_of
 from topologies.resolved import Resolved
 
 _IMPORTERS = {"import_module", "__import__"}
@@ -33,7 +33,7 @@ def provenance(topologies: list[Resolved]) -> dict[str, Any]:
     classes: dict[str, str] = {}
     modules: dict[str, str] = {}
     for topology in topologies:
-        for part in PARTS:
+        for part in parts_of(topology.settings):
             if is_users(name := part.plan(topology.settings)["kind"]) and name not in classes:
                 code = user_code(topology, part)
                 classes[name] = digest(

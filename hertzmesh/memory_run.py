@@ -14,6 +14,8 @@ import psutil
 from broker import limits
 from broker.engines.inline import step_to_end
 from broker.errors import RunError
+from broker.grid.loop import closed_loop
+from broker.grid.record import FILE as GRID_FILE
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
 from hertzmesh.runs import Run
@@ -67,15 +69,15 @@ class MemoryRun(Run):
         self._index = {name: n for n, name in enumerate(self.nodes)}
         self._state = state = RunState(topology, Path(), [[*self._index.values()]], "inline", False)
         self._kept = _Kept(state.scenario, len(self.nodes))
-        with Interrupts() as interrupts:
+        self._grid_lines: list[bytes] = []
+        with Interrupts() as interrupts, closed_loop(topology, self._grid_lines.append) as loop:
 
             def observe(_: object) -> None:
                 if interrupts.raised:
                     raise KeyboardInterrupt
 
-            stats = step_to_end(
-                state.scenario, state.plans(0), self._kept, topology.classes, observe
-            )
+            scenario, plans, state.loop = state.scenario, state.plans(0), loop
+            stats = step_to_end(scenario, plans, self._kept, topology.classes, observe, loop=loop)
         state.annotate(0, pid=os.getpid())
         state.stats[0], state.record["status"] = stats, "complete"
         self._summary = state.summarise()
@@ -121,6 +123,8 @@ class MemoryRun(Run):
             logs.events(
                 [(i, event) for i, node_events in kept.events_of.items() for event in node_events]
             )
+            if self._grid_lines:
+                Path(folder, GRID_FILE).write_bytes(b"".join(self._grid_lines))
         except OSError as error:
             raise RunError(describe_failure(error)) from None
         state.path = Path(folder)

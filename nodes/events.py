@@ -146,6 +146,18 @@ class Event(StrEnum):
         ),
     )
     TRIP_ALONE = "trip alone", Kind(("cause", "limit", "delay"), statuses=("trip alone",))
+    LOAD_SHED = (
+        "load shed",
+        Kind(
+            ("mw",),
+            news="load was shed at {nodes}",
+            meaning="With a `grid`, a breaker opens, `breaker_time` after its stage tripped.",
+        ),
+    )
+    GENERATION_TRIPPED = (
+        "generation tripped",
+        Kind(("mw",), news="generation tripped at {nodes}"),
+    )
     NOT_VALID = (
         "not valid",
         Kind(begins=Condition.NO_VOLTAGE, meaning="The column `valid` changes."),

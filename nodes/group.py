@@ -8,11 +8,13 @@ A group has four parts:
     the observers   score the samples, run the relays, and log  output/observers.py
 
 The round is compiled, and runs by itself up to the next *stop*. A stop is a sample before which
-Python has something to do, such as making more voltages or changing a role.
+Python has something to do, such as making more voltages or changing a role. In a closed loop the
+end of each tick is a stop too, at which the group waits for the grid; see `closed_loop.py`.
 """
 
 import numpy as np
 
+from nodes.closed_loop import Actions, GridAnswer
 from nodes.compiled import bind
 from nodes.events import Event
 from nodes.output.interface import GroupStats, Sink
@@ -51,12 +53,17 @@ class Group:
         self._user_parts = [part.user for part in (estimator, rule) if part.user]
         self._advance = bind(advance, arrays)
         self._sampler = Sampler(scenario, plans, arrays.voltages, clean)
-        self._observers = Observers(scenario, plans, arrays, self._sampler, sink, self._user_parts)
+        self._observers = Observers(
+            scenario, plans, arrays, self._sampler, sink, self._user_parts, classes or {}
+        )
         self._message_bytes = arrays.inbox[0].nbytes
         self._inbox = arrays.inbox.ravel().view(np.uint8).data
         self._outbox = arrays.outbox.ravel().view(np.uint8).data
         self._routes = arrays.routes.array
         self._lost_routes: set[int] = set()
+        self._tick_end = 0 if "grid" in scenario else NEVER  # the grid is known up to here
+        self._has_acted = False  # at that tick's end
+        self.has_actions = False  # whether it waits for `take_actions`, and then `follow_grid`
         self.replan(scenario, plans)
 
     @property
@@ -82,7 +89,7 @@ class Group:
     def advance(self, limit: int, messages: bytes = b"") -> tuple[bool, Outgoing]:
         """Take messages, and step towards sample `limit`. It may stop short without waiting.
 
-        Returns whether it waits for more messages, and what must be sent before the next call.
+        Returns whether it waits for messages or the grid, and what to send before the next call.
         """
         size, stop = len(messages), self._next_stop
         if size % self._message_bytes or size > len(self._inbox):
@@ -95,8 +102,25 @@ class Group:
         for part in self._user_parts:
             part.check()
         if k == stop and k < self.samples:
-            self._pass_stop(k)
+            if k == self._tick_end:
+                self.has_actions, k = not self._has_acted, WAITING
+            else:
+                self._pass_stop(k)
         return k == WAITING, self._outgoing() if has_outgoing else []
+
+    def take_actions(self) -> Actions:
+        """Return what the nodes decided during the tick that has just ended."""
+        self.flush()
+        self.has_actions, self._has_acted = False, True
+        return self._observers.plant.take_actions(has_begun=self._tick_end > 0)
+
+    def follow_grid(self, answer: GridAnswer) -> None:
+        """Take the grid's state for the next tick, and go on."""
+        k, self._sampler.grid, self._has_acted = self._tick_end, answer, False
+        self._tick_end += len(self.arrays.rows)
+        if k == 0:
+            self._sampler.fill()
+        self._pass_stop(k)
 
     def lose(self, group: int) -> None:
         """Stop waiting for a group whose process is gone."""

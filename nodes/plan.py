@@ -67,6 +67,14 @@ class Scoring(TypedDict):
     unsteady: list[list[int]]  # sorted, disjoint [start, stop) spans that hold transients
 
 
+class GridPlan(TypedDict):
+    """How the nodes meet the grid, in a closed loop; see `closed_loop.py`."""
+
+    tick: int  # the samples from one meeting to the next
+    acts_on: str  # which frequency drives the actions: "network", "alone" or "truth"
+    classes: dict[str, PartPlan]  # users' responses, by the name of their part
+
+
 class Scenario(Scoring):
     """What all the nodes of a run have in common."""
 
@@ -84,6 +92,7 @@ class Scenario(Scoring):
     elements: list[str]  # the keys of ELEMENTS that any node's relay has
     log_every: int
     mains_silence: int  # how long a node goes by its last news of the grid; 0 without `mains`
+    grid: NotRequired[GridPlan]
 
 
 class SourcePlan(TypedDict):
@@ -130,6 +139,23 @@ class NodeRole(TypedDict):
     misreport: NotRequired[MisreportPlan]  # how it lies, while it does
 
 
+class ResponsePlan(TypedDict):
+    delay: int
+    part: str  # a key of the grid plan's `classes`, or empty for the built-in response
+    limit_mw: float  # these three are of the built-in one
+    deadband: float  # in Hz from nominal
+    full_at: float
+
+
+class PlantPlan(TypedDict):
+    """What a node can switch or control, in a closed loop."""
+
+    load_mw: float
+    generation_mw: float
+    breaker: int  # the samples from a trip until it takes effect
+    response: NotRequired[ResponsePlan]
+
+
 class NodePlan(TypedDict):
     id: str
     index: int
@@ -140,7 +166,15 @@ class NodePlan(TypedDict):
     false_frequency: NotRequired[bytes]  # pieces that its waveform follows, and its truth does not
     estimator: NotRequired[PartPlan]  # if it has parameters or options of its own
     is_mains: NotRequired[bool]  # on the grid by definition
+    bus: NotRequired[int]  # whose voltage it measures, if the grid has several
+    plant: NotRequired[PlantPlan]
     links: list[LinkPlan]  # by ascending peer, which fixes the order of every sum
     roles: list[NodeRole]
     relay: NotRequired[dict[str, Any]]  # if it is not the scenario's
     events: list[Entry]  # to be logged, each when its "k" has been stepped
+
+
+def part_plans(scenario: Scenario) -> dict[str, PartPlan]:
+    """Return the plan of every part that may be a user's class, by the part's name."""
+    responses = scenario["grid"]["classes"] if "grid" in scenario else {}
+    return {"estimator": scenario["estimator"], "rule": scenario["rule"], **responses}

@@ -39,6 +39,14 @@ def increment(value: object, method: Callable[..., object]) -> complex:
     raise TypeError(wrong_return(method, "a phase increment", value))
 
 
+def megawatts(response: UsersObject, t: float, hertz: float) -> float:
+    """Ask a user's response for its power, and check the answer."""
+    power = response.power(t, hertz)
+    if isinstance(power, bool) or not isinstance(power, numbers.Real) or not math.isfinite(power):
+        raise TypeError(wrong_return(response.power, "a finite number of MW", power))
+    return float(power)
+
+
 def wrong_return(method: Callable[..., object], wanted: str, value: object) -> str:
     code = getattr(method, "__code__", None)
     place = f" ({code.co_filename}:{code.co_firstlineno})" if code else ""

@@ -12,7 +12,7 @@ from topologies.parsing.document import Document
 from topologies.schema import SHORTHAND, Model, Network, Node, Settings
 
 _PART = re.compile(r'\.?"([^"]+)"|\[([0-9]{1,9})\]|\.?([^.\["]+)')
-_LISTS = ("links", "frequency", "outages", "sags", "misreports", "bridges")
+_LISTS = ("links", "frequency", "outages", "sags", "misreports", "bridges", "events")
 _NO_RELAY = {"preset": presets.NONE}
 
 

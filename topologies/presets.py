@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 DEFAULT, NONE = "sensitive", "none"
+BREAKER_TIME_S = 0.06  # of every preset
 
 
 class Preset(NamedTuple):

@@ -7,12 +7,13 @@ from typing import Any
 from nodes.protection.elements import ELEMENTS, elements_of, stages_of
 from nodes.protection.elements.interface import Keys, Stage
 from topologies.errors import KeyPath, Problem
-from topologies.presets import DEFAULT, NONE, PRESETS
+from topologies.presets import BREAKER_TIME_S, DEFAULT, NONE, PRESETS
 from topologies.schema import Relay, Settings
 
 CAUSES = [cause for kind in ELEMENTS.values() for cause in kind.causes]
 _DEFAULTS = {key.name: key.default for kind in ELEMENTS.values() for key in kind.keys}
 _DEFAULTS |= {key: value for kind in ELEMENTS.values() for key, value in kind.methods.items()}
+_DEFAULTS |= {"breaker_time": BREAKER_TIME_S}
 
 
 def resolved(settings: Settings, at_node: Relay | None = None) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def resolved(settings: Settings, at_node: Relay | None = None) -> dict[str, Any]
     A node's keys change the network's relay, unless it names a preset, which starts afresh.
     """
     relay = at_node or settings.relay
-    given = relay.model_dump(include=relay.model_fields_set)
+    given = relay.model_dump(exclude_unset=True)
     if at_node and "preset" not in given:
         return resolved(settings) | given
     return _preset(relay.preset) | given
@@ -83,7 +84,11 @@ def title(keys: Keys) -> str:
 
 def describe(keys: Keys, nominal: float) -> str:
     """Say when a resolved relay trips."""
-    return ", or ".join(stage.words for stage in stages_of(keys, nominal)) or "at nothing"
+    words = (
+        f"{stage.words}, shedding {100 * stage.shed:g}%" if stage.shed else stage.words
+        for stage in stages_of(keys, nominal)
+    )
+    return ", or ".join(words) or "at nothing"
 
 
 def errors(settings: Settings) -> Iterator[Problem]:

@@ -161,6 +161,8 @@ Length = Annotated[float, Field(gt=0, le=1e9), NUMBER]
 PerUnit = Annotated[float, Field(ge=0, le=10), NUMBER]
 Degrees = Annotated[float, Field(ge=-360, le=360), NUMBER]
 Decibels = Annotated[float, Field(ge=-40, le=400), NUMBER]
+Share = Annotated[float, Field(gt=0, le=1), NUMBER]
+Megawatts = Annotated[float, Field(ge=0, le=1e9), NUMBER]
 Weight = Annotated[float, Field(ge=1e-9, le=1e9), NUMBER]
 Columns = Annotated[list[Channel], _or_one(str | int)]
 Start = Annotated[float | str, PlainValidator(_start, json_schema_input_type=float | str)]
@@ -243,6 +245,7 @@ def _relay_key(key: Key) -> Any:
         name, meaning = key.quantity
         fields: Any = {name: (Positive, _key(..., meaning))}
         fields["delay"] = Seconds, _key(..., "Seconds that it must last.")
+        fields["shed"] = Share | None, _key(None, "The share of the node's load_mw that it drops.")
         stage: Any = _model(f"{name.title()}Stage", fields)
         form = Annotated[list[stage], Field(max_length=MOST_STAGES), _or_empty([])]
     return form, _key(key.default, key.meaning)
@@ -257,6 +260,9 @@ class Relay(Model):
 
     preset: Annotated[Preset, _cased(str.lower)] = _key(
         presets.DEFAULT, "Sets all the other keys. Those that you give change it."
+    )
+    breaker_time: Annotated[float, Field(ge=0, le=60), NUMBER] = _key(
+        presets.BREAKER_TIME_S, "With a grid, the seconds from a trip until its breaker is open."
     )
 
 
@@ -379,6 +385,36 @@ class NodeEstimator(Model):
         return keys
 
 
+class Response(Model):
+    """Give `limit_mw`, or else your own class as `kind`. It acts in both directions."""
+
+    limit_mw: Megawatts | None = _key(None, "The most that it feeds in, or takes out.")
+    deadband: Annotated[float, Field(ge=0, le=100), NUMBER] = _key(
+        0.015, "Hz from nominal, within which it does nothing."
+    )
+    full_at: Annotated[float, Field(gt=0, le=100), NUMBER] = _key(
+        0.5, "Hz from nominal, at which it reaches its limit."
+    )
+    delay: Annotated[float, Field(ge=0, le=60), NUMBER] = _key(
+        0.1, "Seconds from a measurement until its power flows."
+    )
+    kind: str | None = _key(None, "Your own response, as module:Class.")
+    folder: File | None = _key(None, "Where to find your module; the file's folder by default.")
+    options: Options | None = _key(None, "Keyword arguments for your class.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        _exactly_one(self, "limit_mw", "kind")
+        if self.kind is not None and not is_users(self.kind):
+            raise ValueError("kind must be your own class, as module:Class. Or give limit_mw.")
+        others = {"deadband", "full_at"} if self.kind else {"folder", "options"}
+        if given := sorted(others & self.model_fields_set):
+            raise ValueError(f"{given[0]} does not go with {'kind' if self.kind else 'limit_mw'}.")
+        if self.full_at <= self.deadband:
+            raise ValueError(f"full_at must be above the deadband of {self.deadband:g} Hz.")
+        return self
+
+
 @with_keys({name: _source_key(name) for name in _SOURCE_KEYS})
 class Node(Model):
     """Where two sags or two misreports overlap, the later one holds."""
@@ -399,6 +435,11 @@ class Node(Model):
     misreports: Annotated[list[Misreport], _or_empty([])] = _key([], "Lies that it tells.")
     relay: RelayOrPreset | None = _key(None, "A preset, or changes to the network's relay.")
     expect: Expect | None = _key(None, "What this node's relay must do; null for nothing.")
+    load_mw: Megawatts | None = _key(None, "With a grid, the load that its stages can shed.")
+    generation_mw: Megawatts | None = _key(
+        None, "With a grid, the generation that any other trip of its relay disconnects."
+    )
+    response: Response | None = _key(None, "With a grid, power that follows its frequency.")
     position: Annotated[list[Annotated[float, NUMBER]], _exactly(2)] | None = _key(
         None, "x and y, for drawing."
     )
@@ -468,6 +509,49 @@ class FrequencyChange(Model):
     @property
     def is_island(self) -> bool:
         return bool(self.nodes) and not self.connected
+
+
+class Governor(Model):
+    """Its valve follows the frequency at once. A part of the power does too, and the rest lags."""
+
+    droop: Annotated[float, Field(ge=0.005, le=1), NUMBER] = _key(
+        0.05, "The change of frequency that calls for all of base_mw, per unit: 0.05 for 5%."
+    )
+    time_constant: Annotated[float, Field(ge=0.01, le=1e3), NUMBER] = _key(
+        8.0, "Seconds of that lag, which is the reheater's."
+    )
+    fast_fraction: Annotated[float, Field(ge=0, le=1), NUMBER] = _key(
+        0.3, "The share of the power that follows the valve at once."
+    )
+    headroom_mw: Megawatts | None = _key(None, "The most that it can add; no limit by default.")
+
+
+class GridEvent(Model):
+    """Events add up."""
+
+    at: Seconds = _key(..., "When it happens, in seconds.")
+    lose_mw: Annotated[float, Field(ge=-1e9, le=1e9), NUMBER] = _key(
+        ..., "Generation that is lost. A negative amount is a loss of load."
+    )
+
+
+class Grid(Model):
+    """A grid takes the place of `frequency`. The nodes' trips and responses then move it."""
+
+    base_mw: Annotated[float, Field(gt=0, le=1e9), NUMBER] = _key(
+        ..., "The system's size, on which inertia, damping and droop are given."
+    )
+    inertia: Annotated[float, Field(ge=0.1, le=1e3), NUMBER] = _key(
+        ..., "The inertia constant H, in seconds."
+    )
+    damping: Annotated[float, Field(ge=0, le=100), NUMBER] = _key(
+        1.0, "Per unit of load for one per unit of frequency."
+    )
+    governor: Governor | None = _key(None, "The machines' primary control; none by default.")
+    events: Annotated[list[GridEvent], _or_empty([])] = _key([], "What befalls the grid.")
+    acts_on: Annotated[Literal["network", "alone", "truth"], _cased(str.lower)] = _key(
+        "network", "Which frequency drives the relays' breakers and the responses."
+    )
 
 
 def _kind_of(what: str, kinds: dict[str, Any]) -> AfterValidator:
@@ -603,6 +687,7 @@ class Settings(Model):
     frequency: Annotated[list[FrequencyChange], _or_empty([])] = _key(
         [], "Changes of the true frequency."
     )
+    grid: Grid | None = _key(None, "A power system whose frequency the nodes' actions move.")
     estimator: Annotated[Estimator, _short("estimator", Estimator | str)] = Field(
         default_factory=Estimator, description="Each node's filter."
     )

@@ -17,9 +17,9 @@ from broker.cluster.client import Cluster, Payload, host_of, user_files
 from broker.hosts.host import UNREACHED, Heartbeat
 from broker.hosts.local import LocalHost
 from broker.hosts.watchdog import POLL_S
+from nodes.plan import part_plans
 from nodes.process.wire import BROKER
 from topologies.errors import InputError
-from topologies.parts import PARTS
 
 START_S = 180  # for the worker to find a free thread, and to compile
 
@@ -30,7 +30,7 @@ class RemoteHost:
     def __init__(self, job: Any, cluster: Cluster, worker: str) -> None:
         self.groups = [assignment["group"] for assignment in job["assignments"]]
         self.name, self._access = f"worker {worker}", job["access"]
-        payload = Payload(job, user_files({p.name: job["scenario"][p.name] for p in PARTS}))
+        payload = Payload(job, user_files(part_plans(job["scenario"])))
         self._task = cluster.submit(host_nodes, payload, workers=[worker])
         self._heartbeat: Heartbeat | None = None
         self._lost = False
@@ -84,8 +84,8 @@ def host_nodes(payload: Payload) -> str:
     job = payload.contents
     job["access"]["interface"] = host_of(get_worker().address)
     folder = payload.unpack_files()
-    for part in PARTS:
-        job["scenario"][part.name]["folder"] = f"{folder}/{part.name}"
+    for name, plan in part_plans(job["scenario"]).items():
+        plan["folder"] = f"{folder}/{name}"
     host = LocalHost(job)
     try:
         while not (failure := host.failure()) and host.status is None:

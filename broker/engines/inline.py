@@ -7,8 +7,10 @@ from functools import partial
 
 from broker.control import ControlPort
 from broker.errors import RunError
+from broker.grid.loop import Loop
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
+from nodes.closed_loop import buses_of
 from nodes.group import Group
 from nodes.output.interface import GroupStats, Sink
 from nodes.output.logs import Logs, append, describe_failure
@@ -26,19 +28,30 @@ def step_to_end(
     classes: Classes,
     observe: Callable[[Group], None] = lambda _: None,
     clean: CleanChunks | None = None,
+    loop: Loop | None = None,
 ) -> GroupStats:
     """Step all nodes as one group. `observe` is called before each stretch, and may raise."""
     if scenario["samples"] == NEVER:
         raise InputError("duration: a study needs runs that end. Give a duration.")
     try:
         group = Group(scenario, plans, sink, classes=classes, clean=clean)
+        buses = buses_of(plans) if loop else []
         while group.k < group.samples:
             observe(group)
             group.advance(group.samples)
+            _meet_grid(group, loop, buses)
     except (MemoryError, UserCodeError) as error:
         raise RunError(describe_failure(error)) from error.__cause__
     group.stop("complete")
     return group.stats()
+
+
+def _meet_grid(group: Group, loop: Loop | None, buses: list[int]) -> None:
+    """If the group has reached the end of a tick, solve the next one."""
+    if group.has_actions:
+        assert loop
+        loop.solve([group.take_actions()])
+        group.follow_grid(loop.answer(buses))
 
 
 def run_inline(state: RunState, interrupts: Interrupts, observe: Callable[[], None]) -> None:
@@ -68,10 +81,12 @@ def _step(
 ) -> None:
     state.annotate(0, pid=os.getpid())
     state.begin()
+    buses = buses_of(state.plans(0)) if state.loop else []
     pace, next_flush = Pacer(state.scenario["sample_rate"], state.realtime), 0.0
     while group.k < group.samples and not interrupts.raised:
         limit, pause = pace.grant(group.k)
         group.advance(limit)
+        _meet_grid(group, state.loop, buses)
         if control.socket.poll(int(1000 * min(pause, FLUSH_S))):
             for command in control.take():
                 control.serve(command, state, group.k)

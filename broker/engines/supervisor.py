@@ -1,7 +1,10 @@
 """Introduce the nodes of the process engine, start them together, and watch for a stall.
 
-It carries no estimate. To change a running plan, for a user's command or a lost node, it holds all
-groups, asks how far each has got, and makes the change at the first sample that none has begun.
+It carries no estimate. In a closed loop it solves the grid once a tick, when every group that is
+still alive has sent its actions.
+
+To change a running plan, for a user's command or a lost node, it holds all groups, asks how far
+each has got, and makes the change at the first sample that none has begun.
 
 A *stall* is a run whose nodes are all alive and all waiting, which no watchdog can see.
 A node that is slow, or has no core, makes no reports. One that waits for a message makes them as
@@ -24,6 +27,7 @@ from broker.hosts.local import LocalHost
 from broker.hosts.watchdog import POLL_S
 from broker.interrupts import Interrupts
 from broker.run_folder.run_state import RunState
+from nodes.closed_loop import Actions, buses_of
 from nodes.output.interface import GroupStats
 from nodes.output.logs import append, describe_failure
 from nodes.plan import NEVER
@@ -93,6 +97,7 @@ class Supervisor:
         self.held: dict[int, int] | None = None  # during a hold: the sample that each has reached
         self.commands: list[Command] = []
         self.losses: list[int] = []
+        self.actions: dict[int, Actions] = {}  # by group, for the tick that is ending
         self.started = self.ending = self.quitting = False
         self.next_poll = 0.0
 
@@ -164,6 +169,7 @@ class Supervisor:
         while not done() and time.monotonic() < deadline:
             self.poller.poll(int(1000 * POLL_S / 2))
             self.read_reports()
+            self.solve_grid()
             if time.monotonic() >= self.next_poll:
                 self.next_poll = time.monotonic() + POLL_S
                 self.check_hosts()
@@ -209,12 +215,25 @@ class Supervisor:
                 self.stall.take_report(group, stats.samples, report["got"])
                 if what == "finished" or (what == "stopped" and self.quitting):
                     self.finished.add(group)
+            case {"what": "actions", "group": group, "actions": actions} if group in self.alive:
+                self.actions[group] = Actions(*actions)
             case {"what": "held", "group": group, "k": k} if self.held is not None:
                 self.held[group] = k
             case {"what": "gone", "group": group, "reason": reason}:
                 self.lose(group, reason)
             case {"what": "failed", "group": group, "error": error} if group in self.alive:
                 raise RunError(error) from remote(report.get("trace", ""))
+
+    def solve_grid(self) -> None:
+        """Answer the groups, if all that are alive have reached the end of the tick."""
+        loop = self.state.loop
+        if not (loop and self.actions and self.alive <= self.actions.keys()) or self.quitting:
+            return
+        actions, self.actions = self.actions, {}
+        loop.solve(actions.values())
+        for group in self.alive:
+            answer = loop.answer(buses_of(self.state.plans(group)))
+            self.send(group, {"do": "grid", "answer": answer})
 
     def on_frame_loss(self, group: int, other: int | None) -> None:
         """Give up on one of two machines that cannot hear each other: the later in the list."""
@@ -237,8 +256,8 @@ class Supervisor:
     def check_progress(self) -> None:
         if not self.started or self.quitting:
             return
-        # A hold makes every group wait for every other, linked or not.
-        linked = self.components if self.held is None else [self.alive]
+        # A hold or a grid makes every group wait for every other, linked or not.
+        linked = self.components if self.held is None and not self.state.loop else [self.alive]
         stepping = self.alive - self.finished
         if stalled := self.stall.check(groups & stepping for groups in linked):
             state = self.state

@@ -159,6 +159,7 @@ def _ended_too_soon(site: Site, relay: RelayResult) -> bool:
     settings, node = site.topology.settings, site.topology.node(site.name)
     starts = [sag.at for sag in node.sags]
     starts += [c.at for c in settings.frequency if not c.nodes or site.name in c.nodes]
+    starts += [event.at for event in settings.grid.events] if settings.grid else []
     return (
         site.node.samples < sample_count(settings)
         or relay.running is not None

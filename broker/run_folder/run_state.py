@@ -1,5 +1,6 @@
 """Keep the state of one run, on either engine, and its record in the run folder."""
 
+import contextlib
 import datetime
 import os
 import time
@@ -12,6 +13,8 @@ import psutil
 
 from broker import files
 from broker.errors import RunError
+from broker.grid.loop import Loop
+from broker.grid.record import FILE as GRID_FILE
 from broker.provenance import provenance
 from broker.run_folder import folder
 from broker.run_folder.folder import complete_logs
@@ -36,6 +39,8 @@ class RunState:
         self.topology, self.path, self.groups, self.realtime = topology, path, groups, realtime
         self.names = list(topology.graph)
         self.stats: dict[int, GroupStats] = {}
+        self.loop: Loop | None = None  # once `start_grid` has started one
+        self._grid_lines = b""  # that have yet to be written
         self._losses: list[Outage] = []
         self._injected: dict[str, list[Entry]] = defaultdict(list)
         self._began, self._stepping_since = time.monotonic(), 0.0
@@ -75,6 +80,11 @@ class RunState:
         for index in self.groups[group]:
             self.record["nodes"][self.names[index]] |= facts
 
+    def start_grid(self) -> None:
+        """Start the topology's grid, if it has one."""
+        if self.topology.settings.grid:
+            self.loop = Loop(self.topology, self._append_to_grid_file)
+
     def begin(self) -> None:
         """Note that the nodes are up."""
         self.write_topology()
@@ -93,6 +103,8 @@ class RunState:
 
     def inject(self, kind: str, event: Any, k: int) -> dict[str, Any]:
         """Add a user's event from sample k on, or raise InputError. Returns the confirmation."""
+        if kind == "grid" and self.loop:  # which has been solved ahead of the nodes
+            k = self.loop.first_untouched
         self.topology, first, concerned = inject(self.topology, kind, event, k)
         for name in concerned:
             self._injected[name].append(Event.INJECTED.at(first, what=kind))
@@ -119,6 +131,8 @@ class RunState:
         try:
             if not self.has_begun:
                 self.write_topology()
+            if self._grid_lines:
+                files.append(self.path / GRID_FILE, self._grid_lines)
             files.write(self.path / "summary.json", self.summary.to_json())
             self.write_record()
         except RunError as failure:
@@ -128,7 +142,9 @@ class RunState:
 
     def summarise(self) -> Summary:
         groups = ((self.plans(n), self.stats.get(n)) for n in range(len(self.groups)))
-        return summarise(self.topology, groups, find_islands(self.topology))
+        samples = max((stats.samples for stats in self.stats.values()), default=0)
+        grid = self.loop.finish(samples) if self.loop else None
+        return summarise(self.topology, groups, find_islands(self.topology), grid=grid)
 
     def write_record(self) -> None:
         files.write(self.path / "run.json", _json(self.record))
@@ -136,7 +152,16 @@ class RunState:
     def write_topology(self) -> None:
         files.write(self.path / "topology.yaml", self.topology.to_yaml().encode())
 
+    def _append_to_grid_file(self, lines: bytes) -> None:
+        """Add to grid.csv. Lines that a spreadsheet or a full disk bars wait for the next write."""
+        self._grid_lines += lines
+        with contextlib.suppress(RunError):
+            files.append(self.path / GRID_FILE, self._grid_lines)
+            self._grid_lines = b""
+
     def _replan(self) -> None:
+        if self.loop:
+            self.loop.replan(self.topology)
         self.scenario = planner.scenario(self.topology)
         self._plans = planner.plans(self.topology, self._losses)
         for plan in self._plans:

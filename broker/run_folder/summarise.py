@@ -16,6 +16,7 @@ from broker.run_folder.requirements import Site, why_unwatched, with_requirement
 from broker.run_folder.summary import (
     Estimate,
     Failure,
+    GridSummary,
     LinkSummary,
     MainsState,
     Metrics,
@@ -56,6 +57,7 @@ def summarise(
     islands: list[Island],
     has_relays: bool = True,
     judge: RelayJudge | None = None,
+    grid: GridSummary | None = None,
 ) -> Summary:
     """Summarise a run, given each group's plans and its last stats, if it reported any."""
     nodes: dict[str, NodeSummary] = {}
@@ -74,7 +76,8 @@ def summarise(
             changes[plans[i]["id"]].append((k / topology.settings.sample_rate, MAINS_STATES[event]))
     rank = {name: n for n, name in enumerate(topology.graph)}
     links.sort(key=lambda link: (rank[link.sender], rank[link.receiver]))
-    return with_islands(topology, {name: nodes[name] for name in rank}, links, islands, changes)
+    summary = with_islands(topology, {name: nodes[name] for name in rank}, links, islands, changes)
+    return replace(summary, grid=grid) if grid else summary
 
 
 def with_islands(

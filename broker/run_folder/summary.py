@@ -278,11 +278,28 @@ class LinkSummary:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GridSummary:
+    """What became of a closed loop's frequency. With several machines, it is their centre's."""
+
+    nadir_hz: float
+    nadir_s: float
+    final_hz: float
+    rocof_hz_s: float  # the steepest over 0.5 s; negative if that was a fall
+    shed_mw: float
+    tripped_mw: float
+    highest_hz: float
+    highest_s: float
+    response_mw: float  # the most that the responses gave together; negative if they took it
+    collapsed_s: float | None  # when it first left the range in which generators stay on
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     network: NetworkSummary
     nodes: dict[str, NodeSummary]
     links: list[LinkSummary]
     islands: list[Island] = field(default_factory=list)
+    grid: GridSummary | None = None
 
     def to_json(self, is_one_line: bool = False) -> bytes:
         layout = 0 if is_one_line else orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
@@ -296,6 +313,8 @@ def _keys(part: Any) -> dict[str, Any]:
     keys = vars(part).copy()
     if isinstance(part, LinkSummary):
         return {"from": keys.pop("sender"), "to": keys.pop("receiver"), **keys}
+    if isinstance(part, Summary) and not part.grid:
+        del keys["grid"]
     if isinstance(part, Totals):  # users' programs ask whether these keys are there
         for key in ("misreports", "distrusted_s", "warnings", "mains", "recorded_trip"):
             if not keys.get(key):

@@ -12,6 +12,7 @@ from broker import launch
 from hertzmesh.results import protection, requirements
 from hertzmesh.results.findings import distrust, findings, with_shown_gains
 from hertzmesh.results.folder import lost_nodes
+from hertzmesh.results.grid import describe_control
 from hertzmesh.results.post_event import pulled_nodes
 from hertzmesh.results.protection import stage_note, stage_rows
 from hertzmesh.results.reading import Results
@@ -194,6 +195,8 @@ def _trip_totals(summary: Summary, estimate: Estimate) -> str:
 
 def _protection(results: Results) -> Iterator[str]:
     settings, summary = results.topology.settings, results.summary
+    if summary.grid:
+        yield f"{describe_control(results)} grid.csv has the frequency and the powers."
     for island in summary.islands[:WORST]:
         how = f"islanded at {island.start_s:g} s{protection.describe_island(island)}"
         yield sentence(f"{listed(island.nodes)} {how}")

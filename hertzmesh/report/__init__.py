@@ -1,8 +1,8 @@
 """Write one HTML file that explains a run, from the run folder alone.
 
 `series` reduces the logs to fit a page, `narrative` tells what happened, `layout` places the nodes,
-and `content` gathers these and the findings as plain data. This module puts that beside the scripts
-in `assets`, which draw it.
+`grid` has a closed loop's figures, and `content` gathers these and the findings as plain data. This
+module puts that beside the scripts in `assets`, which draw it.
 """
 
 import html
@@ -32,6 +32,7 @@ SCRIPTS = (
     "tables",
     "node",
     "relay",
+    "grid",
     "comparison",
     "main",
 )

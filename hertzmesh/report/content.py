@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hertzmesh.report import narrative
+from hertzmesh.report.grid import grid_content
 from hertzmesh.report.layout import positions
 from hertzmesh.report.narrative import happened
 from hertzmesh.report.series import Series
@@ -45,6 +46,7 @@ def content(runs: list[StoredRun]) -> dict[str, Any]:
 def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
     results, settings, graph = timeline.results, timeline.settings, timeline.graph
     topology, summary, series = timeline.topology, timeline.summary, Series(timeline, runs)
+    grid = grid_content(timeline)  # before the gaps are listed, since its file may be damaged
     given = {name: xy for name in graph if (xy := topology.node(name).position)}
     places, index = positions(graph, given), {name: n for n, name in enumerate(graph)}
     most_events = min(EVENTS_PER_NODE, max(10, EVENTS // (runs * len(graph))))
@@ -101,6 +103,7 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
         "relay": None if results.is_from_logs else relay,
         "trips": None if results.is_from_logs else {e: _trips(summary, e) for e in ESTIMATES},
         "stages": [*map(list, stage_rows(results))],
+        "grid": grid,
         "sites": _sites(timeline, index),
         "noTrip": "" if results.is_from_logs else protection.describe_no_trip(results),
         "stageNote": stage_note(summary),
@@ -233,4 +236,6 @@ def _flat(timeline: Timeline) -> dict[str, Any]:
     for key in ("estimator", "diffusion", "network", "log"):
         for inner, value in data.pop(key).items():
             data[key if inner == "kind" else f"{key}.{inner}"] = value
+    if timeline.settings.grid:
+        data |= {f"grid.{key}": value for key, value in data.pop("grid").items()}
     return data

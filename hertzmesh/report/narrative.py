@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hertzmesh.report.series import Series
 from hertzmesh.results import protection
 from hertzmesh.results.events import LoggedEvent
+from hertzmesh.results.grid import describe_event, describe_grid
 from hertzmesh.results.protection import cause_name
 from hertzmesh.results.timeline import CONDITIONS, CUT, ISLAND, LOST, MISREPORT, SAG, Span, Timeline
 from hertzmesh.text.wording import describe_rules, file_name, named
@@ -27,6 +28,7 @@ DETAILS = dict.fromkeys(("role", "rule", "reason", "peer", "what", "cause"), "{}
     "rate": "at {} Hz/s",
     "delay": "after {} s",
     "imbalance": "of {} pu",
+    "mw": "{} MW",
     "held_at": "held at {} Hz",
     "offset": "by {} Hz",
     "target": "in its {}",
@@ -55,6 +57,8 @@ def setup(timeline: Timeline) -> list[tuple[str, str]]:
         f"{settings.nominal_frequency:g} Hz, {timeline.end:g} s at {settings.sample_rate:,g} Hz"
     )
     lines = [("Network", ", ".join(parts)), ("Method", method), ("Signal", signal)]
+    if settings.grid:
+        lines.append(("Grid", describe_grid(settings.grid)))
     nodes = [timeline.topology.node(name) for name in graph]
     if files := dict.fromkeys(file_name(n.recording.file) for n in nodes if n.recording):
         lines.append(("Recorded", listing(files, 2)))
@@ -123,6 +127,12 @@ def about(timeline: Timeline, name: str) -> str:
         parts.append(f"Replays {file_name(node.recording.file)}, channels {channels}.")
     if node.phasors:
         parts.append(f"Follows the phasors in {file_name(node.phasors.file)}.")
+    for key, what in (("load_mw", "load"), ("generation_mw", "generation")):
+        if mw := getattr(node, key):
+            parts.append(f"It has {mw:g} MW of {what}.")
+    if response := node.response:
+        size = response.kind or f"up to {response.limit_mw:g} MW"
+        parts.append(f"Its response is {size}, after {_seconds(response.delay)}.")
     if node.misreports:
         parts.append("It misreports, so the network's metrics leave it out.")
     if node.estimator:
@@ -238,6 +248,9 @@ def _scheduled(timeline: Timeline) -> Iterator[Line]:
         where = f" at {named(change.nodes)}" if change.nodes else ""
         if change.at < timeline.end:
             yield Line(change.at, "frequency", f"{change.at:g} s: the frequency{where} {how}.")
+    for event in timeline.settings.grid.events if timeline.settings.grid else ():
+        if event.at < timeline.end:
+            yield Line(event.at, "frequency", f"{event.at:g} s: {describe_event(event)}.")
     for outage in timeline.settings.outages:
         for span in timeline.cut(outage):
             what = f"{named(outage.partition)} cut off" if outage.partition else ""

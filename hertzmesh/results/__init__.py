@@ -8,6 +8,7 @@ reading     `Results`: the topology, the status and the summary together
 findings    what is worth telling, the worst first
             `requirements` says whether the relays did what they must, `protection` whether they
             measured well, and `post_event` compares them with a recorded relay
+grid        the findings about a closed loop
 envelopes   what a relay read over time, against its settings
 severity    the `Finding` itself: its kinds, and how serious it can be
 timeline    each node's sags, outages and roles, with their times

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import TypeVar
 
 from hertzmesh import upgrades
-from hertzmesh.results import post_event, protection, requirements
+from hertzmesh.results import grid, post_event, protection, requirements
 from hertzmesh.results.events import LOST_BELOW, WARNINGS
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import (
@@ -40,6 +40,7 @@ def findings(results: Results) -> list[Finding]:
     errors = [] if has_no_error else [_error(results)]
     return worst_first(
         [
+            *grid.findings(results),
             *requirements.findings(results),
             *post_event.findings(results),
             *protection.right_trips(results),

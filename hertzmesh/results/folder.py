@@ -116,18 +116,20 @@ class StoredRun:
         frequency: Mapping[str, Any] | None = None,
         outage: Mapping[str, Any] | None = None,
         misreport: Mapping[str, Any] | None = None,
+        grid: Mapping[str, Any] | None = None,
     ) -> float:
         """Add one event to the run while it runs. Returns the time at which it takes effect.
 
-        The keys are those of a topology file; a sag or a misreport has `node` too. Without `at`
-        it begins now.
+        The keys are those of a topology file; a sag or a misreport has `node` too. `grid` takes
+        one of the grid's `events`, such as `{"lose_mw": 10}`. Without `at` it begins now.
         """
         from broker.control import send_command
 
         events = {"sag": sag, "frequency": frequency, "outage": outage, "misreport": misreport}
+        events["grid"] = grid
         given = [(kind, event) for kind, event in events.items() if event is not None]
         if len(given) != 1:
-            kinds = "a sag, a frequency change, an outage or a misreport"
+            kinds = "a sag, a frequency change, a grid event, an outage or a misreport"
             raise InputError(f"inject one thing at a time: {kinds}.")
         if (status := self.status) != "running":
             raise InputError(f"{self.path}: this run is not running; it is {status}.")
@@ -169,6 +171,21 @@ def node_folder(run: StoredRun, node: str | int) -> Path:
         hint = suggest(name, run.nodes, "Nodes")
         raise InputError(f'{run.path}: there is no node "{name}". {hint}')
     return folder
+
+
+def grid_log(run: StoredRun) -> "dict[str, np.ndarray]":
+    """Return the columns of a closed loop's grid.csv, or none if it has no rows."""
+    import numpy as np
+
+    file = run.path / "grid.csv"
+    header, _, rows = _whole_lines(file).partition(b"\n")
+    if not rows:
+        return {}
+    try:
+        table = np.loadtxt(io.BytesIO(with_nans(rows)), delimiter=",", ndmin=2)
+        return dict(zip(header.decode("utf-8-sig").strip().split(","), table.T, strict=True))
+    except ValueError as error:
+        raise InputError(f"{file}: is damaged: {error}") from None
 
 
 def lost_nodes(info: Mapping[str, Any]) -> dict[str, str]:

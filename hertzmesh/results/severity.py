@@ -38,6 +38,11 @@ class FindingKind(Enum):
     NODES_UNSCORED = auto()  # nodes, is_judged
     LIARS_LEFT_OUT = auto()  # nodes
 
+    # The closed loop
+    FREQUENCY_COLLAPSED = auto()  # at_s
+    GRID_OUTCOME = auto()  # nadir_hz, shed_mw, tripped_mw
+    NADIR_NOT_REACHED = auto()
+
     # Requirements: was what the relays did acceptable?
     REQUIREMENT_FAILED = auto()  # nodes, cause, case
     REQUIREMENT_UNJUDGED = auto()  # nodes, why, case
@@ -90,7 +95,9 @@ def caveat(kind: FindingKind, text: str, **fields: Any) -> Finding:
     return Finding(kind, Severity.CAVEAT, text, **fields)
 
 
-_REQUIREMENTS = {
+_ANSWERS = {
+    FindingKind.FREQUENCY_COLLAPSED,
+    FindingKind.GRID_OUTCOME,
     FindingKind.REQUIREMENT_FAILED,
     FindingKind.REQUIREMENT_UNJUDGED,
     FindingKind.REQUIREMENT_MET,
@@ -100,12 +107,13 @@ _REQUIREMENTS = {
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     """Sort by severity, and keep the order of equals. The first is the headline.
 
-    Whether the user's requirement is met comes before all else, unless the run is invalid.
+    The answers to the user's own question come before all else, unless the run is invalid: what
+    became of the grid, and whether the requirement is met.
     """
 
     def rank(finding: Finding) -> tuple[bool, bool, int]:
         is_valid = finding.severity is not Severity.INVALID
-        return is_valid, finding.kind not in _REQUIREMENTS, -finding.severity
+        return is_valid, finding.kind not in _ANSWERS, -finding.severity
 
     return sorted(findings, key=rank)
 

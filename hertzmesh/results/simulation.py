@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from broker.engines.inline import step_to_end
+from broker.grid.loop import closed_loop
 from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
 from broker.run_folder.trips import RelayJudge
@@ -29,8 +30,10 @@ def simulate(topology: Resolved) -> Simulated:
     """Make one run. With `log.every` 0 it keeps no samples."""
     scenario, plans = planner.scenario(topology), planner.plans(topology)
     memory = Memory(scenario, plans)
-    stats = step_to_end(scenario, plans, memory, topology.classes)
-    summary = summarise(topology, [(plans, stats)], find_islands(topology))
+    with closed_loop(topology) as loop:
+        stats = step_to_end(scenario, plans, memory, topology.classes, loop=loop)
+        grid = loop.finish(stats.samples) if loop else None
+    summary = summarise(topology, [(plans, stats)], find_islands(topology), grid=grid)
     return Simulated(summary.as_mapping(), np.hstack(memory.tables))
 
 
@@ -56,7 +59,9 @@ def samples_at(topology: Resolved, names: list[str], every: int) -> dict[str, di
     """Make one run, and return one sample in `every` of these nodes, by node and column."""
     order = list(topology.graph)
     sink = _SomeNodes([order.index(name) for name in names], every)
-    step_to_end(planner.scenario(topology), planner.plans(topology), sink, topology.classes)
+    scenario, plans = planner.scenario(topology), planner.plans(topology)
+    with closed_loop(topology) as loop:
+        step_to_end(scenario, plans, sink, topology.classes, loop=loop)
     columns = {column: np.hstack(parts) for column, parts in sink.columns.items()}
     return {name: {c: rows[n] for c, rows in columns.items()} for n, name in enumerate(names)}
 
@@ -72,5 +77,7 @@ def summaries(
     for seed, sink in runs:
         seeded = scenario.copy()
         seeded["seed"] = seed
-        stats = step_to_end(seeded, plans, sink, topology.classes, observe, clean)
-        yield summarise(topology, [(plans, stats)], islands, judge=judge)
+        with closed_loop(topology) as loop:
+            stats = step_to_end(seeded, plans, sink, topology.classes, observe, clean, loop)
+            grid = loop.finish(stats.samples) if loop else None
+        yield summarise(topology, [(plans, stats)], islands, judge=judge, grid=grid)

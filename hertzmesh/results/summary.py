@@ -6,12 +6,14 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from broker.grid.record import COLLAPSE_ABOVE, COLLAPSE_BELOW
 from broker.run_folder.requirements import Site, is_pulled, judge_clearing, why_unwatched
 from broker.run_folder.summarise import failures, gain_db, summarise
 from broker.run_folder.summary import (
     ESTIMATES,
     Estimate,
     Failure,
+    GridSummary,
     MainsState,
     Metrics,
     NetworkSummary,
@@ -41,9 +43,12 @@ from topologies.truth.islands import Island, find_islands
 __all__ = [
     "AFTER_REJOINING_S",
     "CLEARING_S",
+    "COLLAPSE_ABOVE",
+    "COLLAPSE_BELOW",
     "ESTIMATES",
     "Estimate",
     "Failure",
+    "GridSummary",
     "Island",
     "MainsState",
     "Metrics",

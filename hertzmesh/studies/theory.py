@@ -259,6 +259,8 @@ def _sequences(topology: Resolved, name: str) -> tuple[complex, complex]:
 
 
 def _last_frequency(topology: Resolved) -> float:
+    if topology.settings.grid:
+        raise NoPrediction("the grid's frequency depends on what the nodes do")
     end = topology.settings.duration or 1e18
     reached = []
     for entries in set(frequency.entries_by_node(topology.settings, topology.graph).values()):

@@ -69,6 +69,12 @@ def quantity(value: float, unit: str) -> str:
     return f"{number} {unit}".replace(" °", "°")
 
 
+def megawatts(value: float) -> str:
+    if not value:
+        return "none"
+    return f"{value:,.0f} MW" if abs(value) >= 100 else f"{value:.3g} MW"
+
+
 def decibels(value: float | None) -> str:
     return "-" if value is None else f"{value:z.1f} dB"
 

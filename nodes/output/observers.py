@@ -1,7 +1,7 @@
 """Show a group's finished samples to its observers, and hand samples and events to the sink.
 
-Nothing here changes an estimate. A new observer is a class with a method `watch`, and one more
-entry in the list that `Observers` makes.
+Nothing here changes an estimate, except by way of the grid. A new observer is a class with a
+method `watch`, and one more entry in the list that `Observers` makes.
 """
 
 from collections import Counter, deque
@@ -14,10 +14,12 @@ from nodes.output.interface import GroupStats, Note, Observer, Sink, Span, span_
 from nodes.output.logs import join_columns
 from nodes.output.scores import Scorer
 from nodes.plan import NodePlan, Scenario, in_time_order
+from nodes.plant import Plant
 from nodes.protection.relay import Relays
 from nodes.records import DROP_REASONS, TRAFFIC, Arrays
 from nodes.sources.sampler import Sampler
 from nodes.user_classes import UserPart
+from nodes.user_code import Classes
 
 _WARNINGS = frozenset(WARNINGS)
 
@@ -31,6 +33,7 @@ class Observers:
         sampler: Sampler,
         sink: Sink | None,
         user_parts: list[UserPart],
+        classes: Classes,
     ) -> None:
         self._arrays, self._sampler, self._sink = arrays, sampler, sink
         self._scenario, self._user_parts = scenario, user_parts
@@ -45,6 +48,9 @@ class Observers:
             self._relays,
             Restarts(arrays),
         ]
+        if "grid" in scenario:
+            self.plant = Plant(scenario, plans, arrays, sampler, self._relays, classes)
+            self._observers.append(self.plant)
         self._seen = 0  # samples
         self._planned_events: deque[Note] = deque()
         self._notes: list[Note] = []

@@ -4,6 +4,7 @@ Estimates and the broker's commands arrive on the same socket, so there is one p
 that wait has a timeout. The commands are:
 
     start    here are your peers' addresses; go
+    grid     here is the grid's state for the next tick
     hold     stop stepping, and say which sample you have reached
     resume   go on, with these new plans
     lose     this group is gone; wait for it no longer
@@ -24,6 +25,7 @@ from typing import TypedDict
 import msgpack
 import zmq
 
+from nodes.closed_loop import GridAnswer
 from nodes.group import Group
 from nodes.output.logs import Chunk, Logs, append, describe_failure
 from nodes.plan import NodePlan, Scenario
@@ -147,6 +149,8 @@ class _Worker:
             for peer, body in outgoing:
                 wire.send(self.peers.get(peer) or self.connect(peer), pack((token, body)))
                 self.sent[peer] += 1
+            if group.has_actions:
+                self.report("actions", actions=group.take_actions())
             if time.monotonic() > self.next_flush:
                 self.flush_and_report()
             if not waiting:
@@ -195,6 +199,8 @@ class _Worker:
             case {"do": "start", "addresses": addresses}:
                 self.addresses, self.held = addresses, False
                 self.pacer = Pacer(self.job["scenario"]["sample_rate"], self.job["realtime"])
+            case {"do": "grid", "answer": answer}:
+                self.group.follow_grid(GridAnswer(*answer))
             case {"do": "hold"}:
                 self.held = True
                 self.report("held", k=self.group.first_untouched)

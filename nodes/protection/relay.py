@@ -1,9 +1,9 @@
 """Model a node's relays: would they have tripped, and when?
 
 A node has three relays with the same settings: one on `f_alone`, one on `f`, and one on the true
-signal. A relay consists of elements, which `elements/` defines. The relays only watch, so each
-element runs as a loop of its own over the finished samples. That loop times the element's stages
-only while a reading is near a limit.
+signal. A relay consists of elements, which `elements/` defines. No trip changes a sample before its
+breaker has opened, so each element runs as a loop of its own over the finished samples. That loop
+times the element's stages only while a reading is near a limit.
 """
 
 import functools
@@ -109,6 +109,13 @@ class Inputs(NamedTuple):
     phasors: Complexes
 
 
+class Trip(NamedTuple):
+    k: int
+    node: int  # of the group
+    relay: int
+    stage: Stage
+
+
 class Relays:
     """The relays of a group's nodes. This observer logs their trips, and keeps their timers."""
 
@@ -127,6 +134,7 @@ class Relays:
         self.timers = StageTimers.zeros(len(plans), 3, max(map(len, self._stages)))
         self._steady = np.zeros(len(rows), bool)
         inputs = Inputs(self._steady, rows, sampler.f_true, sampler.voltages, sampler.phasors)
+        self.latest: list[Trip] = []  # those in the samples that were watched last
         self._loops = []
         for name in scenario["elements"]:
             arrays = _element_arrays(name, relays, clock, self._setting_of, self.timers, inputs)
@@ -141,11 +149,14 @@ class Relays:
             loop(span.chunk_start, begin, span.end)
         trips = self.timers["trials"]["trip"][..., AS_SET]
         is_new = trips >= max(span.chunk_start + span.begin, 1)
-        for i, relay, n in np.argwhere(is_new).tolist():
+        self.latest = [
+            Trip(int(trips[i, relay, n]), i, relay, self._stages[self._setting_of[i]][n])
+            for i, relay, n in (np.argwhere(is_new).tolist() if is_new.any() else ())
+        ]
+        for k, i, relay, stage in self.latest:
             if event := self._events.get(relay):
-                stage = self._stages[self._setting_of[i]][n]
                 limits = {"limit": stage.limit, "delay": stage.delay} if stage.limit else {}
-                yield i, event.at(int(trips[i, relay, n]), cause=stage.cause, **limits)
+                yield i, event.at(k, cause=stage.cause, **limits)
 
 
 def replay(name: str, keys: Keys, clock: Clock, inputs: Inputs, start_up: int) -> Records[Reading]:

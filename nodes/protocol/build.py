@@ -120,7 +120,12 @@ def build(
     route_of: dict[int, int],
 ) -> Arrays:
     """Build the arrays. `route_of` has the row of `routes` for each peer in another group."""
-    count, chunk = len(plans), _chunk_length(len(plans), scenario["samples"])
+    count = len(plans)
+    chunk = (
+        scenario["grid"]["tick"]
+        if "grid" in scenario
+        else _chunk_length(count, scenario["samples"])
+    )
     group, nodes = _group(scenario, estimator, rule), _nodes(plans)
     nodes["has_two_filters"][:] = estimator.user is not None  # a user's object cannot be copied
     links = _links(scenario["seed"], plans, route_of)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nodes.closed_loop import GridAnswer
 from nodes.plan import NodePlan, Scenario, SourcePlan, stream_key
 from nodes.protection.elements import ELEMENTS
 from nodes.sources import SOURCES
@@ -14,6 +15,7 @@ from nodes.sources.synthetic import Frequency
 # Chunks without their noise, by first sample: the voltages, the true frequencies and the phasors.
 CleanChunks = dict[int, tuple[np.ndarray, ...]]
 MOST_CLEAN = 1_000_000  # node-samples of them are kept: 32 MB, or 80 MB with phasors
+_UNCHANGED = np.zeros(0)  # in place of the sizes of a grid's voltage
 
 
 def _clock_error(seed: int, plan: NodePlan) -> float:
@@ -28,7 +30,8 @@ def _clock_error(seed: int, plan: NodePlan) -> float:
 class Sampler:
     """Fill `voltages`, `f_true` and `phasors`, which are laid out as in a `Chunk`.
 
-    The chunk begins at sample `first`, and is filled up to sample `ready`.
+    The chunk begins at sample `first`, and is filled up to sample `ready`. In a closed loop a
+    chunk is one tick, and `grid` moves the planned frequency and voltage.
     """
 
     def __init__(
@@ -40,7 +43,9 @@ class Sampler:
     ) -> None:
         """Runs that differ only in seed may share `clean`, to make their sines only once."""
         # A clock's error may be drawn from the seed.
-        self._clean = None if any(_clock_error(scenario["seed"], p) for p in plans) else clean
+        has_clock_error = any(_clock_error(scenario["seed"], plan) for plan in plans)
+        self._clean = None if has_clock_error or "grid" in scenario else clean
+        self.grid: GridAnswer | None = None
         self.voltages, self.f_true = voltages, np.zeros(voltages.shape[:2])
         has_phasors = any(ELEMENTS[name].needs_phasors for name in scenario["elements"])
         nodes_with_phasors = len(voltages) if has_phasors else 0
@@ -60,10 +65,10 @@ class Sampler:
             for i, plan in enumerate(plans)
             if "false_frequency" in plan
         }
-        self._alike: dict[tuple[str, int, float], tuple[list[int], list[SourcePlan]]] = {}
+        self._alike: dict[tuple[str, int, float, int], tuple[list[int], list[SourcePlan]]] = {}
         for i, (plan, data) in enumerate(zip(plans, self._data, strict=True)):
             clock_error = _clock_error(scenario["seed"], plan)
-            key = plan["source"]["kind"], plan["frequency"], clock_error
+            key = plan["source"]["kind"], plan["frequency"], clock_error, plan.get("bus", 0)
             if key not in self._alike:
                 self._alike[key] = [], []
             members, sources = self._alike[key]
@@ -92,9 +97,15 @@ class Sampler:
         count, length, _ = self.voltages.shape
         t = np.arange(self.first, self.first + length) / self._scenario["sample_rate"]
         self.ready = self.first + length
-        for (name, frequency, clock_error), (members, sources) in self._alike.items():
+        for (name, frequency, clock_error, bus), (members, sources) in self._alike.items():
             kind = SOURCES[name]
             hertz, angle = self._frequencies[frequency].at(t, clock_error)
+            turned: np.ndarray | float = 0.0  # by the grid, in radians
+            sizes = _UNCHANGED
+            if self.grid:
+                moved_hertz, turns, sizes = self.grid.at_bus(bus)
+                turned = 2 * np.pi * (turns * (1 - clock_error) % 1)
+                hertz, angle = hertz + moved_hertz, angle + turned
             rows = slice(None) if len(members) == count else members  # a list makes copies
             phasor_rows = rows if len(self.phasors) else slice(None)
             arrays = self.voltages[rows], self.f_true[rows], self.phasors[phasor_rows]
@@ -106,11 +117,14 @@ class Sampler:
             if rows is members:
                 self.voltages[rows], self.f_true[rows], self.phasors[phasor_rows] = arrays
             for i in self._false.keys() & members if self._false else ():
-                kind.fill(self._false_chunk(i, chunk), [sources[members.index(i)]])
+                kind.fill(self._false_chunk(i, chunk, turned), [sources[members.index(i)]])
+            if sizes.size:
+                self.voltages[rows] *= sizes[:, None]
+                self.phasors[phasor_rows] *= sizes[:, None]
 
-    def _false_chunk(self, i: int, true: Chunk) -> Chunk:
+    def _false_chunk(self, i: int, true: Chunk, turned: np.ndarray | float) -> Chunk:
         """Prepare to make node i's voltages again, at a false frequency. Its truth stays."""
-        _, angle = self._false[i].at(true.t, true.clock_error)
+        angle = self._false[i].at(true.t, true.clock_error)[1] + turned
         return replace(
             true,
             angle=angle,

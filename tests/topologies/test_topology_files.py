@@ -157,6 +157,8 @@ def test_the_examples_in_messages_are_valid():
     links = [take("between", "weight")]
     load({"nodes": {1: node}, "outages": outages, "links": links} | take("estimator", "diffusion"))
     load({"nodes": [1], "relay": take("over", "under", "over_voltage", "under_voltage")})
+    grid = take("grid")["grid"] | take("governor", "events")
+    load({"nodes": {1: take("response")}, "grid": grid})
     assert list(example) == ["channels"]
 
 

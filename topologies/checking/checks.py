@@ -7,7 +7,7 @@ import networkx as nx
 from nodes.estimators import ESTIMATORS
 from nodes.plan import Traits
 from nodes.rules import RULES
-from topologies import relays
+from topologies import grid, relays
 from topologies.diffusion import bridge
 from topologies.errors import KeyPath, Problem, listing, suggest
 from topologies.parsing.document import MAX_MESSAGES
@@ -30,6 +30,8 @@ def errors(
     if not broken & {"sample_rate", "nominal_frequency"}:
         yield from _rates(settings, graph)
         yield from relays.errors(settings)
+        if not broken & {"nodes", "relay"}:
+            yield from grid.errors(settings)
     if not broken & {"estimator", "diffusion"}:
         for part in PARTS:
             yield from _parameters(settings, part, (part.section,), part.settings(settings))

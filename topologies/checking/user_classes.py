@@ -1,4 +1,4 @@
-"""Try a user's estimator and rule once, so that a mistake is reported before anything starts."""
+"""Try each of a user's classes once, so that a mistake is reported before anything starts."""
 
 import math
 import numbers
@@ -9,10 +9,10 @@ from nodes.context import Context, make
 from nodes.output.logs import RESERVED
 from nodes.plan import Traits
 from nodes.records import MOST_FLOATS, GroupState, Node
-from nodes.user_classes import increment, state_floats, wrong_return
+from nodes.user_classes import increment, megawatts, state_floats, wrong_return
 from nodes.user_code import Classes, describe, find, is_users
 from topologies.errors import KeyPath, Problem
-from topologies.parts import ESTIMATOR, PARTS, RULE, Part
+from topologies.parts import ESTIMATOR, RULE, Part, parts_of
 from topologies.schema import Settings
 
 MOST_COLUMNS = 8  # of one class
@@ -26,11 +26,13 @@ class Tried(NamedTuple):
 
 def try_classes(settings: Settings, node: str, classes: Classes) -> Tried:
     problems, traits, cause = [], dict[str, Traits](), None
-    for part in PARTS:
+    for part in parts_of(settings):
         plan = part.plan(settings)
         if not is_users(plan["kind"]):
             continue
         path: KeyPath = (part.section,) if part is ESTIMATOR else (part.section, part.key)
+        if part.node is not None:
+            path = "nodes", part.node, *path
         try:
             if part.name not in classes and _is_out_of_reach(plan["kind"]):
                 raise LookupError(
@@ -38,6 +40,9 @@ def try_classes(settings: Settings, node: str, classes: Classes) -> Tried:
                     "and name that as module:Class"
                 )
             factory = classes.get(part.name) or find(plan)
+            if part.node is not None:
+                _try_response(settings, factory, part.node, plan["options"])
+                continue
             part_traits = traits[part.name] = _try(settings, part, factory, node, plan["options"])
             for name, options in _own_options(settings) if part is ESTIMATOR else ():
                 path = "nodes", name, "estimator"
@@ -74,6 +79,16 @@ def _try(
     context = Context(node, settings.seed, part.name, group, record, record.own)
     made = make(factory, arguments, options, lambda: context)
     return _try_rule(made) if part is RULE else _try_estimator(made, settings.diffusion.share)
+
+
+def _try_response(settings: Settings, factory: Any, node: str, options: dict[str, Any]) -> None:
+    group = GroupState(sample_rate=settings.sample_rate)
+    context = Context(node, settings.seed, "response", group, Node(), None)
+    arguments = node, settings.sample_rate, settings.nominal_frequency
+    response = make(factory, arguments, options, lambda: context)
+    if not callable(getattr(response, "power", None)):
+        raise TypeError("a response needs a method power(t, frequency)")
+    megawatts(response, 0.0, settings.nominal_frequency)
 
 
 def _try_estimator(estimator: Any, share: str) -> Traits:

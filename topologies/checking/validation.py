@@ -69,6 +69,10 @@ EXAMPLES = {
     "over_voltage": "[{voltage: 1.2, delay: 0.16}]",
     "under_voltage": "[{voltage: 0.5, delay: 2}]",
     "log": "{every: 10}",
+    "grid": "{base_mw: 100, inertia: 4}",
+    "governor": "{droop: 0.05}",
+    "events": "[{at: 1, lose_mw: 25}]",
+    "response": "{limit_mw: 5}",
     "scenarios": "{slow links: {network.delay: 0.1}}",
 }
 _OTHER_NAMES = {
@@ -97,6 +101,8 @@ _HOMES: dict[type[BaseModel], str] = {
     schema.Recording: "under a node's recording",
     schema.Phasors: "under a node's phasors",
     schema.Sensor: "under sensor, for all nodes or under one",
+    schema.Grid: "under grid",
+    schema.Governor: "under the grid's governor",
     schema.Trace: "under a frequency entry's trace",
 }
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from topologies import relays
+from topologies import grid, relays
 from topologies.diffusion import bridge
 from topologies.diffusion.interface import Layout
 from topologies.errors import KeyPath, Problem, listing
 from topologies.schema import FrequencyChange, Network, Node, Settings
 from topologies.timing import span
+from topologies.truth.frequency import entries_by_node
 
 _DESCRIPTIVE = {"position", "kv"}  # an import gives these to buses with no link too
 
@@ -20,6 +21,8 @@ def find(settings: Settings, graph: nx.Graph, layout: Layout) -> Iterator[Proble
     yield from _timing(settings)
     yield from relays.warnings(settings)
     yield from _voltages(settings, graph)
+    yield from grid.warnings(settings)
+    yield from _repeated_imbalances(settings, graph)
     for n, change in enumerate(settings.frequency):
         sides = {name in (change.nodes or ()) for name in settings.mains or ()}
         if change.is_island and len(sides) > 1:
@@ -120,6 +123,23 @@ def _replaces(later: FrequencyChange, change: FrequencyChange) -> bool:
 
 def _is_gradual(change: FrequencyChange) -> bool:
     return bool(change.ramp_to or change.inertia)
+
+
+def _repeated_imbalances(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:
+    """Warn, once, of an imbalance that starts where an earlier one has left the frequency."""
+    changes = settings.frequency
+    if sum(change.inertia is not None for change in changes) < 2:
+        return
+    for entries in dict.fromkeys(entries_by_node(settings, graph).values()):
+        for before, n in itertools.pairwise(entries):
+            if changes[before].imbalance and changes[n].inertia and changes[n].damping:
+                message = (
+                    f"its damping counts from the frequency that frequency[{before}] has reached, "
+                    "and not from nominal, so the damping restarts at each entry. For events that "
+                    'add up, use "grid".'
+                )
+                yield Problem(("frequency", n), message)
+                return
 
 
 def _voltages(settings: Settings, graph: nx.Graph) -> Iterator[Problem]:

@@ -12,24 +12,31 @@ from topologies.timing import sample_at, sample_count
 from topologies.topology import resolve
 
 KEYS = {"frequency": "frequency", "outage": "outages"}
+KINDS = "a sag, a frequency change, a grid event, an outage or a misreport"
 NODE_KEYS = {"sag": "sags", "misreport": "misreports"}
 
 
 def inject(topology: Resolved, kind: str, event: Any, k: int) -> tuple[Resolved, int, list[str]]:
-    """Add a "sag", "frequency", "outage" or "misreport" at sample `k`, or at its own later `at`.
+    """Add an event of one of the KINDS at sample `k`, or at its own later `at`.
 
     Returns the new topology, the event's first sample, and the nodes that it concerns.
     """
     place, rate = f"--{kind}", topology.settings.sample_rate
-    if kind not in KEYS | NODE_KEYS or not isinstance(event, dict):
-        kinds = "a sag, a frequency change, an outage or a misreport"
-        raise InputError(f"{place}: inject {kinds}, with its keys.")
+    if kind not in {*KEYS, *NODE_KEYS, "grid"} or not isinstance(event, dict):
+        raise InputError(f"{place}: inject {KINDS}, with its keys.")
+    if kind == "grid" and not topology.settings.grid:
+        raise InputError(f"{place}: this run has no grid. Change its frequency with --frequency.")
+    if kind == "frequency" and topology.settings.grid:
+        raise InputError(f"{place}: the grid sets this run's frequency. Use --grid lose_mw=10.")
     if "trace" in event:
         raise InputError(f"{place}: a trace cannot be injected. Put it in the topology file.")
     event = {"at": k / rate} | event
     document = Document(place, as_data(topology.settings))
     if kind in NODE_KEYS:
         concerned = overrides.add_to_nodes(document, NODE_KEYS[kind], event, place)
+    elif kind == "grid":
+        document.data["grid"].setdefault("events", []).append(event)
+        concerned = list(topology.graph)
     else:
         document.data.setdefault(KEYS[kind], []).append(event)
     changed = resolve(document, Path(), topology.classes, topology)

@@ -22,7 +22,7 @@ from nodes.plan import (
     SourcePlan,
 )
 from nodes.rules import RULES
-from topologies import relays, timing
+from topologies import grid, relays, timing
 from topologies.parts import ESTIMATOR, RULE
 from topologies.planning.misreports import false_frequency, lies, misreport_events, with_misreports
 from topologies.planning.roles import Epoch, epochs, qualities
@@ -40,7 +40,7 @@ Rule = tuple[str | None, bool]  # its name for the user, and whether it feeds ba
 def scenario(topology: Resolved) -> Scenario:
     settings = topology.settings
     distinct = dict.fromkeys(frequency.entries_by_node(settings, topology.graph).values())
-    return {
+    plan: Scenario = {
         **scoring(topology, unsteady(topology)),
         "seed": settings.seed,
         "frequencies": [
@@ -58,6 +58,9 @@ def scenario(topology: Resolved) -> Scenario:
         "log_every": settings.log.every,
         "mains_silence": _mains_silence(topology),
     }
+    if settings.grid:
+        plan["grid"] = grid.grid_plan(settings)
+    return plan
 
 
 def scoring(topology: Resolved, unsteady_spans: list[list[int]]) -> Scoring:
@@ -103,6 +106,8 @@ def plans(topology: Resolved, losses: Sequence[Outage] = ()) -> list[NodePlan]:
             "roles": with_misreports(roles, node, rate),
             "events": [*_role_events(peers, roles, gone), *own_events],
         }
+        if settings.grid and (bus := grid.bus_of(topology, name)):
+            plan["bus"] = bus
         if name in mains:
             plan["is_mains"] = True
         result.append(plan)
@@ -120,6 +125,8 @@ def _own_keys(
     }
     if node.relay:
         keys["relay"] = relays.resolved(settings, node.relay)
+    if plant := grid.plant_plan(settings, name, node):
+        keys["plant"] = plant
     if node.estimator:
         keys["estimator"] = ESTIMATOR.plan(settings, node.estimator)
     if lies(node, "measurement"):

@@ -21,7 +21,7 @@ import numpy as np
 from nodes.user_code import is_users
 from topologies.checking.validation import Validated
 from topologies.errors import Problem
-from topologies.parts import PARTS
+from topologies.parts import parts_of
 from topologies.schema import Settings, named_files
 from topologies.timing import sample_count
 from topologies.truth.frequency import Tables
@@ -64,7 +64,7 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
         files = {name: absolute(path) for name, path in named_files(keys).items()}
         return model.model_copy(update={key: keys.model_copy(update=files)})
 
-    for part in PARTS:
+    for part in parts_of(settings):
         if is_users((plan := part.plan(settings))["kind"]):
             settings = part.with_folder(settings, absolute(plan["folder"] or "."))
     nodes = copy.copy(settings.nodes)

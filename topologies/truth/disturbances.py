@@ -26,6 +26,8 @@ def disturbances(topology: Resolved, name: str, entries: Entries) -> list[float]
             only_sets_start = change.at == 0 and (change.step_to or change.trace)
             if change.is_island or not only_sets_start:
                 times.append(change.at)
+    if topology.settings.grid:
+        times += [event.at for event in topology.settings.grid.events]
     if (pieces := topology.tables.phasors.get(name)) is not None:
         times += pieces["t"][(pieces["switching"] != 0) & (pieces["t"] >= 0)].tolist()
     if name in topology.voltages:

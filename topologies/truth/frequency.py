@@ -62,24 +62,9 @@ def frequency_pieces(
     settings: Settings, entries: Entries, traces: Mapping[int, np.ndarray]
 ) -> np.ndarray:
     """Make straight pieces, as in `Scenario`. An entry cuts short the one under way."""
-    parts = [np.array([[0.0, settings.nominal_frequency, 0.0, 0.0]])]
-    for n in entries:
-        change = settings.frequency[n]
-        parts[-1] = parts[-1][: np.searchsorted(parts[-1][:, 0], change.at, side="right")]
-        hertz, cycles = _reached(parts[-1][-1].tolist(), change.at)
-        if n in traces:
-            parts.append(_trace_pieces(traces[n], change.at, cycles))
-        elif change.inertia:
-            rows = response(change, hertz, settings.nominal_frequency)
-            parts.append(_trace_pieces(rows[rows[:, 0] < _FOR_EVER_S], change.at, cycles))
-        elif change.ramp_to and change.rate:
-            gap = change.ramp_to - hertz
-            ramp = [change.at, hertz, math.copysign(change.rate, gap), cycles]
-            end = change.at + min(abs(gap) / change.rate, _FOR_EVER_S)
-            parts.append(np.array([ramp, [end, change.ramp_to, 0.0, _reached(ramp, end)[1]]]))
-        else:
-            parts.append(np.array([[change.at, change.step_to, 0.0, cycles]]))
-    return np.concatenate(parts)
+    parts = list(_uncut_pieces(settings, entries, traces))
+    starts = [settings.frequency[n].at for n in entries]
+    return np.concatenate([*map(_cut, parts, starts), parts[-1]])
 
 
 def out_of_range(
@@ -87,12 +72,44 @@ def out_of_range(
 ) -> Iterator[tuple[float, float]]:
     """Yield when an imbalance brings the frequency to the end of its range, and the hertz there."""
     changes = [settings.frequency[n] for n in entries]
-    for place, change in enumerate(changes, 1):
+    if not any(change.imbalance for change in changes):
+        return
+    _, *parts = _uncut_pieces(settings, entries, traces)
+    ends = [*(change.at for change in changes[1:]), math.inf]
+    for change, pieces, end in zip(changes, parts, ends, strict=True):
         if change.imbalance:
-            t, hertz, *_ = frequency_pieces(settings, entries[:place], traces)[-1].tolist()
+            t, hertz, *_ = pieces[-1].tolist()
             beyond = (hertz - bound(change, settings.nominal_frequency)) * change.imbalance
-            if beyond >= 0 and all(t < later.at for later in changes[place:]):
+            if beyond >= 0 and t < end:
                 yield t, hertz
+
+
+def _uncut_pieces(
+    settings: Settings, entries: Entries, traces: Mapping[int, np.ndarray]
+) -> Iterator[np.ndarray]:
+    """Yield the pieces of the nominal frequency, and then of each entry as if it were the last."""
+    yield (pieces := np.array([[0.0, settings.nominal_frequency, 0.0, 0.0]]))
+    for n in entries:
+        change = settings.frequency[n]
+        hertz, cycles = _reached(_cut(pieces, change.at)[-1].tolist(), change.at)
+        if n in traces:
+            pieces = _trace_pieces(traces[n], change.at, cycles)
+        elif change.inertia:
+            rows = response(change, hertz, settings.nominal_frequency)
+            pieces = _trace_pieces(rows[rows[:, 0] < _FOR_EVER_S], change.at, cycles)
+        elif change.ramp_to and change.rate:
+            gap = change.ramp_to - hertz
+            ramp = [change.at, hertz, math.copysign(change.rate, gap), cycles]
+            end = change.at + min(abs(gap) / change.rate, _FOR_EVER_S)
+            pieces = np.array([ramp, [end, change.ramp_to, 0.0, _reached(ramp, end)[1]]])
+        else:
+            pieces = np.array([[change.at, change.step_to, 0.0, cycles]])
+        yield pieces
+
+
+def _cut(pieces: np.ndarray, at: float) -> np.ndarray:
+    """Keep the pieces that have begun by this time."""
+    return pieces[: np.searchsorted(pieces[:, 0], at, side="right")]
 
 
 def _reached(piece: list[float], at: float) -> tuple[float, float]:

@@ -26,6 +26,8 @@ def unsteady(topology: Resolved) -> list[list[int]]:
     spans = {(edge, edge) for event in events for edge in span(event, rate) if edge != NEVER}
     for start, end in itertools.chain(_changes(topology), _disturbances(topology)):
         spans.add((sample_at(start, rate), sample_at(end, rate)))
+    if settings.grid and settings.grid.events:  # when it comes to rest is not known beforehand
+        spans.add((sample_at(min(event.at for event in settings.grid.events), rate), NEVER))
     merged: list[list[int]] = []
     for first, last in sorted(spans):
         if not merged or first > merged[-1][1]:

@@ -92,16 +92,18 @@ def inject(
     frequency: Annotated[
         str | None, _event("step_to=51, ramp_to=49,rate=1 or nodes=[6,7],imbalance=-0.1,inertia=3")
     ] = None,
+    grid: Annotated[str | None, _event("lose_mw=10, in a run that has a grid")] = None,
     outage: Annotated[str | None, _event("node=4,duration=2, or link=[1,4]")] = None,
     misreport: Annotated[
         str | None, _event("node=3,offset=0.5, or drift=0.1, or stuck=true")
     ] = None,
 ) -> None:
-    """Add a sag, a frequency change, an outage or a misreport to a run while it runs."""
+    """Add a sag, a frequency change, a grid event, an outage or a misreport to a live run."""
     from hertzmesh.results.folder import open_stored
     from topologies.parsing.arguments import parse_pairs
 
     given = {"sag": sag, "frequency": frequency, "outage": outage, "misreport": misreport}
+    given["grid"] = grid
     events = {kind: parse_pairs(text, f"--{kind}") for kind, text in given.items() if text}
     running = open_stored(run)
     at = running.inject(**events)

@@ -38,6 +38,7 @@ async function unpackWhatIsShown() {
   for (const node of few) await unpack(node.series, state.run.step);
   for (const run of state.runs) {
     await unpack(run.overview, run.step);
+    await unpack(run.grid, run.step);
     await unpack(namesake(run)?.series, run.step);
   }
 }

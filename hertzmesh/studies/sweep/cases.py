@@ -13,7 +13,7 @@ from broker.provenance import user_code
 from topologies import topology
 from topologies.errors import InputError, printable
 from topologies.parsing.arguments import parse_pairs, parse_value, split_list
-from topologies.parts import PARTS
+from topologies.parts import parts_of
 from topologies.resolved import Resolved
 from topologies.scenarios import suffix
 
@@ -76,7 +76,7 @@ class SweepPlan:
             whole.update(ascii((case.values, loaded.to_yaml(to_recognise=True))).encode())
             for data in files(loaded):
                 whole.update(data)
-            for part in PARTS:
+            for part in parts_of(loaded.settings):
                 plan = part.plan(loaded.settings)
                 key = plan["kind"], plan["folder"], loaded.classes.get(part.name)
                 if key not in codes:

@@ -15,7 +15,7 @@ from hertzmesh.studies.sweep.cases import SweepPlan
 from hertzmesh.studies.sweep.pool import Workers
 from hertzmesh.studies.sweep.task import Batch, Measured, measure
 from nodes.user_code import remote
-from topologies.parts import PARTS
+from topologies.parts import parts_of
 from topologies.resolved import Resolved
 
 POLL_S = 0.1
@@ -99,7 +99,8 @@ class ClusterExecutor(Executor):
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
         """Submit a call whose first argument is a topology."""
-        payload = Payload(args, user_files({p.name: p.plan(args[0].settings) for p in PARTS}))
+        settings = args[0].settings
+        payload = Payload(args, user_files({p.name: p.plan(settings) for p in parts_of(settings)}))
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
 
@@ -123,7 +124,7 @@ def _call(function: Callable[..., Any], payload: Payload) -> Any:
     topology: Resolved = payload.contents[0]
     if payload.files:
         settings, folder = topology.settings, payload.unpack_files()
-        for part in PARTS:
+        for part in parts_of(settings):
             settings = part.with_folder(settings, f"{folder}/{part.name}")
         topology = replace(topology, settings=settings)
     return function(topology, *payload.contents[1:])

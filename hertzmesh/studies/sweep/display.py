@@ -18,6 +18,7 @@ from hertzmesh.studies.sweep.findings import findings, rule_change
 from hertzmesh.studies.sweep.labels import heading
 from hertzmesh.studies.sweep.outcomes import DIFF_DB, MSE, RATES, Outcome, shown_metrics
 from hertzmesh.studies.sweep.requirements import SiteTally
+from hertzmesh.studies.sweep.rows import GRID_COLUMNS
 from hertzmesh.text.terminal import MOST_ROWS, err, out, print_finding, table
 from hertzmesh.text.wording import percent
 from topologies.errors import printable
@@ -32,6 +33,9 @@ _HEADINGS = {
     "trip_rate": "trips",
     "detection_s": "loss of mains, ms",
     "run_on_s": "run-on, ms",
+    "nadir_hz": "nadir, Hz",
+    "shed_mw": "shed, MW",
+    "tripped_mw": "tripped, MW",
 } | {name: failure.label.replace(" ", "\n") for failure, name in RATES.items()}
 # Beneath these findings, a plain "never" would mislead.
 _ABOUT_NO_TRIP = FindingKind.NEAR_TRIP, FindingKind.ELEMENT_BLOCKED
@@ -113,6 +117,8 @@ def _notes(outcomes: list[Outcome], names: list[str], told: list[Finding]) -> It
     kinds = {finding.kind for finding in told}
     if "trip_rate" in names:
         yield "Trips are a share of the nodes that have a relay."
+    elif "nadir_hz" in names:
+        yield "summary.csv has the trips and the other errors."
     elif FindingKind.LIARS_LEFT_OUT in kinds:
         yield "No honest node's relay tripped."
     elif kinds.isdisjoint(_ABOUT_NO_TRIP):
@@ -152,6 +158,9 @@ def _with_interval(name: str, interval: Interval) -> str:
         return "-"
     if name.endswith("mse_hz2"):
         return f"{mean:.2e}" + (f" ±{half / mean:.0%}" if mean and half >= 0 else "")
+    if name in GRID_COLUMNS:
+        digits = 3 if name == "nadir_hz" else 1
+        return f"{mean:.{digits}f}" + (f" ±{half:.{digits}f}" if half >= 0 else "")
     digits = 0 if name.endswith("_s") else 2
     return f"{1000 * mean:z.{digits}f}" + (f" ±{1000 * half:.{digits}f}" if half >= 0 else "")
 

@@ -15,12 +15,16 @@ from hertzmesh.results.summary import CLEARING_S, Failure, gain_db
 from hertzmesh.studies.sweep.detection import Detection, zone_findings
 from hertzmesh.studies.sweep.labels import legend_label
 from hertzmesh.studies.sweep.outcomes import RATES, Outcome, Tally
-from hertzmesh.text.wording import decibels, percent, sentence
+from hertzmesh.text.wording import decibels, megawatts, percent, sentence
 
 MOST_REQUIREMENTS = 6  # findings of sites that fail, or are not judged
 # The sweep has its own result, which a finding of some runs can only qualify or void. But no mean
 # or rate answers these, so they keep their severity.
-_KEEP_SEVERITY = FindingKind.ISLAND_RAN_ON, FindingKind.FREQUENCIES_AVERAGED
+_KEEP_SEVERITY = (
+    FindingKind.FREQUENCY_COLLAPSED,
+    FindingKind.ISLAND_RAN_ON,
+    FindingKind.FREQUENCIES_AVERAGED,
+)
 
 
 def findings(outcomes: list[Outcome], detection: Detection | None = None) -> list[Finding]:
@@ -43,7 +47,8 @@ def findings(outcomes: list[Outcome], detection: Detection | None = None) -> lis
         text = f"There are {more:,} more findings like these. requirements.csv has every site."
         required[MOST_REQUIREMENTS:] = [Finding(required[-1].kind, Severity.HARM, text)]
     failed = list(_failures(outcomes))
-    return worst_first([*required, *zones, *failed, *_errors(valid, len(outcomes)), *caveats])
+    errors = _errors(valid, len(outcomes))
+    return worst_first([*_grid(valid), *required, *zones, *failed, *errors, *caveats])
 
 
 def rule_change(outcomes: list[Outcome]) -> list[Finding]:
@@ -65,6 +70,29 @@ def _where(affected: int, total: int, worst: Outcome) -> str:
         return ""
     which = "at worst with" if affected > 1 else "with"
     return f" in {affected:,} of {total:,} combinations, {which} {worst.case.label}"
+
+
+def _grid(outcomes: list[Outcome]) -> Iterator[Finding]:
+    """State the range of the mean nadir and of the mean powers, and where each is worst."""
+    if not (closed := [o for o in outcomes if not math.isnan(o.metrics["nadir_hz"].mean)]):
+        return
+    sentences, fields = [], {}
+    for name, subject, sign in (
+        ("nadir_hz", "Nadir", -1),
+        ("shed_mw", "Load shed", 1),
+        ("tripped_mw", "Generation tripped", 1),
+    ):
+        best, *_ = ranked = sorted(closed, key=lambda outcome: sign * outcome.metrics[name].mean)
+        fields[name] = ranked[-1].metrics[name].mean
+        least, most = (_grid_value(name, o.metrics[name].mean) for o in (best, ranked[-1]))
+        where = legend_label(ranked[-1].case.values)
+        span = most if least == most else f"{most} at worst ({where}), and {least} at best"
+        sentences.append(f"{subject}: {span}.")
+    yield Finding(FindingKind.GRID_OUTCOME, Severity.RESULT, " ".join(sentences), **fields)
+
+
+def _grid_value(name: str, value: float) -> str:
+    return f"{value:.3f} Hz" if name == "nadir_hz" else megawatts(value)
 
 
 def _failures(outcomes: list[Outcome]) -> Iterator[Finding]:

@@ -16,7 +16,7 @@ from hertzmesh.studies.sweep.cases import VARIANT, Case, SweepPlan
 from hertzmesh.studies.sweep.curves import Curve, learning_curve
 from hertzmesh.studies.sweep.journal import Journal, Memory
 from hertzmesh.studies.sweep.requirements import SiteTally, tally_sites
-from hertzmesh.studies.sweep.rows import PREFIXES, WARNING_COLUMNS, FinishedRun
+from hertzmesh.studies.sweep.rows import GRID_COLUMNS, PREFIXES, WARNING_COLUMNS, FinishedRun
 from topologies import relays
 from topologies.errors import InputError, suggest
 from topologies.planning.planner import rules_run
@@ -41,6 +41,7 @@ _FINDING_RATES: dict[str, tuple[Subject, str]] = {
 }
 # A sweep answers these findings of its runs with means and rates. It passes all others on.
 _AVERAGED = {
+    FindingKind.GRID_OUTCOME,
     FindingKind.PROTECTION_FAILED,
     FindingKind.ISLAND_DETECTED,
     FindingKind.ISLAND_CLEARED,
@@ -49,7 +50,7 @@ _AVERAGED = {
 }
 # Programs may read summary.csv by position, so a new column goes at the end, after those that
 # compare variants too.
-LAST_METRICS = ("run_on_s",)
+LAST_METRICS = "run_on_s", *GRID_COLUMNS
 _METRICS = dict.fromkeys(
     [
         *(prefix + name for prefix in PREFIXES.values() for name in _MEANS),
@@ -140,6 +141,9 @@ def shown_metrics(results: list[Outcome], mse: str) -> list[str]:
         return [mean for o in results if not math.isnan(mean := o.metrics[name].mean)]
 
     names = [name for name in RATES.values() if any(means(name))]
+    if means("nadir_hz"):  # a closed loop is run for these, and its error follows from them
+        has_trips = any(means("tripped_mw"))
+        return ["nadir_hz", "shed_mw", *(["tripped_mw"] if has_trips else []), MSE[mse], *names]
     if means("mse_hz2") or not means("spread_hz"):
         names += ["bias_hz", MSE[mse], "settling_s"]
     if means("spread_hz"):
@@ -213,6 +217,8 @@ def _of_a_run(summary: Summary, with_relay: set[str]) -> Iterator[tuple[str, flo
         for failure in (failure for failure in Failure if failure.verdict or not prefix):
             failed, out_of = failures(nodes, failure, estimate)
             yield prefix + RATES[failure], failed / out_of if out_of else None
+    if summary.grid:
+        yield from ((name, getattr(summary.grid, name)) for name in GRID_COLUMNS)
     honest = [node for node in nodes if not node.misreports]
     yield "detection_s", _mean([node.mains.detection_s for node in honest if node.mains])
     yield "run_on_s", _mean([node.f.relay.run_on_s for node in honest if node.f.relay])

@@ -31,6 +31,9 @@ _PANELS = {  # the metric, its axis, and the scale to that unit
     "spread_hz": ("Spread at recorded nodes (mHz)", 1e3),
     "trip_rate": ("Relays that tripped (%)", 100.0),
     "detection_s": ("Loss of mains detected after (ms)", 1e3),
+    "nadir_hz": ("Nadir (Hz)", 1.0),
+    "shed_mw": ("Load shed (MW)", 1.0),
+    "tripped_mw": ("Generation tripped (MW)", 1.0),
     "run_on_s": ("Run-on time of an island (ms)", 1e3),
 } | {name: (f"{f.label.capitalize()}\n(% of the {f.out_of})", 100.0) for f, name in RATES.items()}
 
@@ -133,6 +136,8 @@ def _label(
     page.label(panel, short(axis_label(key), 90), _PANELS[name][0])
     if name == "bias_hz":
         panel.axhline(0, color=GREY, linewidth=0.8)
+    elif name == "nadir_hz":
+        panel.ticklabel_format(axis="y", useOffset=False)
     elif name.endswith("_rate"):
         panel.set_ylim(-3, 103)
     elif name.endswith("mse_hz2") and panel.dataLim.y1 > 0:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hertzmesh import upgrades
-from hertzmesh.results import post_event, requirements
+from hertzmesh.results import grid, post_event, requirements
 from hertzmesh.results.events import WARNINGS
 from hertzmesh.results.findings import beyond_the_means
 from hertzmesh.results.reading import Results
@@ -32,6 +32,7 @@ PREFIXES: dict[Estimate, str] = {"f": "", "f_alone": "alone_"}
 WARNING_COLUMNS = {event: event.replace(" ", "_") for event in WARNINGS}
 # When the first stage of each cause tripped.
 CAUSE_COLUMNS = {cause: f"{re.sub(r'[- ]', '_', cause)}_trip_s" for cause in CAUSES}
+GRID_COLUMNS = "nadir_hz", "shed_mw", "tripped_mw"  # of the whole run, and so alike at every node
 _FIRST_CAUSES = 8  # the columns of later causes stand at the end
 _WRONG = {f"{failure.verdict}_trip": failure.verdict for failure in Failure if failure.verdict}
 _OF_AN_ESTIMATE = (
@@ -56,6 +57,7 @@ COLUMNS = (
     *_of_both(*[*CAUSE_COLUMNS.values()][:_FIRST_CAUSES]),
     "timer_running_s",
     *_of_both("run_on_s", "passed"),
+    *GRID_COLUMNS,
     *_of_both(*[*CAUSE_COLUMNS.values()][_FIRST_CAUSES:]),
 )
 
@@ -68,7 +70,9 @@ class FinishedRun:
 
     @cached_property
     def cells(self) -> list[Cells]:
-        return [_cells(node) for node in self.summary.nodes.values()]
+        of_grid = self.summary.grid
+        shared = {name: getattr(of_grid, name) for name in GRID_COLUMNS} if of_grid else {}
+        return [_cells(node) | shared for node in self.summary.nodes.values()]
 
     @property
     def rows(self) -> Rows:
@@ -85,8 +89,8 @@ class FinishedRun:
     def findings(self, islands: list[Island]) -> list[Finding]:
         """List what `hertzmesh run` would say beyond the means, given the topology's islands."""
         results = Results({"nodes": {}}, "complete", self.topology, self.summary)
-        of_events = (*requirements.run_on_findings(results), *post_event.findings(results))
-        return worst_first([*of_events, *beyond_the_means(results)])
+        sources = grid.findings, requirements.run_on_findings, post_event.findings, beyond_the_means
+        return worst_first(finding for source in sources for finding in source(results))
 
 
 class RunOfRows(FinishedRun):

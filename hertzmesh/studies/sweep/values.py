@@ -12,7 +12,7 @@ from nodes.user_code import is_users
 from topologies import topology
 from topologies.errors import InputError
 from topologies.parsing.arguments import plain
-from topologies.parts import PARTS
+from topologies.parts import PARTS, parts_of
 from topologies.resolved import Resolved, as_data
 from topologies.source import Source
 
@@ -64,6 +64,9 @@ def _keys(loaded: Resolved, changes: Mapping[str, Any]) -> dict[str, Any]:
         kind = changes.get(f"{part.section}.{part.key}", ":")
         if not (isinstance(kind, str) and is_users(kind)):  # loading gave the old one a folder
             data.get(part.section, {}).pop("folder", None)
+    for part in (part for part in parts_of(loaded.settings) if part.node):
+        if part.name in loaded.classes:
+            data["nodes"][part.node][part.section][part.key] = loaded.classes[part.name]
     return data
 
 

@@ -35,6 +35,7 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
             hertz, delay = given["frequency"], given["delay"]
             threshold, words = sign * (hertz - nominal), f"{side} {hertz:g} Hz for {lasting(delay)}"
             stage = Stage(key, f"{key}-frequency", hertz, "Hz", delay, threshold, sign, words)
+            stage = stage._replace(shed=given.get("shed") or 0.0)
             if not keys["frequency_window"]:
                 stage = stage._replace(drop_out=drop_out(delay))
             if threshold <= 0 or hertz < nominal / 2:

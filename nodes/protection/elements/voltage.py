@@ -51,7 +51,7 @@ def stages(keys: Keys, nominal: float) -> list[Stage]:
             threshold = sign * (size - 1)
             words = f"{side} {size:g} pu{between} for {lasting(delay)}"
             stage = Stage(key, f"{name}-voltage", size, "pu", delay, threshold, sign, words)
-            stage = stage._replace(drop_out=drop_out(delay))
+            stage = stage._replace(drop_out=drop_out(delay), shed=given.get("shed") or 0.0)
             if threshold <= 0 or size > HIGHEST:
                 meant = f"per unit, and {side} 1, such as {1 + sign / 5:g}"
                 stage = stage._replace(problem=f"must be {meant}, not {size:g}.")
