@@ -1,7 +1,8 @@
 """Find the sag that a fault causes at each bus of an OpenDSS circuit.
 
 The circuit is solved twice: healthy, with its controls as the model sets them, and faulted, with
-controls off, since taps and capacitors do not move in the few cycles that a fault lasts.
+controls off, since taps and capacitors do not move in the few cycles that a fault lasts. For
+the second solution, `sources.py` puts the generators behind their reactances.
 
 A simulated node is balanced at angle 0 outside its sags, while a real bus sits wherever its
 transformers and its load put it. So each bus's faulted phasors are turned back by the angle of its
@@ -11,7 +12,6 @@ of the positive sequence exactly as the circuit gives them.
 
 import cmath
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from topologies.readers.feeders.events import Fault
 from topologies.readers.feeders.feeder import Feeder, Sag
 from topologies.readers.feeders.opendss.commands import bus_key
 from topologies.readers.feeders.opendss.script import Script
+from topologies.readers.feeders.opendss.sources import enabled_elements, prepare_sources
 
 Phasors = tuple[complex, ...]
 
@@ -38,7 +39,8 @@ def place_fault(
     """
     feeder.fault = fault = replace(fault, bus=_find_bus(fault.bus, names))
     _check_phases(engine, fault)
-    feeder.note("The model has faults of its own, which stay as they are", _own_faults(engine))
+    model_faults = enabled_elements(engine, "fault")
+    feeder.note("The model has faults of its own, which stay as they are", model_faults)
     engine.Solution.MaxIterations(max(_ITERATIONS, engine.Solution.MaxIterations()))
     _solve(engine, script, f"{place}: before the fault")
     healthy = {bus: _voltages(engine, bus) for bus in feeder.buses}
@@ -52,6 +54,7 @@ def place_fault(
             'End the model with "Set VoltageBases=[...]" (in kV) and "CalcVoltageBases".'
         )
 
+    prepare_sources(engine, script, names, feeder, place)
     script.send("set controlmode=off", place)
     script.send(_fault_element(fault), place)
     _solve(engine, script, f"{place}: during the fault")
@@ -76,14 +79,6 @@ def _find_bus(bus: str, names: dict[str, str]) -> str:
         hint = suggest(bus, names.values(), "Its buses")
         raise InputError(f"--fault: the model has no bus {bus}. {hint}")
     return names[bus_key(bus)]
-
-
-def _own_faults(engine: Any) -> Iterator[str]:
-    for element in engine.Circuit.AllElementNames():
-        if element.lower().startswith("fault."):
-            engine.Circuit.SetActiveElement(element)
-            if engine.CktElement.Enabled():
-                yield element
 
 
 def _check_phases(engine: Any, fault: Fault) -> None:
