@@ -12,6 +12,7 @@ from topologies.readers.feeders.feeder import Feeder, read_text
 from topologies.readers.feeders.graphml import read_graphml
 from topologies.readers.feeders.matpower import read_matpower
 from topologies.readers.feeders.opendss import read_opendss
+from topologies.readers.feeders.other_formats import refuse_other_formats
 from topologies.readers.feeders.pandapower import read_built_in, read_json
 from topologies.readers.feeders.topology_file import as_graph, refuse_existing, table_beside, write
 
@@ -29,6 +30,7 @@ Reader = Callable[[Path, Study], Feeder]
 def read_feeder(source: str, study: Study) -> Feeder:
     """Read a file, in the format that its suffix names, or a network built into pandapower."""
     path = Path(source)
+    refuse_other_formats(path)
     if path.is_dir():
         raise InputError(f"{source}: this is a folder. Name {_FORMATS}.")
     if source.isidentifier() and not path.exists():

@@ -17,6 +17,12 @@ def read_matpower(path: Path) -> Feeder:
     place = f"{path}: this is a MATPOWER case"
     reader = import_extra("matpowercaseframes.reader", "matpower", place)
     code = _plain(read_text(path)[0])
+    if re.search(r"mpc\.bus3p\s*=\s*\[\s*[^\s\]]", code):
+        raise InputError(
+            f"{path}: this is a three-phase MATPOWER case, whose tables bus3p and line3p hertzmesh "
+            "does not read. Save the two bus columns of its branches in service (columns 2 and 3 "
+            "of line3p, xfmr3p and buslink, and 1 and 2 of branch) as a .csv file, and import that."
+        )
     buses = _table(reader, code, "bus", (_BUS_I, _BUS_TYPE), _BASE_KV + 1, path)
     branches = _table(reader, code, "branch", (_F_BUS, _T_BUS, _BR_STATUS), _BR_STATUS + 1, path)
 
