@@ -25,7 +25,7 @@ coverage: .venv/has-tests
 	$(TEST) -m "not disturbed_by_coverage" --timeout 600 --cov --cov-report html --cov-report term:skip-covered
 
 test-andes: .venv/has-andes
-	$(BIN)/python -m pytest tests/topologies/feeders/andes/test_andes.py tests/manual -k "andes or dynamics.md"
+	$(BIN)/python -m pytest tests/topologies/feeders/andes tests/manual -k "andes or dynamics.md"
 
 test-windows: | $(BIN)/python
 	$(BIN)/python -m tests.platforms.wine

@@ -81,6 +81,8 @@ def import_model(
     graph, notes = feeders.as_graph(feeder)
     for warning in feeders.write(path, feeder, graph, notes, source)[:1]:
         terminal.warn(warning)  # every node has the same events, so the rest would say the same
+    for warning in feeder.warnings:
+        terminal.warn(warning)
 
     files = f"{path} and {feeders.table_beside(path)}" if feeder.phasors else path
     lines = [f"Wrote {files}: {count(len(graph), 'node')}, {count(len(graph.edges), 'link')}."]

@@ -68,6 +68,7 @@ class Feeder:
     sags: dict[str, Sag] = field(default_factory=dict)
     phasors: PhasorTable | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # why the result may not be the model's
 
     def note(self, text: str, names: Iterable[str]) -> None:
         """Add a note that says `text` about these `names`, unless there are none."""

@@ -63,7 +63,7 @@ def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], table: str 
     if fault:
         notes = [f"Fault: {fault}.", *notes]
     lines = [f"# {_one_line(f'Imported from {feeder.origin}.')}"]
-    for note in notes:
+    for note in (*(f"Warning: {warning}" for warning in feeder.warnings), *notes):
         lines += textwrap.wrap(_one_line(note), 100, initial_indent="# ", subsequent_indent="#   ")
     settings: dict[str, Any] = {
         "name": _one_line(feeder.name[:200]),

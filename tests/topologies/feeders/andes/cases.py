@@ -1,4 +1,13 @@
-"""One small PSS/E case, as each version of the format writes it."""
+"""Small PSS/E cases: one as each version of the format writes it, and one of two buses."""
+
+import importlib.util
+
+import pytest
+
+NEEDS_ANDES = [
+    pytest.mark.skipif(not importlib.util.find_spec("andes"), reason="needs the andes extra"),
+    pytest.mark.xdist_group("andes"),  # its first start writes code, which two must not do at once
+]
 
 RATES = ",".join("0" * 12)
 # Buses 1 and 2 have machines, and 9 is isolated. Two transformers have 6 as their third winding.
@@ -47,3 +56,20 @@ def raw(version, impedances="0,0.1,100,0,0.3,100,0,0.2,100", code=1):
     head = f"0, 100.0 / PSS/E-{version}.0" if version < 31 else f"0, 100.0, {version}, 0, 0, 60.0"
     lines = [*["@!IC,SBASE,REV"] * (version > 34), head, "", "a title"]
     return "\n".join([*lines, *(line for own in sections for line in (*own, "0 / end")), "Q"])
+
+
+SECTIONS = (
+    *("bus", "load", "shunt", "generator", "branch", "switch", "transformer", "area", "dc_line"),
+    *("vsc", "table", "multi_terminal", "grouping", "zone", "transfer", "owner", "facts"),
+    *("switched_shunt", "gne", "induction_machine", "substation"),
+)
+GRID = "1,'GRID',110,3,1,1,1,1.0,0"
+SOURCE = "1,'1',0,0,900,-900,1.0,0,100,0,0.001"
+LINE = f"1,2,'1',0,0.1,0,'',{RATES}"
+
+
+def two_buses(base=100, **sections):
+    """A case of version 34, in which bus 1 feeds bus 2 through j0.1 unless `sections` differ."""
+    usual = {"bus": [GRID, "2,'MILL',110,1"], "generator": [SOURCE], "branch": [LINE]}
+    records = (line for name in SECTIONS for line in (*(usual | sections).get(name, ()), "0 /"))
+    return "\n".join([f"0,{base},34,0,0,50", "a title", "another", "0 /", *records, "Q"])

@@ -1,6 +1,5 @@
 """Dynamic simulations by the real ANDES, where it is installed: `make test-andes`."""
 
-import importlib.util
 import json
 import os
 import re
@@ -16,10 +15,7 @@ from tests.topologies.feeders.andes import cases
 from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
 
-pytestmark = [
-    pytest.mark.skipif(not importlib.util.find_spec("andes"), reason="needs the andes extra"),
-    pytest.mark.xdist_group("andes"),  # its first start writes code, which two must not do at once
-]
+pytestmark = cases.NEEDS_ANDES
 
 H, H2 = 5, 4  # seconds, on 100 MVA
 
@@ -154,7 +150,7 @@ def test_the_bundled_swing_is_this_import():
         (RAW, {"trip_generator": ["bus=3"]}, "no generator in service. These have: "),
         (RAW, {"trip_generator": ["bus=2"], "dyr": os.devnull}, "no generator has a dynamic"),
         (RAW.replace(",1,40,", ",1,9000,"), {"duration": 1}, "power flow does not converge"),
-        (RAW.replace("3,4,'1'", "3,44,'1'"), {}, "grid.raw: ANDES can't use it"),
+        (RAW.replace("3,4,'1'", "3,44,'1'"), {}, r"grid.raw:\d+: this branch is at bus 44, which"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )

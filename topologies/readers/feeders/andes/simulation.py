@@ -1,6 +1,6 @@
 """Add our events to an ANDES system, simulate it, and watch for what ANDES does not report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -16,20 +16,14 @@ _ADVICE = "Try a milder event, such as a shorter fault or one with more reactanc
 
 Progress = Callable[[str, float | None], None]
 
-BOLTED = 0.001  # per unit of reactance; with less, the solver often fails as the fault clears
+BOLTED = 0.001  # reactance per unit of 100 MVA; with less, the solver often fails as a fault clears
 GENERATORS = ("SynGen", "RenGen", "DG")  # each takes the place of a generator of the power flow
 
 
 def simulate(
     system: Any, duration: float, feeder: Feeder, place: str, progress: Progress
 ) -> PhasorTable:
-    if system.Fortescue.n:
-        raise InputError(f"{place}: it has single-phase buses (Fortescue), which can't be nodes.")
-    system.add("Output", {"model": "Bus"})  # so that no other variable is kept
-    if not system.setup():
-        raise InputError(f"{place}: a device names a bus or another device that is not there.")
-    if not system.PFlow.run():
-        raise InputError(f"{place}: the power flow does not converge, even before any event.")
+    """Simulate a system whose power flow is solved."""
     solver = system.TDS
     solver.config.tf = duration
     solver.init()
@@ -167,7 +161,7 @@ def timed_events(system: Any) -> Iterator[tuple[Any, int, float]]:
             yield model, row, float(at)
 
 
-def add_events(system: Any, events: list[Event], feeder: Feeder, place: str) -> None:
+def add_events(system: Any, events: Sequence[Event], feeder: Feeder, place: str) -> None:
     """Add the given events, which take the place of the case's own."""
     if not any(devices(system, *GENERATORS)):
         raise InputError(
@@ -195,18 +189,28 @@ def add_events(system: Any, events: list[Event], feeder: Feeder, place: str) -> 
     feeder.fault_bus = next(iter(faults), None)
 
 
+def switch_shunts_with_lines(system: Any, shunts: Mapping[str, list[str]]) -> None:
+    """Whenever a line is switched, switch the `shunts` at its ends too. Both go by their idx."""
+    for model, row, at in list(timed_events(system)):
+        if model is system.Toggle and model.model.v[row] in ("Line", "ACLine"):
+            for shunt in shunts.get(model.dev.v[row], ()):
+                system.add("Toggle", {"model": "Shunt", "dev": shunt, "t": at})
+
+
 def _add_fault(system: Any, fault: BusFault, feeder: Feeder) -> str:
     bus = _bus(system, fault.bus, feeder, "--fault")
     ohms = feeder.kv[bus] ** 2 / system.config.mva
     if not ohms > 0 and (fault.resistance or fault.reactance):
         raise InputError(f"--fault: bus {bus} has no base voltage, so ohms mean nothing there.")
     r, x = (value and value / ohms for value in (fault.resistance, fault.reactance))
-    x = x if abs(complex(r, x)) >= BOLTED else BOLTED
+    bolted = BOLTED * system.config.mva / 100
+    x = x if abs(complex(r, x)) >= bolted else bolted
     index = next(index for index in system.Bus.idx.v if str(index) == bus)
     system.add("Fault", {"bus": index, "tf": fault.at, "tc": fault.until, "rf": r, "xf": x})
+    through = f"{r * ohms:.3g} + j{x * ohms:.3g} ohm" if ohms > 0 else f"j{x:.3g} per unit"
     return (
         f"From {fault.at:g} to {fault.until:g} s: a three-phase fault at bus {bus}, through "
-        f"{r * ohms:.3g} + j{x * ohms:.3g} ohm."
+        f"{through}."
     )
 
 
