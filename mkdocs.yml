@@ -39,6 +39,7 @@ nav:
       - start/own-rule.md
       - start/connection-study.md
       - start/non-detection-zone.md
+      - start/load-shedding.md
       - start/upgrading.md
   - Guides:
       - guides/topology.md
@@ -74,6 +75,7 @@ nav:
       - method/guarded.md
       - method/estimators.md
       - method/relays.md
+      - method/grid.md
       - method/theory.md
       - method/limits.md
   - Validation:
@@ -82,6 +84,7 @@ nav:
       - validation/compliance.md
       - validation/diffusion.md
       - validation/protection.md
+      - validation/closed-loop.md
       - validation/recordings.md
       - validation/performance.md
   - Contributing:

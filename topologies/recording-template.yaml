@@ -29,6 +29,8 @@ nodes:
 
       # The phase peak that is 1 per unit, in the file's units, if it never shows a healthy voltage.
       # base: 89.8
+      # The status channel of the real relay's trip, to compare with the model's.
+      # trip_channel: Trip
 
   # A second recorder. The two are aligned by their clocks. If those disagree, offset adds seconds
   # to this one's, and the error or warning tells you how many.

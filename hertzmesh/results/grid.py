@@ -47,7 +47,10 @@ def has_fallen(grid: GridSummary, nominal: float) -> bool:
 def describe_control(results: Results) -> str:
     """Say which frequency the nodes acted on."""
     keys = results.topology.settings.grid
-    return f"The nodes act on {_ACTS_ON[keys.acts_on]}." if keys else ""
+    if not keys:
+        return ""
+    is_alone = keys.acts_on == "network" and not results.topology.cooperates
+    return f"The nodes act on {_ACTS_ON['alone' if is_alone else keys.acts_on]}."
 
 
 def describe_grid(keys: Grid) -> str:

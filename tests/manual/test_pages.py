@@ -41,7 +41,13 @@ def test_a_guide_works(tmp_path, page):
 
 def test_no_other_page_of_start_has_anything_to_run():
     pages = {page.stem for page in (DOCS / "index.md", *DOCS.glob("start/*.md")) if blocks(page)}
-    assert pages == {"first-run", "own-rule", "connection-study", "non-detection-zone"}
+    assert pages == {
+        "first-run",
+        "own-rule",
+        "connection-study",
+        "non-detection-zone",
+        "load-shedding",
+    }
 
 
 def test_a_newcomer_installs_it_and_makes_a_first_run(tmp_path):
@@ -68,6 +74,21 @@ def test_an_engineer_does_a_connection_study(tmp_path):
     with Reader(tmp_path) as reader:
         reader.follow(blocks("start/connection-study.md"))
     assert (tmp_path / "shift/envelopes-transmission-fault.png").exists()
+
+
+def test_an_engineer_finds_what_a_late_estimate_costs(tmp_path):
+    with Reader(tmp_path) as reader:
+        reader.follow(blocks("start/load-shedding.md"))
+    with (tmp_path / "delay/summary.csv").open(encoding="utf-8") as file:
+        rows = {(row["estimator"], row["network.delay"]): row for row in csv.DictReader(file)}
+    for estimator in ("nss", "robust"):
+        assert [rows[estimator, d]["shed_mw"] for d in ("0.002", "0.02")] == ["20.0", "30.0"]
+    assert (
+        float(rows["nss", "0.2"]["nadir_hz"]) < 48 < 48.4 < float(rows["robust", "0.2"]["nadir_hz"])
+    )
+    assert float(rows["robust", "0.02"]["false_trip_rate"]) > float(
+        rows["nss", "0.02"]["false_trip_rate"]
+    )
 
 
 def test_an_engineer_finds_which_relays_trip(tmp_path):
