@@ -61,7 +61,7 @@ def prepare_sources(
         elif engine.Properties.Value("model") == _INVERTER_MODEL:
             treatment = _INVERTERS
         elif engine.CktElement.IsOpen(1, 0):
-            continue
+            treatment = "Generators with an open conductor, which do not feed the fault"
         else:
             treatment = _MACHINES
             equivalents += _equivalents(engine, names)
