@@ -1,5 +1,6 @@
 """PSS/E cases solved by the real ANDES, against closed forms: `make test-andes`."""
 
+import json
 import math
 
 import numpy as np
@@ -162,3 +163,22 @@ def test_two_solar_plants_at_one_bus_each_keep_their_controller():
     records += [f"2 'REECB1' {unit} 0 {'1 ' * 29}/" for unit in "BA"]
     system = solved(plant("2,'A',10", "2,'B',20"), "\n".join(records)).system
     assert [*system.REECB1.gen.v] == [3, 2]
+
+
+def test_a_dyr_files_own_event_switches_a_lines_shunt_too():
+    text = two_buses(branch=[f"{LINE},0,0,0,-1", LINE.replace("'1'", "'2'")])
+    _, _, v = simulated(text, f"{INFINITE}Line 'Toggle' Line_1 0.05 /")
+    assert (v[2][0], v[2][-1]) == pytest.approx((1 / 1.05, v[1][-1]), abs=1e-4)
+
+
+def test_an_andes_case_with_unequal_line_shunts_is_warned_of():
+    devices = {
+        "Bus": [{"idx": 1}, {"idx": 2}],
+        "Slack": [{"idx": 1, "bus": 1}],
+        "Line": [{"idx": "cable", "bus1": 1, "bus2": 2, "x": 0.1, "b2": -1}],
+    }
+    path = write("case.json", json.dumps(devices))
+    with quiet(path):
+        system, feeder, *_ = load_and_solve(path, None)
+    assert system.Bus.v.v[1] == pytest.approx(1)  # once ANDES gives 1 / 1.1, drop the warning
+    assert "ignores g2 and b2, which differ at: cable." in feeder.warnings[0]

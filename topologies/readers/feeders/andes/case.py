@@ -5,6 +5,7 @@ system afterwards, within `quiet`.
 """
 
 import io
+import itertools
 import logging
 import statistics
 import tempfile
@@ -19,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from topologies.errors import InputError
+from topologies.errors import InputError, listing
 from topologies.files import read_bytes
 from topologies.readers.feeders.andes import power_flow
 from topologies.readers.feeders.andes.dyr_file import Dynamics, Machines, as_andes_reads_it
@@ -76,11 +77,11 @@ def load_and_solve(
     case = system, feeder, network, dynamics = load(path, dyr, progress)
     if system.Fortescue.n:
         raise InputError(f"{path}: it has single-phase buses (Fortescue), which can't be nodes.")
-    if events is not None:
-        add_events(system, events, feeder, str(path))
     if dynamics:
         feeder.notes += dynamics.notes
         feeder.warnings += dynamics.warnings
+    if events is not None:
+        add_events(system, events, feeder, str(path))
     if network:
         switch_shunts_with_lines(system, network.line_shunts)
     system.add("Output", {"model": "Bus"})  # so that a simulation keeps no other variable
@@ -94,9 +95,21 @@ def load_and_solve(
     )
     if network:
         _solve_psse(system, network, feeder, path)
-    elif not system.PFlow.run():
-        raise InputError(f"{path}: the power flow does not converge, even before any event.")
+    else:
+        _solve_andes(system, feeder, path)
     return case
+
+
+def _solve_andes(system: Any, feeder: Feeder, path: Path) -> None:
+    if not system.PFlow.run():
+        raise InputError(f"{path}: the power flow does not converge, even before any event.")
+    lines = system.Line
+    differ = np.not_equal(lines.b1.v, lines.b2.v) | np.not_equal(lines.g1.v, lines.g2.v)
+    if unequal := [str(idx) for idx in itertools.compress(lines.idx.v, differ)]:
+        feeder.warnings.append(
+            "ANDES puts g1 and b1 at both ends of a line, and ignores g2 and b2, which differ at: "
+            f"{listing(unequal)}. Give those shunts as Shunt devices."
+        )
 
 
 def _solve_psse(system: Any, network: Network, feeder: Feeder, path: Path) -> None:
@@ -118,7 +131,7 @@ def _solve_psse(system: Any, network: Network, feeder: Feeder, path: Path) -> No
         feeder.warnings.append(warning)
     else:
         feeder.notes.append(
-            f"The power flow agrees with the voltages stored in the file, within "
+            "The power flow agrees with the voltages stored in the file, within "
             f"{power_flow.AGREES_PU} pu and {power_flow.AGREES_DEGREES} degrees at every bus."
         )
 

@@ -164,9 +164,8 @@ def timed_events(system: Any) -> Iterator[tuple[Any, int, float]]:
 def add_events(system: Any, events: Sequence[Event], feeder: Feeder, place: str) -> None:
     """Add the given events, which take the place of the case's own."""
     if not any(devices(system, *GENERATORS)):
-        raise InputError(
-            f"{place}: no generator has a dynamic model. Name the case's .dyr file with --dyr."
-        )
+        advice = " ".join([*feeder.warnings, "Name the case's .dyr file with --dyr."])
+        raise InputError(f"{place}: no generator has a dynamic model. {advice}")
     modelled = {model.gen.v[row] for model, row in devices(system, *GENERATORS)}
     fixed = (m.bus.v[r] for m, r in devices(system, "StaticGen") if m.idx.v[r] not in modelled)
     feeder.note("Generators with no dynamic model hold their voltage, at buses", map(str, fixed))
