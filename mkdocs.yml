@@ -86,6 +86,7 @@ nav:
       - validation/protection.md
       - validation/closed-loop.md
       - validation/recordings.md
+      - validation/models.md
       - validation/performance.md
   - Contributing:
       - contributing/index.md
