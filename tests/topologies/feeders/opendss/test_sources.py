@@ -53,6 +53,7 @@ def test_an_earth_fault_meets_each_sequences_reactance(connection):
 
 def test_a_loaded_machine_agrees_with_the_dynamics_mode():
     sources = f"New Load.l bus1=Mill kv=11 kw=3000\n{MACHINE} kw=2000 pf=0.9 kva=2420 H=1000"
+    dss.Basic.AllowChangeDir(False)  # or the engine leaves the test's folder
     engine = dss.NewContext()
     engine.Text.Commands(
         f"{LINE}{sources}{BASES}Solve\nSolve mode=dynamics stepsize=0.0001 number=1\n"
