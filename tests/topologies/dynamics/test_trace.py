@@ -123,3 +123,40 @@ def test_the_last_minute_before_the_iberian_blackout():
     (log,) = run(nodes=[1], duration=60, frequency=[{"at": 0, "trace": trace}]).samples
     np.testing.assert_allclose(log["f_true"][[56000, 58000]], [49.902, 48.556])
     assert rms((log["f"] - log["f_true"])[250:]) < 0.03
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "HILL-DF,HILL-FQ",
+        "PMU1:DF,PMU1:F",
+        "DFREQ,FREQ",
+        "df/dt,Bus 1",
+        "ROCOF (Hz/s),Frequency (Hz)",
+        "Rate of change of frequency,Frequency",
+        "slope [mHz per s],value",
+    ],
+)
+def test_a_rate_of_change_is_not_taken_for_the_frequency(tmp_path, names):
+    lines = [f"{n},-0.04,{50.02 - 0.04 * n:.2f}" for n in range(4)]
+    (log,) = run(**traced(tmp_path, f"t,{names}", lines)).samples
+    np.testing.assert_allclose(log["f_true"], 50.02 - 0.04 * log["t"], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("header", "trace", "cause"),
+    [
+        ("t,ROCOF,dfdt", None, "is a rate of change"),
+        ("t,ROCOF [Hz/s],f", {"column": 2}, "is a rate of change"),
+        ("t,HILL-DF,HILL", None, "say which column"),
+    ],
+)
+def test_a_rate_of_change_is_refused(tmp_path, header, trace, cause):
+    with pytest.raises(InputError, match=cause):
+        load(traced(tmp_path, header, [f"{n},-0.04,50" for n in range(4)], trace))
+
+
+def test_df_alone_is_a_deviation_with_a_warning_until_its_unit_is_given(tmp_path):
+    lines = [f"{n},-0.04" for n in range(4)]
+    assert "may be dF/dt" in load(traced(tmp_path, "t,df", lines)).warnings[0]
+    assert not load(traced(tmp_path, "t,df", lines, {"unit": "Hz"})).warnings

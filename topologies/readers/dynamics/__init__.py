@@ -141,7 +141,8 @@ class Loader:
         from topologies.readers.dynamics.angles import FREQUENCY
 
         record, nominal = voltage.record, self.settings.nominal_frequency
-        for column in [c for c in record.channels if lookup.says(c, FREQUENCY)][:1]:
+        named = [c for c in record.channels if lookup.says(c, FREQUENCY)]
+        for column in [c for c in named if not lookup.is_rocof(c)][:1]:
             for other in {50, 60} - {nominal}:
                 if np.mean(abs(record.values(column) - other) < 1) > 0.5:
                     self.warnings.append(

@@ -21,7 +21,7 @@ from topologies.errors import listing
 from topologies.readers.tables import lookup
 from topologies.readers.tables.record import Channel, Record, RecordingError
 
-FREQUENCY = r"f|hz|freq\w*"
+FREQUENCY = r"f|fq|hz|freq\w*"
 _SAME_HZ = 0.001  # two readings of the angles that differ by less are as good as one
 _AGREES_HZ = 0.005  # with the table's own frequency
 _MOST_HZ = 5  # an angle that would turn faster for long, if it were radians, is not

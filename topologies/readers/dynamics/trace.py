@@ -9,8 +9,9 @@ from topologies.readers.tables import lookup
 from topologies.readers.tables.record import Channel, Record, RecordingError
 from topologies.schema import Trace
 
-_FREQUENCY = r"f|df|m?hz|\w*(fr[eé][qkc][uv]|freq|taajuus|частот|频率)\w*"
+_FREQUENCY = r"f|df|fr?q|m?hz|\w*(fr[eé][qkc][uv]|freq|taajuus|частот|频率)\w*"
 _DEVIATION = r"df|\w*(dev|delta|Δ|abweich)\w*"
+_DF = r"df|d_?freq\w*"  # a deviation in some tables, but dF/dt in those of PMUs
 _SPEED = r"w|ω|\w*(omega|speed)\w*"  # of a machine, in a stability program
 _UNITS = {
     "mHz": "mhz",
@@ -28,12 +29,19 @@ class Measured:
         """Read the column. With no `nominal` frequency, take the table's own, of 50 and 60 Hz."""
         self.record, self.warnings = record, list[str]()
         named = keys.column is not None and lookup.find_column(record, keys.column, "column")
-        self.column = named or _only_frequency(record)
+        self.column = named or _only_frequency(record, bool(keys.unit))
+        if lookup.is_rocof(self.column):
+            raise _rate_of_change(record, self.column)
         self.start = lookup.start_of(record, keys.start)
         self._title = f'{record.path.name}: "{lookup.label(self.column)}"'
         self.times, self.hertz = record.times, record.values(self.column)
         self._keep(np.isfinite(self.hertz))
         middle = float(np.median(self.hertz[self.hertz != 0])) if self.hertz.any() else 0.0
+        if lookup.says(self.column, _DF) and not (keys.unit or self._named_unit()):
+            self.warnings.append(
+                f"{self._title} may be dF/dt, as PMUs name it so. If it is, name the column of "
+                "the frequency itself. If it is a deviation, add unit."
+            )
         unit = keys.unit or self._named_unit() or self._inferred_unit(middle, nominal)
         of_its_name = nominal or (60.0 if lookup.says(self.column, "f60") else 50.0)
         scale = {"Hz": 1.0, "mHz": 1e-3, "rad/s": 1 / math.tau, "pu": of_its_name}[unit]
@@ -136,10 +144,15 @@ class Measured:
             )
 
 
-def _only_frequency(record: Record) -> Channel:
-    channels = record.channels
+def _only_frequency(record: Record, has_unit: bool) -> Channel:
+    """Find the one column that can be the frequency. `has_unit` says that the user gave a unit."""
+    channels = [c for c in record.channels if not lookup.is_rocof(c)]
+    channels = channels or record.channels[:1]  # which is then refused for what it is
     named = [c for c in channels if lookup.says(c, _FREQUENCY)]
-    named = named or [c for c in channels if lookup.says(c, _SPEED)] or channels
+    plain = [c for c in named if not lookup.says(c, _DF)]
+    if named and not plain and not has_unit:  # beside 50 or 60 Hz, "DF" is likely to be dF/dt
+        named += [c for c in channels if c not in named and _is_near_nominal(record.values(c))]
+    named = plain or named or [c for c in channels if lookup.says(c, _SPEED)] or channels
     if len(named) != 1:
         choices = listing(map(lookup.label, named)) or "none"
         raise RecordingError(
@@ -148,3 +161,15 @@ def _only_frequency(record: Record) -> Channel:
             "column",
         )
     return named[0]
+
+
+def _is_near_nominal(values: np.ndarray) -> bool:
+    return any(np.mean(abs(values - hertz) < 1) > 0.5 for hertz in (50, 60))
+
+
+def _rate_of_change(record: Record, column: Channel) -> RecordingError:
+    return RecordingError(
+        f'{record.path.name}: "{lookup.label(column)}" is a rate of change of frequency, and a '
+        "trace needs the frequency itself. Name that column, or export the table again with it.",
+        "column",
+    )

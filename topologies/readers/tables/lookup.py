@@ -12,6 +12,10 @@ from topologies.readers.tables.dates import DAY, Calendar
 from topologies.readers.tables.record import Channel, Record, RecordingError
 
 FURTHEST = 0.2  # of nominal; a frequency this far off is taken for a mistake
+_ROCOF = (
+    r"\w*rocof\w*|d[ _]?(f|w|ω|omega)[a-z]*[ _/]*dt|f(req)?[ _]?dot|rate.of.change"
+    r"|freq[a-z]*[ _](gradient|slope|derivative)|m?hz[ _]?(/|_|per|p)[ _]?s(ec(ond)?)?"
+)
 _UNIT = re.compile(r"\s*[(\[（][^()\[\]]*[)\]）]$")
 
 
@@ -58,6 +62,11 @@ def says(channel: Channel, pattern: str) -> bool:
     """Say whether a column's name or its unit holds one of these words."""
     words = rf"(?<![a-z])({pattern})(?![a-z])"
     return bool(re.search(words, f"{label(channel)} {channel.unit}", re.IGNORECASE))
+
+
+def is_rocof(channel: Channel) -> bool:
+    """Say whether a column's name or its unit shows it to be a rate of change of frequency."""
+    return says(channel, _ROCOF)
 
 
 def start_of(record: Record, start: float | str) -> float:
