@@ -350,3 +350,10 @@ def test_a_damaged_file_is_replayed_or_refused(tmp_path_factory, kind, suffix, a
         assert np.isfinite(replay(cfg).voltages["1"]).any()
     except RecordingProblems as error:
         assert "x." in str(error) or "limit" in str(error)
+
+
+@pytest.mark.parametrize("counts", [b"4A,3A,1D", b"4 T, 3A, 1D", b"4TT,3a,1d"])
+def test_a_total_count_with_a_letter(tmp_path, counts):
+    change(cfg := write_comtrade(tmp_path), lambda data: data.replace(b"4,3A,1D", counts))
+    assert_wave(result := replay(cfg))
+    assert not result.warnings

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from tests.topologies.recordings.helpers import replay, wave, write_comtrade
-from tests.topologies.recordings.writers import cev, mat, saved, structures, zipped
+from tests.topologies.recordings.writers import cev, mat, modelica, saved, structures, zipped
 from topologies.errors import InputError
-from topologies.readers.recordings import read_series
+from topologies.readers.recordings import first_changes, read_record, read_series
 
 COUNT = int(os.environ.get("HERTZMESH_MUTATIONS", "30"))
 T = np.arange(60) / 600
@@ -67,6 +67,15 @@ SAMPLES = {
     "MATLAB 4": lambda _: {"x.mat": mat({"t": T, "v": V}, "4")},
     "MATLAB 6": lambda _: {"x.mat": mat(SCOPE, "6")},
     "MATLAB 7": lambda _: {"x.mat": mat(SCOPE)},
+    "Modelica": lambda _: {
+        "x.mat": modelica(
+            [("time", "", 0, 1), *((f"bus.v[{n}]", "[V]", 2, n + 1) for n in (1, 2, 3))],
+            np.column_stack([T, V]),
+        )
+    },
+    "ADF": lambda _: table("1.667e-3 time\nva vb vc", "{v}"),
+    "CSV with spans": lambda _: table("Time,Va,Vb,Vc", "0 days 00:00:{t:09.6f},{v}"),
+    "series in parts": lambda _: table("y,m,d,h,m,s,a,b,c", "2024,2,1,10,0,{k},{v}"),
     "npy": lambda _: {"x.npy": saved(np.save, np.rec.fromarrays([T, *V.T], names="t,Va,Vb,Vc"))},
     "npz": lambda _: {"x.npz": saved(np.savez, t=T, v=V)},
 }
@@ -104,6 +113,8 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, kind):
         for name, data in files.items():
             (tmp_path / name).write_bytes(data)
         try:
+            if "COMTRADE" in kind or kind == "SEL":
+                first_changes(read_record(path))
             result = read(path)
         except InputError as error:
             assert seed and ("x." in str(error) or "limit" in str(error)), seed

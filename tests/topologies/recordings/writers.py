@@ -1,6 +1,7 @@
 """Known waves in the formats other than COMTRADE, as their makers lay them out."""
 
 import io
+import struct
 import zipfile
 
 import h5py
@@ -82,3 +83,33 @@ def _store(group, name, value):
         node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
     node.attrs["MATLAB_class"] = np.bytes_(kind)
     return node
+
+
+def mat_4(matrices):
+    """A version 4 file, in which a list of lines becomes a matrix of characters."""
+    data = b""
+    for name, values in matrices.items():
+        values = _characters(values) if isinstance(values, list) else values
+        kind = {"uint8": 51, "int32": 20, "float64": 0}[values.dtype.name]
+        data += struct.pack("<5i", kind, *values.shape, 0, len(name) + 1)
+        data += f"{name}\0".encode() + values.tobytes("F")
+    return data
+
+
+def modelica(variables, signals, layout="binTrans"):
+    """Each variable is its name, its description, its matrix, and its place in that matrix."""
+    names, descriptions, *info = zip(*variables, strict=True)
+    matrices = {
+        "name": _characters(names),
+        "description": _characters(descriptions),
+        "dataInfo": np.array(info, np.int32).T,
+        "data_1": np.ones((2, 2)),
+        "data_2": signals,
+    }
+    stored = {name: m.T if layout == "binTrans" else m for name, m in matrices.items()}
+    return mat_4({"Aclass": ["Atrajectory", "1.1", "", layout], **stored})
+
+
+def _characters(lines):
+    width = max(map(len, lines))
+    return np.array([list(line.ljust(width).encode()) for line in lines], np.uint8)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from topologies.errors import suggest
 from topologies.readers.recordings import formats
-from topologies.readers.recordings.formats import archive, csv, unsupported
+from topologies.readers.recordings.formats import archive, csv, pscad, unsupported
 from topologies.readers.recordings.formats.interface import Options
 from topologies.readers.recordings.naming import handles
 from topologies.readers.recordings.sets import VoltageSet, find_sets, first_live, named_set
@@ -79,11 +79,16 @@ def _find(path: Path) -> File:
 
 
 def digest(path: Path) -> bytes:
-    """Hash the bytes of a recording or a table, with those of its other half if it is COMTRADE."""
+    """Hash the bytes of a recording or a table, with what is read from the files beside it.
+
+    That is COMTRADE's other half, or whatever in a PSCAD .inf changes this table's voltages.
+    """
     file, whole = _find(path), hashlib.sha256()
     halves = [file.beside(suffix) for suffix in _HALVES if file.suffix in _HALVES]
     for part in filter(None, halves or [file]):
         with part.open() as stream:
             while block := stream.read(1 << 20):
                 whole.update(block)
+    if names := pscad.channel_list(file):
+        whole.update(pscad.effect_on_values(names))
     return whole.digest()

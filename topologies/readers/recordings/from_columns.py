@@ -9,7 +9,9 @@ import numpy as np
 
 from topologies.errors import listing
 from topologies.readers.recordings import naming
+from topologies.readers.recordings.solver_rows import without_events
 from topologies.readers.recordings.waveform import spectral_peak
+from topologies.readers.tables import rates
 from topologies.readers.tables.cells import (
     SECONDS,
     TIME,
@@ -18,7 +20,7 @@ from topologies.readers.tables.cells import (
     time_column,
     without_markers,
 )
-from topologies.readers.tables.clock import clock_warnings, resolution_of, unround
+from topologies.readers.tables.clock import clock_warnings, resolution_of, several_runs, unround
 from topologies.readers.tables.file import ROW_BYTES, require
 from topologies.readers.tables.record import MAX_CHANNELS, MAX_ROWS, Channel, Record, RecordingError
 
@@ -39,76 +41,91 @@ def waveform_record(columns: Columns, sample_rate: float | None) -> Record:
             f"{name}: it holds {held}, and three phases are needed (or two line-to-line "
             "voltages). Export them together, as the columns of one file."
         )
-    rows, times, origin, timing = _timing(columns, channels, time, sample_rate)
+    timing = _timing(columns, channels, time, sample_rate)
     return Record(
         columns.path,
         columns.format,
         channels,
-        times,
-        lambda channel: without_markers(values[channel][rows]),
-        timing,
-        origin=origin,
+        timing.times,
+        lambda channel: without_markers(values[channel][timing.rows]),
+        timing.source,
+        origin=timing.origin,
+        has_solver_steps=timing.has_solver_steps,
         warnings=columns.warnings,
     )
 
 
+class _Timing(NamedTuple):
+    rows: np.ndarray | slice  # those to use
+    times: np.ndarray  # seconds from the first
+    origin: float | None  # the first time, as written
+    source: str
+    has_solver_steps: bool = False
+
+
 def _timing(
     columns: Columns, channels: list[Channel], time: Channel | None, stated: float | None
-) -> tuple[np.ndarray | slice, np.ndarray, float | None, str]:
-    """Give the rows to use, their times from zero, the first as written, and their source."""
-    name, values, warnings = columns.path.name, columns.values, columns.warnings
-    rate, count = stated or columns.rate, len(values[channels[0]])
-    source = "the stated sample_rate" if stated else "the rate that the file states"
-    if time is not None:
-        rows = np.flatnonzero(np.isfinite(values[time]))
-        column = values[time][rows]
-        if untimed := count - len(rows):
-            warnings.append(f"{untimed:,} rows with no readable time are left out")
-        rows, column = _without_copies(rows, column, [values[c] for c in channels])
-        unit = 1.0 if time.number in columns.clocks else seconds(time.unit)
-        try:
-            times = unround(name, column, resolution := resolution_of(column))
-        except RecordingError:
-            if not rate:
-                raise
-            if not stated:
-                warnings.append("time repeats or runs backwards: we follow the stated rate")
-        else:
-            step = float(np.median(np.diff(times)))
-            if not stated:
-                unit = unit or _infer_unit(name, values, time, step, rate, warnings)
-                warnings += clock_warnings(
-                    (column - column[0]) * unit, times * unit, resolution * unit
-                )
-                source = f"column {time.number} {time.name}".strip()
-                return rows, times * unit, float(column[0]) * unit, source
-            fits = [s for s in ([unit] if unit else SECONDS) if abs(step * s * stated - 1) < 1e-4]
-            if not fits:
-                warnings.append(f"sample_rate {stated:g} replaces the time column's own rate")
-            counts = np.maximum(np.round(np.diff(times) / step), 1)  # gaps stay gaps
-            if (np.diff(times) == 0).any():
-                warnings.append("time repeats, but by sample_rate each row is a sample of its own")
-            origin = float(column[0]) * fits[0] if fits else None
-            return rows, np.append(0, np.cumsum(counts)) / stated, origin, source
-    if not rate:
+) -> _Timing:
+    """Time the rows by their column of times, or else by a rate. `stated` is the user's rate."""
+    if time and (timing := _by_column(columns, channels, time, stated)):
+        return timing
+    if stated:
+        rate, source = stated, "the stated sample_rate"
+    elif columns.rate:
+        rate, source = columns.rate.hertz, "the rate that the file states"
+        columns.warnings += filter(None, [columns.rate.doubt])
+    else:
         raise RecordingError(
-            f"{name}: there is no time column, and no rate is stated. "
+            f"{columns.path.name}: there is no time column, and no rate is stated. "
             "Add sample_rate, in samples a second.",
             "sample_rate",
         )
-    return slice(None), np.arange(count) / rate, columns.origin, source
+    times = np.arange(len(columns.values[channels[0]])) / rate
+    return _Timing(slice(None), times, columns.origin, source)
 
 
-def _without_copies(
-    rows: np.ndarray, times: np.ndarray, values: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Drop rows that a restarting solver wrote twice. Rounding repeats a time with other values."""
-    repeats = np.flatnonzero(np.diff(times) == 0) + 1
-    here, before = rows[repeats], rows[repeats - 1]
-    copies = repeats[np.all([column[here] == column[before] for column in values], axis=0)]
-    if not len(copies) or len(copies) < 0.9 * len(repeats):
-        return rows, times
-    return np.delete(rows, copies), np.delete(times, copies)
+def _by_column(
+    columns: Columns, channels: list[Channel], time: Channel, stated: float | None
+) -> _Timing | None:
+    """Time the rows by this column. Give None if it is unusable, and a rate can stand in for it."""
+    name, values, warnings = columns.path.name, columns.values, columns.warnings
+    rows = np.flatnonzero(np.isfinite(values[time]))
+    if untimed := len(values[time]) - len(rows):
+        warnings.append(f"{untimed:,} rows with no readable time are left out")
+    rows, column, by_solver = without_events(
+        rows, values[time][rows], [values[c] for c in channels]
+    )
+    if runs := several_runs(column, rows):
+        if not (stated or columns.rate):
+            raise RecordingError(f"{name}: {runs}. Export one run, or one step, on its own.")
+        warnings.append(f"{runs}. We join them end to end, at the stated rate")
+        return None
+    try:
+        times = unround(name, column, resolution := resolution_of(column))
+    except RecordingError:
+        if not (stated or columns.rate):
+            raise
+        if not stated:
+            warnings.append("time repeats or runs backwards: we follow the stated rate")
+        return None
+    step = float(np.median(np.diff(times)))
+    unit = 1.0 if time.number in columns.clocks else seconds(time.unit)
+    if not stated:
+        rate = columns.rate.hertz if columns.rate else None
+        unit = unit or _infer_unit(name, values, time, step, rate, warnings)
+        if not by_solver:
+            warnings += clock_warnings((column - column[0]) * unit, times * unit, resolution * unit)
+            warnings += rates.doubts_of_times(times * unit)
+        source = f"column {time.number} {time.name}".strip()
+        return _Timing(rows, times * unit, float(column[0]) * unit, source, by_solver)
+    fits = [s for s in ([unit] if unit else SECONDS) if abs(step * s * stated - 1) < 1e-4]
+    if not fits:
+        warnings.append(f"sample_rate {stated:g} replaces the time column's own rate")
+    counts = np.maximum(np.round(np.diff(times) / step), 1)  # gaps stay gaps
+    if (np.diff(times) == 0).any():
+        warnings.append("time repeats, but by sample_rate each row is a sample of its own")
+    origin = float(column[0]) * fits[0] if fits else None
+    return _Timing(rows, np.append(0, np.cumsum(counts)) / stated, origin, "the stated sample_rate")
 
 
 def _infer_unit(
@@ -170,13 +187,7 @@ def array_record(
         )
     groups = _by_time(tables)
     chosen = max(groups, key=_promise)
-    rows, width = len(chosen[0].values), sum(a.values.shape[1] for a in chosen)
-    if rows > MAX_ROWS or width > MAX_CHANNELS:
-        raise RecordingError(
-            f"{path.name}: {rows:,} samples of {width:,} channels are over the limit of "
-            f"{MAX_ROWS:,} samples and {MAX_CHANNELS:,} channels. Save fewer."
-        )
-    require(path.name, rows * (8 * width + ROW_BYTES))
+    check_size(path, len(chosen[0].values), sum(a.values.shape[1] for a in chosen))
     columns = Columns(path, description, {}, rate=_rate(arrays))
     uses = Counter(a.name for a in chosen)
     for array in sorted(chosen, key=lambda a: a.values.dtype == bool):  # trip signals come last
@@ -184,16 +195,31 @@ def array_record(
         name = array.name if _is_time(array) else name
         for n, column in enumerate(array.values.T, 1):
             label = f"{name}({n})" if name and array.values.shape[1] > 1 else name
-            with np.errstate(all="ignore"):
-                column = column.astype(float)
-            column[~(np.abs(column) < 1e30)] = np.nan
-            columns.values[Channel(len(columns.values) + 1, label)] = column
+            columns.values[Channel(len(columns.values) + 1, label)] = as_column(column)
     others = [
         a.name for g in groups if g is not chosen and _promise(g)[1] for a in g if not _is_time(a)
     ]
     if others:
         columns.warnings.append(f"voltages sampled at other times are left out: {listing(others)}")
     return waveform_record(columns, sample_rate)
+
+
+def check_size(path: Path, rows: int, width: int) -> None:
+    """Refuse arrays that are over the limits, or too large for the free memory."""
+    if rows > MAX_ROWS or width > MAX_CHANNELS:
+        raise RecordingError(
+            f"{path.name}: {rows:,} samples of {width:,} channels are over the limit of "
+            f"{MAX_ROWS:,} samples and {MAX_CHANNELS:,} channels. Save fewer."
+        )
+    require(path.name, rows * (8 * width + ROW_BYTES))
+
+
+def as_column(values: np.ndarray) -> np.ndarray:
+    """Copy stored numbers as floats, with NaN for any that no measurement could give."""
+    with np.errstate(all="ignore"):
+        column = values.astype(float)
+    column[~(np.abs(column) < 1e30)] = np.nan
+    return column
 
 
 def _upright(values: np.ndarray) -> np.ndarray:
@@ -228,11 +254,12 @@ def _promise(group: list[Array]) -> tuple[bool, bool, int]:
     return enough, voltages >= 2, sum(a.values.size for a in group)
 
 
-def _rate(arrays: list[Array]) -> float | None:
+def _rate(arrays: list[Array]) -> rates.StatedRate | None:
     for name, values, _ in arrays:
         if values.size == 1 and 1e-12 < (value := float(values.item())) < 1e12:
+            digit = rates.last_digit(str(values.flat[0]).removesuffix(".0"))  # as it was typed
             if _RATE.fullmatch(name):
-                return value
+                return rates.from_rate(value, digit)
             if _STEP.fullmatch(name):
-                return 1 / value
+                return rates.from_step(value, digit)
     return None

@@ -11,9 +11,26 @@ from topologies.readers.tables.record import Channel, Record, RecordingError
 Group = tuple[Channel, ...]
 _Label = tuple[object, object]  # (what a set's channels have in common, this one's place in it)
 
-_OTHER_UNITS = re.compile(r"[kmк]?(a|а|amps?|amperes?|w|va|var|hz|ohms?)|deg\w*|°|rad(/s)?|rpm")
-_CURRENT = re.compile(r"(?<![a-z])i(?!nput|nst|i)(?![^a-z0-9]+[uv])|curr|amp|strom|corr|ток|电流")
-_VOLTAGE = re.compile(r"(?<![a-z])[uv]|volt|spann|tens|напр|电压")
+_OTHER_UNITS = re.compile(
+    r"[kmк]?(a|а|amps?|amperes?|w|va|var|hz|ohms?|wb|n\.?m)|deg\w*|°|rad(/s)?|rpm|v\.s|[va]/s|s-1\..+"
+)
+_CURRENT = re.compile(
+    r"(?<![a-z])i(?!nput|nst|nv|ncom|nfeed|sland|i)(?![^a-z0-9]+[uv])|curr|amp|strom|corr|ток|电流"
+)
+_VOLTAGE_WORD = re.compile(r"volt|spann|tens|напр|电压")
+_VOLTAGE = re.compile(rf"(?<![a-z])[uv]|{_VOLTAGE_WORD.pattern}")
+_OTHER_WORD = re.compile(r"current|flux|torque|(?<![a-z])psi|^der\(")
+_PHASE_SYMBOL = re.compile(r"(?<![a-z])([uvi])_?l?[abc123](?![a-z0-9])")  # "Ia", "U_L1"
+_PER_UNIT = re.compile(r"(?: in |(?<![a-z]))p\.u\b\.?| in pu$")
+_UNIT_AT_END = re.compile(r"(?: in |[(\[](?=\w\w))([^\s()\[\]]+)[)\]]?$")  # but "V(a)" is a phase
+_MODEL_VOLTAGE = re.compile(r"\.v(\[\d+\])?$")
+# These say what a simulator's variable is, whatever letters the names of its nodes and parts have.
+_SIMULATORS_CURRENT = re.compile(
+    r"^i[A-Z][a-z0-9_]|^u\d\d?I[a-z]|^c:[A-Z0-9_ ]+-"  # ATP: iBusaLoada, u1Ipa, c:BUSA-LOADA
+    r"|(?<!\w)[cemns]:([iI]|cur)"  # PowerFactory: m:i:bus1:A
+    r"|\.i(_?[abc]|\[\d+\])?$"  # Modelica: voltageSource.i[1]
+    r"|^I[a-z]?\("  # SPICE: I(V1)
+)
 _DERIVED = re.compile(r"(?<![a-z])(mag|magnitude|angle|ang|rms)(?![a-z])")
 _PREFIX = re.compile(r"^[a-z]{0,2} ?\d+ ?[-_:. ]+")  # a terminal or column number: "F5-VA"
 _LOOKALIKES = str.maketrans("авс", "abc")
@@ -27,14 +44,27 @@ def _plain(name: str) -> str:
 
 def is_voltage(channel: Channel) -> bool | None:
     """Say whether a channel is a voltage, or None where neither its unit nor its name tells."""
-    name = _plain(channel.name)
     if volts_per_unit(channel.unit):
         return True
-    if _OTHER_UNITS.fullmatch(_plain(channel.unit)):
+    name = _PER_UNIT.sub("", _plain(channel.name))  # its "in" is no current, nor its "u" a voltage
+    units = [_plain(channel.unit), *_UNIT_AT_END.findall(name)]
+    if any(map(_OTHER_UNITS.fullmatch, units)) or _SIMULATORS_CURRENT.search(channel.name):
+        return False
+    if is_model_voltage(channel):
+        return True
+    # "Unit 1 Ia" and "Utility current" have a word that begins as a voltage's symbol does.
+    symbols = set(_PHASE_SYMBOL.findall(name))
+    is_other = symbols == {"i"} or (not symbols and _OTHER_WORD.search(name))
+    if is_other and not _VOLTAGE_WORD.search(name):
         return False
     if _VOLTAGE.search(name) and not _CURRENT.match(_PREFIX.sub("", name)):
         return True
     return False if _CURRENT.search(name) else None
+
+
+def is_model_voltage(channel: Channel) -> bool:
+    """Say whether this is a Modelica part's `v`, which may be a bus's voltage or only a drop."""
+    return bool(_MODEL_VOLTAGE.search(channel.name))
 
 
 def named_groups(channels: Sequence[Channel]) -> list[Group]:
@@ -167,6 +197,7 @@ def _look_up(record: Record, item: str | int) -> Channel:
         matching = [c for c in channels if c.number == item]
     else:
         matching = [c for c in channels if c.name == item]
+        matching = matching or [c for c in channels if item in c.aliases]
         matching = matching or [c for c in channels if _bare(c.name) == _bare(item)]
         matching = matching or [c for c in channels if _bare(c.name + c.unit) == _bare(item)]
     if len(matching) == 1:

@@ -89,11 +89,18 @@ def prepare(
         raise RecordingProblems(
             [(n, "offset", f"{chosen[n].record.path.name} {cause}. {advice}") for n in empty]
         )
-    channels = {node: naming.handles(v.record, v.channels) for node, v in chosen.items()}
+    channels = {node: _stored_channels(v) for node, v in chosen.items()}
     origins = {node: starts[last] - start for node, start in starts.items()}
     return Replay(
         voltages, nominal, channels, warnings, _trips(chosen, requests, origins, warnings)
     )
+
+
+def _stored_channels(voltages: VoltageSet) -> tuple[str | int, ...]:
+    """Give the channels as a run's topology keeps them, so that the file alone settles them."""
+    if voltages.record.has_names_beside:
+        return tuple(channel.number for channel in voltages.channels)
+    return naming.handles(voltages.record, voltages.channels)
 
 
 def _trips(

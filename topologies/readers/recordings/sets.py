@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from topologies.readers.recordings import healthy, naming, sequences, waveform
+from topologies.readers.recordings.likeness import Likeness, likeness_of
 from topologies.readers.recordings.naming import Group
 from topologies.readers.recordings.resample import blank_holes, resample
 from topologies.readers.tables.cells import volts_per_unit
@@ -29,6 +30,7 @@ class VoltageSet:
     nominal: float = 50.0
     spans: list[tuple[float, float]] = field(default_factory=list)  # that hold a waveform
     warnings: list[str] = field(default_factory=list)
+    likeness: Likeness | None = None  # to a voltage, where its names leave room for doubt
 
     @property
     def label(self) -> str:
@@ -51,8 +53,8 @@ def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
     groups = naming.named_groups(record.channels)[:_MAX_TRIED]
     examined = [examine(record, group, base) for group in groups]
     voltage_sets = [s for s in examined if naming.is_voltage(s.channels[0]) or not s.dead]
-    if not any(s.balanced for s in voltage_sets):
-        used: set[int] = set()
+    if not any(s.balanced and naming.is_voltage(s.channels[0]) for s in voltage_sets):
+        used = {c.number for s in voltage_sets if s.balanced for c in s.channels}
         for group in naming.adjacent_groups(record.channels)[:_MAX_TRIED]:
             if group not in groups and used.isdisjoint(c.number for c in group):
                 candidate = examine(record, group, base)
@@ -67,15 +69,32 @@ def find_sets(record: Record, base: float | None = None) -> list[VoltageSet]:
             voltages.warnings.append(
                 f"no name or unit says that {voltages.label} are voltages; we take it they are"
             )
-    return voltage_sets
+    return _likeliest_first(voltage_sets)
+
+
+def _likeliest_first(voltage_sets: list[VoltageSet]) -> list[VoltageSet]:
+    """Keep the order, unless the first live set is in doubt and another looks more like a voltage.
+
+    A set that is named as a voltage never gives way to one that is not.
+    """
+    live = [s for s in voltage_sets if not s.dead]
+    if not live or live[0].likeness is None:
+        return voltage_sets
+    is_named = naming.is_voltage(live[0].channels[0])
+    rivals = [s for s in live if naming.is_voltage(s.channels[0]) or not is_named]
+    best = max(rivals, key=lambda voltages: voltages.likeness or Likeness())
+    return sorted(voltage_sets, key=lambda voltages: voltages is not best)
 
 
 def first_live(record: Record, voltage_sets: list[VoltageSet]) -> VoltageSet:
     live = [s for s in voltage_sets if not s.dead]
     if len(live) > 1:
         others = "; ".join(s.label for s in live[1:4]) + ("; …" if len(live) > 4 else "")
+        choice = f"the first, {live[0].label}"
+        if reason := _why_preferred(live):
+            choice = f"{live[0].label}, which looks most like a network's voltage: {reason}"
         live[0].warnings.append(
-            f"{len(live)} live voltage sets: using the first, {live[0].label}. "
+            f"{len(live)} live voltage sets: using {choice}. "
             f"Add channels to take another ({others})"
         )
     if live:
@@ -89,9 +108,17 @@ def first_live(record: Record, voltage_sets: list[VoltageSet]) -> VoltageSet:
         )
     raise RecordingError(
         f"{record.path.name}: no three-phase voltage set found. {naming.listing(record.channels)} "
-        "If three phase voltages or two line-to-line ones are there, name them under channels.",
+        "If three phase voltages or two line-to-line ones are there, name them under channels."
+        + (f" {record.advice}" if record.advice else ""),
         "channels",
     )
+
+
+def _why_preferred(live: list[VoltageSet]) -> str:
+    """Say in what the first set's waveform is more like a voltage than some other's, if at all."""
+    first, *others = (voltages.likeness for voltages in live)
+    reasons = [first.advantage(other) for other in others if first and other and first > other]
+    return reasons[0] if reasons else ""
 
 
 def named_set(record: Record, wanted: tuple[str | int, ...], base: float | None) -> VoltageSet:
@@ -148,6 +175,8 @@ def _examine(record: Record, group: Group, base: float | None) -> VoltageSet:
         result.rotation, result.to_phases = "A-C-B", result.to_phases[:, [0, 2, 1]]
         result.warnings.append(f"{result.label} rotate A-C-B: phases B and C are swapped")
     result.frequency, result.window = healthy.frequency(run, parts)
+    if not naming.is_voltage(group[0]) or naming.is_model_voltage(group[0]):
+        result.likeness = likeness_of(run, parts, result.frequency, result.window)
     result.base = base or _infer_base(result, level, healthy.swell(run))
     result.nominal = _nominal(result)
     result.warnings += _standing_offset(result, parts, run)
@@ -158,7 +187,7 @@ def _examine(record: Record, group: Group, base: float | None) -> VoltageSet:
 def _stretches(record: Record, group: Group) -> list[waveform.Stretch]:
     values = np.column_stack([record.values(channel) for channel in group])
     frequency = record.lowest_frequency or record.line_frequency or 50.0
-    return waveform.stretches(record.times, values, frequency)
+    return waveform.stretches(record.times, values, frequency, record.has_solver_steps)
 
 
 def _to_phases(group: Group, ends: list[tuple[int, int]] | None) -> np.ndarray:

@@ -84,6 +84,7 @@ def _find(record: Record, channels: list[_Kind], wanted: str | int, noun: str) -
     for matching in (
         by_number if isinstance(wanted, int) else [],
         [c for c in channels if c.name == text],
+        [c for c in channels if isinstance(c, Channel) and text in c.aliases],
         [c for c in channels if c.name.casefold().split() == text.casefold().split()],
         by_number,
     ):

@@ -16,7 +16,9 @@ class Stretch:
     holes: np.ndarray  # (n, 2): short spans, between two samples, whose own samples are missing
 
 
-def stretches(times: np.ndarray, values: np.ndarray, frequency: float) -> list[Stretch]:
+def stretches(
+    times: np.ndarray, values: np.ndarray, frequency: float, by_solver: bool = False
+) -> list[Stretch]:
     """Split at gaps, at long runs of missing values, and around envelope segments."""
     good = np.isfinite(values).all(axis=1) & ~_envelope(times, values, frequency)
     good[1:] &= np.diff(times) > 0
@@ -28,7 +30,7 @@ def stretches(times: np.ndarray, values: np.ndarray, frequency: float) -> list[S
     steps = np.diff(times)
     neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
     even = np.mean(np.abs(np.diff(steps)) < 0.1 * steps[1:]) > 0.5  # a solver's steps are not
-    hole = (np.diff(rows) > 1) | (even & (steps > 1.5 * neighbours))
+    hole = (np.diff(rows) > 1) | ((even and not by_solver) & (steps > 1.5 * neighbours))
     cuts = np.flatnonzero(steps * frequency * SAMPLES_PER_CYCLE > 1.03) + 1
     first, last = np.append(0, cuts), np.append(cuts, len(times)) - 1
     keep = (last - first >= 5) & ((times[last] - times[first]) * frequency > 0.7)

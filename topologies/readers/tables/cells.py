@@ -3,12 +3,14 @@
 import math
 import re
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from topologies.files import CLOCK
-from topologies.readers.tables.dates import time_of_day
+from topologies.readers.tables.dates import span, time_of_day
+from topologies.readers.tables.rates import StatedRate
 from topologies.readers.tables.record import Channel
 
 _MISSING = re.compile(r"|-+|nan|na|n/a|null|none|#.*|[+-]?(inf|∞)", re.IGNORECASE)
@@ -41,6 +43,8 @@ def number(cell: str, group_mark: str = "") -> float:
     """Read a number, or NaN. Of a comma and a point in one, the later is the decimal mark."""
     if ":" in cell and (clock := CLOCK.fullmatch(cell)):
         return time_of_day(clock)
+    if (":" in cell or "T" in cell) and (elapsed := span(cell)) is not None:
+        return elapsed
     cell, scale = cell.translate(_TIDY), 1.0
     if not cell[-1:].isdigit():  # a unit after it, or an accountant's minus: (1.5), 1.5-
         cell = re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", cell)
@@ -59,6 +63,8 @@ def number(cell: str, group_mark: str = "") -> float:
 
 def unit(cell: str) -> str:
     """Return the unit that `number` gives this cell in, if the cell has one: "s" for "1.5 ms"."""
+    if span(cell) is not None and not CLOCK.fullmatch(cell):
+        return "s"
     match = _WITH_UNIT.fullmatch(cell.translate(_TIDY))
     return next(u for u in _UNITS if re.fullmatch(_UNITS[u], match["unit"])) if match else ""
 
@@ -102,9 +108,10 @@ class Columns:
     format: str
     values: dict[Channel, np.ndarray]  # of one length
     clocks: set[int] = field(default_factory=set)  # numbers of those that are times of day
-    rate: float | None = None  # what the file says of its samples, apart from any time column
+    rate: StatedRate | None = None  # what the file says of its samples, apart from any time column
     origin: float | None = None
     warnings: list[str] = field(default_factory=list)
+    midnight: datetime | None = None  # of the first row, if its date is spread over columns
 
 
 def seconds(unit: str) -> float | None:

@@ -62,6 +62,19 @@ def unround(name: str, times: np.ndarray, resolution: float) -> np.ndarray:
     return times - times[0]
 
 
+def several_runs(times: np.ndarray, rows: np.ndarray) -> str:
+    """Describe times that go back to their start, as a stepped simulation's do, or give ""."""
+    back = np.flatnonzero(np.diff(times) < 0) + 1
+    if not len(back) or np.diff([0, *back, len(times)]).min() < 4:
+        return ""
+    if (abs(times[back] - times[0]) > 0.01 * (times[back - 1] - times[0])).any():
+        return ""
+    return (
+        f"it holds {len(back) + 1} runs, one after another: time runs backwards at sample "
+        f"{rows[back[0]] + 1}, to where it began"
+    )
+
+
 def clock_warnings(written: np.ndarray, times: np.ndarray, resolution: float) -> list[str]:
     """Say what `unround` had to guess, or could not explain. All three are in seconds."""
     notes, steps = [], np.diff(times)

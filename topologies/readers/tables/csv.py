@@ -4,11 +4,12 @@ import itertools
 import math
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
-from topologies.readers.tables import cells
+from topologies.readers.tables import cells, date_parts, rates
 from topologies.readers.tables.cells import TIME, Columns, seconds
 from topologies.readers.tables.delimited import Sheet, read_sheet, too_many_rows
-from topologies.readers.tables.file import File, require
+from topologies.readers.tables.file import File, narrow, require
 from topologies.readers.tables.record import MAX_ROWS, Channel, RecordingError
 
 _SUFFIX = re.compile(r"(.+?)(?:\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|(?:\s+in\s+|\s*[_/, ]\s*)(\w+))")
@@ -21,6 +22,17 @@ _INTERVAL = re.compile(
 )
 _START = re.compile(r"^\W*[tx]0(?= *(=|$))|^start$", re.I)
 _QUANTITY = re.compile(r"(-?)(\d+(?:[.,]\d+)*(?:[eE][+-]?\d+)?)\s*([^\W\d]*)")
+# An ADF file, as ATP's converters write it, may open with the time step and the time's name.
+_ADF_STEP = re.compile(
+    rb"[ \t]*(\d*\.?\d+\.?(?:[eE][+-]?\d+)?)(?:[ \t,]+([^\W\d]\w*))?[\s,]*([/%]|$)"
+)
+
+
+class _Setting(NamedTuple):
+    label: re.Pattern[str]
+    value: float
+    unit: str
+    last_digit: float  # what the value's last written digit is worth
 
 
 def read_columns(file: File) -> tuple[Sheet, Columns]:
@@ -32,10 +44,24 @@ def read_columns(file: File) -> tuple[Sheet, Columns]:
     sheet = read_sheet(file.name, file.read(), warnings)
     if len(sheet.values) < 2:
         raise RecordingError(f"{file.name}: fewer than two rows of numbers. Export it again.")
+    if rate := _rate_in_first_line(file, sheet):
+        sheet = replace(sheet, above=sheet.above[1:])
     values = dict(zip(channels(sheet), sheet.values.T, strict=True))
     clocks = {c + 1 for c in sheet.clocks}
-    stated = stated_rate(sheet), stated_start(sheet)
-    return sheet, Columns(file.path, sheet.description, values, clocks, *stated, warnings)
+    stated = rate or stated_rate(sheet), stated_start(sheet)
+    columns = Columns(file.path, sheet.description, values, clocks, *stated, warnings)
+    date_parts.join(sheet, columns)
+    return sheet, columns
+
+
+def _rate_in_first_line(file: File, sheet: Sheet) -> rates.StatedRate | None:
+    """Read a first line such as "5e-4 time //comment". In an .adf file, the step may be alone."""
+    match = _ADF_STEP.match(narrow(file.head).partition(b"\n")[0])
+    if not match or not sheet.above or not 1e-15 < (step := float(match[1])) < 1:
+        return None
+    if file.suffix != ".adf" and not TIME.search((match[2] or b"").decode()):
+        return None
+    return rates.from_step(step, rates.last_digit(match[1].decode()))
 
 
 def _check_rows(file: File) -> None:
@@ -138,24 +164,26 @@ def channels(sheet: Sheet) -> list[Channel]:
     return list(facts.values())
 
 
-def stated_rate(sheet: Sheet) -> float | None:
+def stated_rate(sheet: Sheet) -> rates.StatedRate | None:
     """Read the rate from a setting such as "Sample rate: 4 kHz" or "tInc = 1e-3"."""
-    for label, value, unit in _settings(sheet, _RATE, _INTERVAL):
-        if label is _INTERVAL and value > 0:
-            value = 1 / value / (seconds(unit) or 1)
-        elif label is _RATE:
-            value *= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.get(unit[:1], 1)
-        if 1e-6 < value < 1e15:
-            return value
+    for label, value, unit, digit in _settings(sheet, _RATE, _INTERVAL):
+        if label is _INTERVAL:
+            scale = seconds(unit) or 1
+            if 1e-15 < value * scale < 1e6:
+                return rates.from_step(value * scale, digit * scale)
+        else:
+            scale = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.get(unit[:1], 1)
+            if 1e-6 < value * scale < 1e15:
+                return rates.from_rate(value * scale, digit * scale)
     return None
 
 
 def stated_start(sheet: Sheet) -> float | None:
     """Return the first row's time, from a setting such as "t0 = -0.2"."""
-    return next((v * (seconds(unit) or 1) for _, v, unit in _settings(sheet, _START)), None)
+    return next((s.value * (seconds(s.unit) or 1) for s in _settings(sheet, _START)), None)
 
 
-def _settings(sheet: Sheet, *labels: re.Pattern[str]) -> list[tuple[re.Pattern[str], float, str]]:
+def _settings(sheet: Sheet, *labels: re.Pattern[str]) -> list[_Setting]:
     """Find each label found, with the value and unit that stand after it or under it."""
     rows = [*sheet.above, sheet.first]
     places = [
@@ -175,5 +203,6 @@ def _settings(sheet: Sheet, *labels: re.Pattern[str]) -> list[tuple[re.Pattern[s
             continue  # a date or a time of day
         bracket = re.search(r"[(\[](\w+)", beside)
         if abs(value := cells.number(match[1] + match[2])) < 1e15:
-            settings.append((label.re, value, match[3] or (bracket[1] if bracket else "")))
+            unit = match[3] or (bracket[1] if bracket else "")
+            settings.append(_Setting(label.re, value, unit, rates.last_digit(match[2])))
     return settings

@@ -12,6 +12,25 @@ DAY = 86400
 _MOST_SHAPES = 20  # ways of writing a time, among the rows of one block
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SLOT = 2.0**20  # seconds set aside for each date, until the order of day and month is known
+_HMS = r"(?P<hours>\d{1,9}):(?P<minutes>\d\d):(?P<seconds>\d\d(?:[.,]\d+)?)"
+# A span of time, as pandas and Python write it, as .NET and MATLAB do, and as ISO 8601 does.
+_SPANS = (
+    re.compile(rf"(?P<days>-?\d{{1,6}}) days?,? \+?{_HMS}"),
+    re.compile(rf"(?P<minus>-)?(?:(?P<days>\d{{1,6}})[.:](?=\d\d:))?{_HMS}"),
+    re.compile(
+        r"(?P<minus>-)?P(?:(?P<days>-?\d{1,6})D)?T(?=\d)(?:(?P<hours>\d{1,9})H)?"
+        r"(?:(?P<minutes>\d{1,9})M)?(?:(?P<seconds>\d{1,9}(?:[.,]\d+)?)S)?"
+    ),
+)
+
+
+def span(cell: str) -> float | None:
+    """Read a span of time such as "0 days 00:00:01.5" or "PT1.5S" as seconds, if this is one."""
+    if not (match := next(filter(None, (form.fullmatch(cell) for form in _SPANS)), None)):
+        return None
+    sizes = {"days": DAY, "hours": 3600, "minutes": 60, "seconds": 1}
+    seconds = sum(float((match[part] or "0").replace(",", ".")) * sizes[part] for part in sizes)
+    return round(-seconds if match.groupdict().get("minus") else seconds, 9)
 
 
 def time_of_day(clock: re.Match[str]) -> float:

@@ -23,6 +23,8 @@ Reader = Callable[[str], float]
 Extra = tuple[int, Reader]  # a column that has no say in which lines are rows
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# A space does not end a cell in "0 days 00:00:01", nor before a unit, as in "Time (ms)  Va [kV]".
+_BETWEEN_SPACES = re.compile(r'"[^"]*"|-?\d+ days?,? \+?\d+:\S+|\S+(?: [(\[]\S+)?')
 _HEAD_LINES = 400
 _HEAD_CELLS = 200_000  # bounds the search for the table, which looks at each cell several times
 
@@ -32,8 +34,7 @@ Rows = list[list[str]]
 def split(line: str, separator: str) -> list[str]:
     line = line.strip("\r\x1a\x00").replace("\r", " ")
     if separator == " ":
-        # Units belong to the name before them: "Time (ms)  Va [kV]".
-        return [c.strip('"') for c in re.findall(r'"[^"]*"|\S+(?: [(\[]\S+)?', line)]
+        return [cell.strip('"') for cell in _BETWEEN_SPACES.findall(line)]
     if '"' not in line or len(line) > csv.field_size_limit():
         return [cell.strip() for cell in line.split(separator)]
     return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
@@ -163,8 +164,7 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
             f"{name}: no table of numbers in its first {_HEAD_LINES} lines. A CSV file has one "
             f"row a sample and up to {MAX_CHANNELS:,} columns; COMTRADE is opened by its .cfg."
         )
-    above = [split(line.lstrip("#%/ "), separator) for line in lines[:start]]
-    above = [row for row in above if any(row)]
+    above = _heading([line.lstrip("#%/ ") for line in lines[:start]], separator, columns[-1] + 1)
     if separator == "," and above and 3 <= len(above[-1]) <= (len(columns) + 1) // 2:
         raise RecordingError(
             f"{name}:{start + 1}: {len(columns)} numbers under {len(above[-1])} names: the comma "
@@ -200,6 +200,28 @@ def read_sheet(name: str, data: bytes, warnings: list[str]) -> Sheet:
         return table.numbers([], (column, read))[:, -1]
 
     return Sheet(above, beside, first, columns, values, clocks, separator, zones, body, again)
+
+
+def _heading(lines: list[str], separator: str, width: int) -> Rows:
+    """Split the lines above the numbers. Names may have another separator than the numbers do."""
+    rows = [split(line, separator) for line in lines]
+    if not any(len(row) >= width for row in rows):
+        for other in _SEPARATORS:
+            resplit = [split(line.rstrip(f" \t\r{other}"), other) for line in lines]
+            if any(len(row) == width and _look_like_names(row) for row in resplit):
+                rows = [b if len(b) == width else a for a, b in zip(rows, resplit, strict=True)]
+                break
+    return [row for row in rows if any(row)]
+
+
+def _look_like_names(words: list[str]) -> bool:
+    """Tell names from a title's words: they begin with the time, or two differ in one letter."""
+    letters_apart = (
+        sum(x != y for x, y in zip(a, b, strict=True))
+        for a, b in itertools.pairwise(words)
+        if len(a) == len(b)
+    )
+    return bool(cells.TIME.search(words[0])) or 1 in letters_apart
 
 
 def _head(name: str, data: bytes) -> list[bytes]:

@@ -66,15 +66,15 @@ class File:
         with self.open() as stream:
             return stream.read(count)
 
-    def beside(self, suffix: str) -> "File | None":
-        """Find the file with the same stem and this suffix, in any mix of cases."""
-        path = self.path
-        exact = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    def beside(self, suffix: str, stem: str = "") -> "File | None":
+        """Find the file with this suffix, and the same stem or this one, in any mix of cases."""
+        path, stem = self.path, stem or self.path.stem
+        exact = path.with_name(stem + (suffix.upper() if path.suffix.isupper() else suffix))
         try:
             if exact.is_file():
                 return File(exact)
             files = sorted(p for p in path.parent.iterdir() if p.name.lower() == exact.name.lower())
-            files = sorted(filter(Path.is_file, files), key=lambda p: p.stem != path.stem)
+            files = sorted(filter(Path.is_file, files), key=lambda p: p.stem != stem)
         except OSError:
             return None
         return File(files[0]) if files else None

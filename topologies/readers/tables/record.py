@@ -37,6 +37,7 @@ class Channel:
     rated_peak: float | None = None  # the phase peak that the transformer's rating implies
     to_primary: float = 1.0
     second_name: str = ""  # from another row of a table's heading, such as its station
+    aliases: tuple[str, ...] = ()  # other names by which a user may ask for it
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,9 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     # From each of these times on, the table's own clock is so many seconds further ahead.
     clock_changes: list[tuple[float, float]] = field(default_factory=list)
+    has_solver_steps: bool = False  # they are uneven by design, so a long one is no lost sample
+    advice: str = ""  # for the user, should it turn out to hold no voltages
+    has_names_beside: bool = False  # they come from another file, which a run does not rely on
     status: list[StatusChannel] = field(default_factory=list)
     # This gives 0, 1 or NaN at each of `times`. No state is parsed until it is called.
     states: Callable[[StatusChannel], np.ndarray] = _no_states

@@ -122,6 +122,11 @@ def _through_clock_changes(
 
 
 def _check_rising(name: str, times: np.ndarray, rows: np.ndarray) -> None:
+    if runs := clock.several_runs(times, rows):
+        raise RecordingError(
+            f"{name}: {runs}. Export one run on its own or, if a column numbers the runs, pick one "
+            "as in where: {run: 1}."
+        )
     if (back := np.flatnonzero(~(np.diff(times) >= 0))).size:
         raise RecordingError(
             f"{name}: time runs backwards, by {times[back[0]] - times[back[0] + 1]:g} s, at row "

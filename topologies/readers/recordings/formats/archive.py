@@ -41,10 +41,11 @@ class Member(File):
         with _opened(self.archive) as archive, archive.open(self.info) as stream:
             yield stream
 
-    def beside(self, suffix: str) -> "Member | None":
-        wanted = f"{self.inner.parent / self.inner.stem}{suffix}".lower()
+    def beside(self, suffix: str, stem: str = "") -> "Member | None":
+        stem = stem or self.inner.stem
+        wanted = f"{self.inner.parent / stem}{suffix}".lower()
         alike = [m for m in members(self.archive) if str(m.inner).lower() == wanted]
-        return min(alike, key=lambda m: m.inner.stem != self.inner.stem, default=None)
+        return min(alike, key=lambda m: m.inner.stem != stem, default=None)
 
 
 def matches(file: File) -> bool:
@@ -58,7 +59,7 @@ def recording_in(file: File, suffixes: set[str]) -> Member:
     known = [m for m in files if m.suffix in suffixes]
     # A CSV file beside a relay's record is most often its list of events.
     candidates = [m for m in known if m.suffix not in (".csv", ".zip")] or known
-    candidates = candidates or [m for m in files if m.suffix == ".dat"] or files
+    candidates = candidates or [m for m in files if m.suffix in (".dat", ".out")] or files
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:

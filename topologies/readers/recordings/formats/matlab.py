@@ -2,7 +2,8 @@
 
 Version 7.3 is HDF5, and is read by h5py. Older versions follow MathWorks' "MAT-File Format".
 SciPy reads these too, but believes the sizes in a file: one damaged byte can make it fill the
-memory or stall. Here every size is checked against the bytes that are there.
+memory or crash. Here every size is checked against the bytes that are there. A child process would
+contain that, but SciPy also refuses the matrices that ATP's converters store by rows.
 """
 
 import contextlib
@@ -16,8 +17,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from topologies.errors import listing
+from topologies.readers.recordings.formats import modelica
 from topologies.readers.recordings.formats.interface import Format, Options
-from topologies.readers.recordings.from_columns import Array, array_record
+from topologies.readers.recordings.from_columns import Array, array_record, waveform_record
 from topologies.readers.tables.file import File, require, unread
 from topologies.readers.tables.record import MAX_UNPACKED, Record, RecordingError
 
@@ -25,7 +27,7 @@ MAX_ARRAYS = 20_000
 MAX_DEPTH = 30  # structures within structures
 
 # Real numbers, text, a structure, an array of cells or structures, or nothing of use.
-Value: TypeAlias = "np.ndarray | str | dict[str, Value] | list[Value] | Object | None"
+Value: TypeAlias = "np.ndarray | str | dict[str, Value] | list[Value] | Object | Characters | None"
 
 _TYPES_4 = ("f8", "f4", "i4", "i2", "u2", "u1")
 _TYPES = {
@@ -55,6 +57,13 @@ class Object:
     """An object, such as a timeseries or a table, has a layout that MATLAB does not publish."""
 
     kind: str
+
+
+@dataclass(frozen=True)
+class Characters:
+    """A version 4 file holds text as a matrix of character codes."""
+
+    codes: np.ndarray
 
 
 class Budget:
@@ -88,7 +97,9 @@ def version_4_order(head: bytes | memoryview) -> str | None:
     """Return the byte order, if a version 4 matrix begins here. Such a file has no signature."""
     for order, machine in (("<", 0), (">", 1000)) if len(head) >= 20 else ():
         kind, rows, columns, imaginary, name = struct.unpack_from(f"{order}5i", head)
-        known = 0 <= kind - machine < 60 and kind % 10 < 3 and imaginary in (0, 1)
+        # The type's four digits are the machine, 1 if stored by rows, the precision, and 1 if text.
+        known = 0 <= kind - machine < 200 and kind % 100 < 60 and kind % 10 < 3
+        known = known and imaginary in (0, 1)
         if known and min(rows, columns) >= 0 and 0 < name < 1000:
             return order
     return None
@@ -105,9 +116,11 @@ def version_4(file: File, budget: Budget) -> dict[str, Value]:
         end = start + rows * columns * dtype.itemsize * (1 + imaginary)
         if end > len(data):
             raise budget.damaged(f"a matrix of {rows:,} by {columns:,} does not fit in it")
-        if kind % 10 == 0 and not imaginary:
+        if kind % 10 < 2 and not imaginary:
+            by_rows = kind % 1000 >= 100
             values = np.frombuffer(data[start:end], dtype)
-            variables[_name(data[20:start])] = values.reshape((rows, columns), order="F")
+            values = values.reshape((rows, columns), order="C" if by_rows else "F")
+            variables[_name(data[20:start])] = Characters(values) if kind % 10 else values
         data = data[end:]
     return variables
 
@@ -301,9 +314,12 @@ def read(file: File, options: Options) -> Record:
         version, parse = "7.3", variables
     else:
         version, parse = "5 to 7", version_5
-    parts = [
-        a for name, value in parse(file, Budget(file.name)).items() for a in _flat(name, value)
-    ]
+    stored = parse(file, Budget(file.name))
+    numbers = {name: v for name, v in stored.items() if isinstance(v, np.ndarray)}
+    texts = {name: v.codes for name, v in stored.items() if isinstance(v, Characters)}
+    if result := modelica.columns(file.path, numbers, texts):
+        return waveform_record(result, options.sample_rate)
+    parts = [a for name, value in stored.items() for a in _flat(name, value)]
     arrays = [a for a in parts if isinstance(a, Array)]
     objects = [a for a in parts if isinstance(a, str)]
     try:

@@ -33,6 +33,18 @@ _KINDS = (
         (".pl4",),
     ),
     _Kind(
+        "a SPICE .raw file, as LTspice and ngspice write it",
+        "Export the voltages as text: in LTspice's waveform viewer with File > Export data as "
+        "text, or in ngspice with wrdata.",
+        # LTspice writes the header in UTF-16, with a zero byte after each letter.
+        rb"(?s)(\xff\xfe)?T\0?i\0?t\0?l\0?e\0?:.*\n\0?N\0?o\0?\.\0? \0?V\0?a\0?r",
+    ),
+    _Kind(
+        "PSCAD's list of channels, and holds no samples",
+        "Name the table beside it, such as case_01.out.",
+        rb"\s*PGB\( *\d+ *\)",
+    ),
+    _Kind(
         "a PQDIF (IEEE 1159.3) file",
         "Export the waveform as COMTRADE or CSV, from the meter's software or PQDiffractor.",
         rb"\x40\x14\x11\x4a\x9f\xe4\xcf\x11",

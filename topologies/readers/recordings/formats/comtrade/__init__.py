@@ -22,6 +22,7 @@ from topologies.readers.recordings.formats.comtrade.samples import (
 from topologies.readers.recordings.formats.interface import Format, Options
 from topologies.readers.tables.clock import clock_warnings, unround
 from topologies.readers.tables.file import File, narrow
+from topologies.readers.tables.rates import doubts_of_times
 from topologies.readers.tables.record import MAX_HEADER_BYTES, Record, RecordingError, StatusChannel
 
 _WRAPS = np.array([2**15, 2**16, 10**6, 2**24, 10**9, 2**31, 2**32, 10**10], dtype=float)
@@ -192,6 +193,8 @@ def read(file: File, options: Options) -> Record:
 
     clocks = header.rates, samples.numbers, samples.stamps, header.tick, options.sample_rate
     times, timing = comtrade_times(file.name, *clocks, warnings)
+    if not options.sample_rate:
+        warnings += doubts_of_times(times)
     return Record(
         file.path,
         f"COMTRADE {header.revision} {header.data_type}"

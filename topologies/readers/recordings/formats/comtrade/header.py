@@ -20,6 +20,8 @@ from topologies.readers.tables.record import (
 
 _TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _UNPOINTED = re.compile(r"(?<![:\d])(\d\d?:\d\d?:)(?=0*[1-9]\d\d)(\d+)")
+# The total adds nothing to the other two counts, and some recorders give it a letter too.
+_COUNTS = re.compile(r"(?:\d+ *[A-Z]{0,2})?,(\d+) *A?(?:,(\d*) *D?)?,*", re.IGNORECASE)
 _RATE_LINE = re.compile(r"[\d.eE+ ]+, *\d+[ ,]*")
 
 
@@ -141,7 +143,7 @@ def read_header(name: str, data: bytes) -> Header:
 
 def _channel_lines(lines: _Lines) -> tuple[list[Analog], list[StatusChannel]]:
     fields = lines.take("the channel counts, such as 12,8A,4D")
-    counts = re.fullmatch(r"\d*,(\d+) *A?(?:,(\d*) *D?)?,*", ",".join(fields), re.IGNORECASE)
+    counts = _COUNTS.fullmatch(",".join(fields))
     if not counts:
         raise lines.wrong()
     analog, status = (lines.count(n, MAX_CHANNELS, "channels") for n in counts.groups(""))
