@@ -160,3 +160,8 @@ def test_df_alone_is_a_deviation_with_a_warning_until_its_unit_is_given(tmp_path
     lines = [f"{n},-0.04" for n in range(4)]
     assert "may be dF/dt" in load(traced(tmp_path, "t,df", lines)).warnings[0]
     assert not load(traced(tmp_path, "t,df", lines, {"unit": "Hz"})).warnings
+
+
+def test_an_infinite_cell_does_not_turn_decimal_points_into_thousands(tmp_path):
+    (log,) = run(**traced(tmp_path, *rows("50.020", "inf", "49.980"))).samples
+    np.testing.assert_allclose(log["f_true"], 50.02 - 0.02 * log["t"], atol=1e-9)

@@ -41,6 +41,7 @@ def test_the_usual_rate_that_the_digits_allow_is_taken(tmp_path, setting, rate):
         ("Sample rate: 6.4 kHz", 6400),
         ("Sample rate: 1.3 kHz", 1300),
         ("Sample rate: 1234", 1234),
+        ('"Sample rate: 6,400.0"', 6400),
     ],
 )
 def test_an_exact_rate_is_left_alone(tmp_path, setting, rate):

@@ -93,7 +93,8 @@ def group_mark(cells: list[str]) -> str:
         # But 50 beside 50.012 is the same quantity without its zeros, and 0 tells nothing.
         decimal = abs(number(marked[0]))
         plain = [abs(number(cell)) for cell in cells if mark not in cell]
-        if sum(x > 0 and not abs(x - decimal) <= decimal / 4 for x in plain) > 0.01 * len(cells):
+        unlike = [x for x in plain if 0 < x < math.inf and not abs(x - decimal) <= decimal / 4]
+        if len(unlike) > 0.01 * len(cells):
             return mark
     return ""
 

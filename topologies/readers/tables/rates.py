@@ -59,7 +59,7 @@ def from_step(step: float, digit: float) -> StatedRate:
 def from_rate(rate: float, digit: float) -> StatedRate:
     """Settle a stated rate, such as 7.7 kHz for 7680 Hz. `digit` is the hertz in its last digit."""
     usual = _usual_rate(rate, rate - digit / 2, rate + digit / 2)
-    if not usual or _is_whole(1e6 / rate):
+    if not usual or usual == rate or _is_whole(1e6 / rate):
         return StatedRate(rate)
     return _taken_for(usual, rate, f"the stated rate, {rate:g} Hz, has only {_digits(rate, digit)}")
 
