@@ -30,7 +30,7 @@ def demo(browser: Any, folder: Path) -> Iterator[Any]:
 
 def words(page: Any) -> str:
     """Give the text of the overview. The picture keeps it, so that a test can see it go stale."""
-    parts = page.locator("#headline, #run .card").all_inner_texts()
+    parts = page.locator("#headline, #run .card:visible").all_inner_texts()
     return " ".join(" ".join(parts).split())
 
 

@@ -16,8 +16,10 @@ def test_the_page_draws_the_stages_the_breakers_and_the_balance(browser, tmp_pat
     balance = log["shed_mw"] + log["governor_mw"] + log["damping_mw"] - log["lost_mw"]
     with opened(browser, run.report()) as page:
         assert "nadir" in page.text_content("#headline")
-        assert trace(page, "grid-frequency", "load shed", "x") == opened_at
-        assert trace(page, "grid-frequency", "nadir", "y") == [run.summary["grid"]["nadir_hz"]]
+        assert list(trace(page, "grid-frequency", "load shed", "x")) == opened_at
+        assert list(trace(page, "grid-frequency", "nadir", "y")) == [
+            run.summary["grid"]["nadir_hz"]
+        ]
         assert plot(page, "grid-frequency", "plot.layout.annotations.map(a => a.y)") == [
             49,
             48.7,
