@@ -6,6 +6,16 @@ import traceback
 from typing import Any, Self
 
 
+class Interrupted(KeyboardInterrupt):
+    """The run was told to stop while it waited for something that has still not answered."""
+
+
+def is_interrupted() -> bool:
+    """Say whether the `Interrupts` that is in force has been raised. A long wait looks at this."""
+    owner = getattr(signal.getsignal(signal.SIGINT), "__self__", None)
+    return isinstance(owner, Interrupts) and owner.raised
+
+
 class Interrupts:
     def __init__(self) -> None:
         self.raised = False

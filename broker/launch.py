@@ -12,7 +12,7 @@ from broker.cluster.client import Cluster
 from broker.engines.placement import Placement, place
 from broker.engines.supervisor import Supervisor
 from broker.errors import RunError
-from broker.interrupts import Interrupts
+from broker.interrupts import Interrupted, Interrupts
 from broker.run_folder import folder
 from broker.run_folder.run_state import RunState
 from nodes.plan import NEVER
@@ -83,6 +83,8 @@ def _run(
                 Supervisor(state, placement, interrupts, lambda: observe(_progress(state))).run()
             else:
                 run_inline(state, interrupts, lambda: observe(_progress(state)))
+        except Interrupted:
+            pass  # it is recorded below, as any other interruption is
         except Exception as error:
             state.close("failed", str(error))
             raise

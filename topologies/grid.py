@@ -8,11 +8,13 @@ from topologies import presets, relays
 from topologies.errors import KeyPath, Problem, listing
 from topologies.parts import parts_of, response_part
 from topologies.resolved import Resolved
-from topologies.schema import Node, Settings
+from topologies.schema import CASE_EVENTS, LEAST_CASE_S, Grid, Node, Settings
 from topologies.timing import sample_at
 
 SHORTEST_DELAY_S = 0.01  # below this, the nodes would do little but wait for the grid
 LONGEST_TICK_S = 0.1  # an injected event waits for up to this long
+CASE_REACH_S = 0.02  # a bus's frequency is interpolated from ANDES's steps up to this far ahead
+_OF_THE_BUILT_IN = "base_mw", "inertia", "damping", "governor"
 _OF_A_PLANT = "load_mw", "generation_mw", "response"
 
 
@@ -25,17 +27,24 @@ class Lookahead(NamedTuple):
 
 def kind(settings: Settings) -> str:
     """Name the row of `broker.grid.GRIDS` that solves this topology's grid."""
-    return "swing"
+    return "andes" if has_case(settings) else "swing"
+
+
+def has_case(settings: Settings) -> bool:
+    return bool(settings.grid and settings.grid.case)
 
 
 def reach(settings: Settings) -> int:
     """Count the samples past a tick's end whose actions the grid needs, to solve that tick."""
-    return 0
+    return sample_at(CASE_REACH_S, settings.sample_rate) if has_case(settings) else 0
 
 
 def bus_of(topology: Resolved, name: str) -> int:
-    """Say which of the grid's buses a node measures, and acts on. The built-in grid has one."""
-    return 0
+    """Say which of the grid's buses a node measures, and acts on.
+
+    The built-in grid has one bus. With a case each node has its own, in the order of the nodes.
+    """
+    return list(topology.graph).index(name) if has_case(topology.settings) else 0
 
 
 def delay(seconds: float, sample_rate: float) -> int:
@@ -80,6 +89,7 @@ def errors(settings: Settings) -> Iterator[Problem]:
     yield from _shedding(settings)
     if not settings.grid:
         return
+    yield from _keys_of_a_case(settings.grid) if has_case(settings) else _built_in(settings.grid)
     if settings.frequency:
         message = 'cannot stand beside grid, which sets the frequency. Use "grid: {events: …}".'
         yield Problem(("frequency",), message)
@@ -127,6 +137,36 @@ def warnings(settings: Settings) -> Iterator[Problem]:
             f'Choose a relay, such as "relay: {preset}".'
         )
         yield Problem(("nodes", names[0], "generation_mw"), message)
+
+
+def _built_in(keys: Grid) -> Iterator[Problem]:
+    """Check that the built-in grid has its own keys, and none of a case's."""
+    for key in ("base_mw", "inertia"):
+        if getattr(keys, key) is None:
+            yield Problem(("grid", key), 'is missing. Give it, or else name a "case" to simulate.')
+    if keys.dyr:
+        yield Problem(("grid", "dyr"), 'needs a "case": the network to which its machines belong.')
+    for n, event in enumerate(keys.events):
+        for key in filter(dict(event).get, CASE_EVENTS):
+            message = 'needs a "case", since the built-in grid has no buses or lines. Use lose_mw.'
+            yield Problem(("grid", "events", n, key), message)
+
+
+def _keys_of_a_case(keys: Grid) -> Iterator[Problem]:
+    """Check that a grid with a case has none of the built-in grid's keys."""
+    for key in _OF_THE_BUILT_IN:
+        if key in keys.model_fields_set and getattr(keys, key) is not None:
+            message = "is a key of the built-in grid. A case has its own machines, so remove it."
+            yield Problem(("grid", key), message)
+    for n, event in enumerate(keys.events):
+        if event.lose_mw is not None:
+            message = (
+                'is an event of the built-in grid. For a case, use "trip_generator: {bus: …}".'
+            )
+            yield Problem(("grid", "events", n, "lose_mw"), message)
+        elif event.at < LEAST_CASE_S:
+            message = f"must be at least {LEAST_CASE_S:g} s, since a case starts in a steady state."
+            yield Problem(("grid", "events", n, "at"), message)
 
 
 def _lookaheads(settings: Settings) -> Iterator[Lookahead]:

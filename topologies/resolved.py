@@ -90,10 +90,12 @@ class Resolved:
 
     @property
     def files(self) -> list[Path]:
-        """List the recordings, phasor tables and traces that the topology names."""
+        """List the recordings, phasor tables, traces and case files that the topology names."""
         named: list[Any] = [change.trace for change in self.settings.frequency]
         named += [node.recording or node.phasors for node in self.settings.nodes.values()]
-        return [Path(file) for keys in named if keys for file in named_files(keys).values()]
+        files = [file for keys in named if keys for file in named_files(keys).values()]
+        files += self.settings.grid.files.values() if self.settings.grid else ()
+        return [Path(file) for file in files]
 
     def changed(self, **keys: Any) -> "Resolved":
         """Copy the topology and change top-level keys that no check uses, such as `seed`."""

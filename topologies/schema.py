@@ -35,6 +35,8 @@ from topologies.parameters import NUMBER, parameter_keys, with_keys
 from topologies.parsing.document import Unquoted
 
 MOST_STAGES = 10  # of one key of a relay
+CASE_EVENTS = "trip_generator", "open_line", "fault"  # the keys of an event that need a `case`
+LEAST_CASE_S = 0.001  # before a case's first event, and from an event's start to its end
 
 # `estimator: nss` is short for `estimator: {kind: nss}`, and so on.
 SHORTHAND = {
@@ -75,6 +77,12 @@ def _channel(value: Any) -> Any:
 def _cell(value: Any) -> str:
     if not isinstance(value, str | numbers.Real):
         raise ValueError("must be a word or a number, as the table has it.")
+    return str(value)
+
+
+def _bus(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
+        raise ValueError("must be one bus's number or name, as the case has it.")
     return str(value)
 
 
@@ -526,32 +534,89 @@ class Governor(Model):
     headroom_mw: Megawatts | None = _key(None, "The most that it can add; no limit by default.")
 
 
+Bus = Annotated[str, BeforeValidator(_bus, json_schema_input_type=str | int)]
+Ordinal = Annotated[int, Field(ge=1, le=10**6), NUMBER]
+Lasting = Annotated[float, Field(ge=LEAST_CASE_S, le=1e9), NUMBER]
+Ohms = Annotated[float, Field(ge=0, le=1e9), NUMBER]
+
+
+class TripGenerator(Model):
+    bus: Bus = _key(..., "The generator's bus, by number or by name.")
+    unit: Ordinal | None = _key(None, "Which of those in service there, from 1; all by default.")
+
+
+@with_keys({"from": (Bus, _key(..., "The bus at one end, by number or by name."))})
+class OpenLine(Model):
+    to: Bus = _key(..., "The bus at the other end.")
+    circuit: Ordinal | None = _key(None, "Which of those in service there, from 1; all by default.")
+    duration: Lasting | None = _key(None, "Seconds until it closes again; never by default.")
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return getattr(self, "from"), self.to
+
+
+class Fault(Model):
+    """All three phases are shorted to ground. With no impedance, the fault is almost bolted."""
+
+    bus: Bus = _key(..., "The faulted bus, by number or by name.")
+    duration: Lasting = _key(0.1, "Seconds until it clears.")
+    resistance: Ohms = _key(0.0, "Ohms from each phase to ground.")
+    reactance: Ohms = _key(0.0, "Ohms, in series with that resistance.")
+
+
 class GridEvent(Model):
-    """Events add up."""
+    """Give `lose_mw` for the built-in grid, and one of the others for a `case`. Events add up."""
 
     at: Seconds = _key(..., "When it happens, in seconds.")
-    lose_mw: Annotated[float, Field(ge=-1e9, le=1e9), NUMBER] = _key(
-        ..., "Generation that is lost. A negative amount is a loss of load."
+    lose_mw: Annotated[float, Field(ge=-1e9, le=1e9), NUMBER] | None = _key(
+        None, "Generation that is lost. A negative amount is a loss of load."
     )
+    trip_generator: TripGenerator | None = _key(None, "A generator of the case trips for good.")
+    open_line: OpenLine | None = _key(None, "A line or a transformer of the case opens.")
+    fault: Fault | None = _key(None, "A bus of the case has a short circuit.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        _exactly_one(self, "lose_mw", *CASE_EVENTS)
+        return self
+
+    @property
+    def until(self) -> float | None:
+        """When the fault clears or the line closes again, if it does."""
+        lasting = self.fault or self.open_line
+        return self.at + lasting.duration if lasting and lasting.duration else None
 
 
 class Grid(Model):
-    """A grid takes the place of `frequency`. The nodes' trips and responses then move it."""
+    """A grid takes the place of `frequency`. The nodes' trips and responses then move it.
 
-    base_mw: Annotated[float, Field(gt=0, le=1e9), NUMBER] = _key(
-        ..., "The system's size, on which inertia, damping and droop are given."
+    Give `base_mw` and `inertia` for the built-in grid, or else a `case` for ANDES to simulate.
+    """
+
+    base_mw: Annotated[float, Field(gt=0, le=1e9), NUMBER] | None = _key(
+        None, "The system's size, on which inertia, damping and droop are given."
     )
-    inertia: Annotated[float, Field(ge=0.1, le=1e3), NUMBER] = _key(
-        ..., "The inertia constant H, in seconds."
+    inertia: Annotated[float, Field(ge=0.1, le=1e3), NUMBER] | None = _key(
+        None, "The inertia constant H, in seconds."
     )
     damping: Annotated[float, Field(ge=0, le=100), NUMBER] = _key(
         1.0, "Per unit of load for one per unit of frequency."
     )
     governor: Governor | None = _key(None, "The machines' primary control; none by default.")
+    case: File | None = _key(
+        None, "A PSS/E case (.raw) or an ANDES case (.xlsx, .json). Each node is one of its buses."
+    )
+    dyr: File | None = _key(None, "The case's dynamic data; by default the .raw file's namesake.")
     events: Annotated[list[GridEvent], _or_empty([])] = _key([], "What befalls the grid.")
     acts_on: Annotated[Literal["network", "alone", "truth"], _cased(str.lower)] = _key(
         "network", "Which frequency drives the relays' breakers and the responses."
     )
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Give the paths that it names, by key."""
+        return {key: path for key, path in (("case", self.case), ("dyr", self.dyr)) if path}
 
 
 def _kind_of(what: str, kinds: dict[str, Any]) -> AfterValidator:

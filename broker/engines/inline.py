@@ -8,7 +8,7 @@ from functools import partial
 from broker.control import ControlPort
 from broker.errors import RunError
 from broker.grid.loop import Loop
-from broker.interrupts import Interrupts
+from broker.interrupts import Interrupted, Interrupts
 from broker.run_folder.run_state import RunState
 from nodes.closed_loop import buses_of
 from nodes.group import Group
@@ -86,7 +86,13 @@ def _step(
     while group.k < group.samples and not interrupts.raised:
         limit, pause = pace.grant(group.k)
         group.advance(limit)
-        _meet_grid(group, state.loop, buses)
+        try:
+            _meet_grid(group, state.loop, buses)
+        except Interrupted:
+            break
+        except RunError:
+            group.stop("interrupted")  # the nodes' logs are whole up to the grid's failure
+            raise
         if control.socket.poll(int(1000 * min(pause, FLUSH_S))):
             for command in control.take():
                 control.serve(command, state, group.k)

@@ -25,7 +25,7 @@ from broker.engines.placement import Placement
 from broker.errors import RunError
 from broker.hosts.local import LocalHost
 from broker.hosts.watchdog import POLL_S
-from broker.interrupts import Interrupts
+from broker.interrupts import Interrupted, Interrupts
 from broker.run_folder.run_state import RunState
 from nodes.closed_loop import Actions, buses_of
 from nodes.output.interface import GroupStats
@@ -98,6 +98,7 @@ class Supervisor:
         self.commands: list[Command] = []
         self.losses: list[int] = []
         self.actions: dict[int, Actions] = {}  # by group, for the tick that is ending
+        self.grid_failure: RunError | Interrupted | None = None
         self.started = self.ending = self.quitting = False
         self.next_poll = 0.0
 
@@ -108,7 +109,7 @@ class Supervisor:
             self.until(lambda: len(self.addresses) == len(self.alive) or self.interrupts.raised)
             if not self.interrupts.raised:
                 self.start()
-                self.until(lambda: self.alive <= self.finished or self.interrupts.raised)
+                self.until(self.is_over)
                 self.end_together()
                 self.state.end_stepping()
                 self.quitting = True
@@ -121,9 +122,14 @@ class Supervisor:
             for host in self.hosts:
                 host.close()
             self.context.destroy()
+        if self.grid_failure:
+            raise self.grid_failure
         if not self.alive and not self.finished and not self.interrupts.raised:
             name, node = next(iter(self.state.record["nodes"].items()))
             raise RunError(f"every node was lost. Node {name}: {node['lost']}.")
+
+    def is_over(self) -> bool:
+        return self.alive <= self.finished or self.interrupts.raised or bool(self.grid_failure)
 
     def jobs(self) -> list[dict[str, Any]]:
         state = self.state
@@ -230,7 +236,11 @@ class Supervisor:
         if not (loop and self.actions and self.alive <= self.actions.keys()) or self.quitting:
             return
         actions, self.actions = self.actions, {}
-        loop.solve(actions.values())
+        try:
+            loop.solve(actions.values())
+        except (RunError, Interrupted) as failure:
+            self.grid_failure = failure  # it is raised once the nodes have finished their logs
+            return
         for group in self.alive:
             answer = loop.answer(buses_of(self.state.plans(group)))
             self.send(group, {"do": "grid", "answer": answer})

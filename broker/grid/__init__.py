@@ -6,10 +6,12 @@ writes grid.csv and keeps the figures for the summary.
 
 from collections.abc import Callable
 
+from broker.grid.andes import Andes
 from broker.grid.interface import Grid
 from broker.grid.swing import Swing
 from topologies.resolved import Resolved
 
 GRIDS: dict[str, Callable[[Resolved], Grid]] = {
     "swing": Swing,
+    "andes": Andes,
 }

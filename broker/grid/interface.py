@@ -33,6 +33,8 @@ class Solved(NamedTuple):
 
 
 class Grid(Protocol):
+    warnings: list[str]  # what it found as it started that may make the results wrong
+
     def solve(self, first: int, count: int, powers: Powers) -> Solved:
         """Solve the next `count` samples, or raise RunError with the time and the cause.
 

@@ -31,6 +31,7 @@ class Loop:
         self._responses = _Responses(topology, self._bus_of, self._tick, self._reach)
         self._record = GridRecord(settings, write)
         self._grid = GRIDS[planned.kind(settings)](topology)
+        self.warnings = self._grid.warnings
 
     @property
     def first_untouched(self) -> int:

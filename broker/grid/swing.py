@@ -38,6 +38,7 @@ class Swing:
         fastest = (self._gain + self._damping) / self._two_h + 1 / self._lag_s
         self._steps = max(1, math.ceil(fastest / self._rate / _LONGEST_STEP))  # in one sample
         self._x = self._z = self._turns = 0.0
+        self.warnings: list[str] = []
         self.replan(topology)
 
     def replan(self, topology: Resolved) -> None:

@@ -84,6 +84,7 @@ class RunState:
         """Start the topology's grid, if it has one."""
         if self.topology.settings.grid:
             self.loop = Loop(self.topology, self._append_to_grid_file)
+            self.record["warnings"] = [*self.record["warnings"], *self.loop.warnings]
 
     def begin(self) -> None:
         """Note that the nodes are up."""

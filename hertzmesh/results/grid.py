@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import Finding, FindingKind, Severity, caveat
 from hertzmesh.results.summary import COLLAPSE_ABOVE, COLLAPSE_BELOW, GridSummary
-from hertzmesh.text.wording import megawatts
+from hertzmesh.text.wording import file_name, megawatts
 from nodes.plan import FREQUENCY_RANGE
 from topologies.schema import Grid, GridEvent
 
@@ -54,13 +54,26 @@ def describe_control(results: Results) -> str:
 
 
 def describe_grid(keys: Grid) -> str:
+    if keys.case:
+        files = " with ".join(map(file_name, keys.files.values()))
+        return f"{files}, simulated by ANDES; its frequency is that of the centre of inertia"
     governor = "with a governor" if keys.governor else "with no governor"
     return f"{keys.base_mw:,g} MW, an inertia of {keys.inertia:g} s, {governor}"
 
 
 def describe_event(event: GridEvent) -> str:
-    what = "generation" if event.lose_mw >= 0 else "load"
-    return f"the grid lost {abs(event.lose_mw):,g} MW of {what}"
+    if trip := event.trip_generator:
+        which = f"unit {trip.unit}" if trip.unit else "all generation"
+        return f"{which} at bus {trip.bus} tripped"
+    if line := event.open_line:
+        which = f"circuit {line.circuit}" if line.circuit else "every circuit"
+        until = f", until {event.until:g} s" if event.until else ""
+        return f"{which} from bus {line.ends[0]} to bus {line.ends[1]} opened{until}"
+    if event.fault:
+        return f"a three-phase fault at bus {event.fault.bus}, until {event.until:g} s"
+    lose_mw = event.lose_mw or 0.0
+    what = "generation" if lose_mw >= 0 else "load"
+    return f"the grid lost {abs(lose_mw):,g} MW of {what}"
 
 
 def _collapse(grid: GridSummary, nominal: float) -> Finding:

@@ -72,6 +72,9 @@ EXAMPLES = {
     "grid": "{base_mw: 100, inertia: 4}",
     "governor": "{droop: 0.05}",
     "events": "[{at: 1, lose_mw: 25}]",
+    "trip_generator": "{bus: 38}",
+    "open_line": "{from: 7, to: 8}",
+    "fault": "{bus: 7, duration: 0.1}",
     "response": "{limit_mw: 5}",
     "scenarios": "{slow links: {network.delay: 0.1}}",
 }
@@ -240,6 +243,10 @@ def _instead(path: KeyPath, value: Any) -> str:
         return "Write decimals with a point, not a comma."
     if key.isdigit() and model is schema.Settings:
         return "If it is a node, indent it under nodes."
+    if key == "at" and model in (schema.TripGenerator, schema.OpenLine, schema.Fault):
+        return f'Put it beside {path[-2]}, as in "{{at: 1, {path[-2]}: {{…}}}}".'
+    if key in ("type", "phases") and model is schema.Fault:
+        return "A case has the positive sequence only, so its faults are three-phase. Remove it."
     if _OTHER_NAMES.get(key) in model.model_fields:
         return f'Did you mean "{_OTHER_NAMES[key]}"?'
     homes = [other for other in _HOMES if key in other.model_fields]

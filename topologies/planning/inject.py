@@ -6,6 +6,7 @@ from typing import Any
 
 from topologies import overrides
 from topologies.errors import InputError
+from topologies.grid import has_case
 from topologies.parsing.document import Document
 from topologies.resolved import Resolved, as_data
 from topologies.timing import sample_at, sample_count
@@ -26,6 +27,11 @@ def inject(topology: Resolved, kind: str, event: Any, k: int) -> tuple[Resolved,
         raise InputError(f"{place}: inject {KINDS}, with its keys.")
     if kind == "grid" and not topology.settings.grid:
         raise InputError(f"{place}: this run has no grid. Change its frequency with --frequency.")
+    if kind in ("grid", "frequency") and has_case(topology.settings):
+        raise InputError(
+            f"{place}: ANDES simulates this run's grid, and takes no event once it has started. "
+            "Add the event to grid.events in the topology file, and run that again."
+        )
     if kind == "frequency" and topology.settings.grid:
         raise InputError(f"{place}: the grid sets this run's frequency. Use --grid lose_mw=10.")
     if "trace" in event:

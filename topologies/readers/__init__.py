@@ -1,11 +1,13 @@
 """Read the files that users bring. The rest of the product needs only these three entrances:
 
 `read_inputs`, here
-    Reads the recordings, frequency traces and phasor tables that a topology names.
+    Reads the recordings, frequency traces and phasor tables that a topology names, and checks it
+    against its grid's case.
 `recordings`
     Opens one recording and finds its voltages, for `hertzmesh recording` and `reproduce`.
 `feeders`
-    Reads a network model and writes it as a topology, for `hertzmesh import`.
+    Reads a network model and writes it as a topology, for `hertzmesh import`. It also starts the
+    simulation of a case in a closed loop.
 
 `tables/` parses delimited text for all of them, and `dynamics/` turns tables into true frequencies.
 An import contract in pyproject.toml keeps other code from reaching past the entrances.
@@ -46,6 +48,7 @@ def read_inputs(validated: Validated, names: list[str], folder: Path) -> Inputs:
         inputs = _with_recordings(inputs)
         if "duration" not in validated.broken:
             inputs = _with_tables(inputs, names)
+        inputs = _with_case(inputs, names)
     return inputs
 
 
@@ -73,7 +76,19 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
     if any(change.trace for change in settings.frequency):
         changes = [with_file(change, "trace") for change in settings.frequency]
         settings = settings.model_copy(update={"frequency": changes})
+    if grid := settings.grid:
+        files = {key: absolute(path) for key, path in grid.files.items()}
+        settings = settings.model_copy(update={"grid": grid.model_copy(update=files)})
     return settings.model_copy(update={"nodes": nodes})
+
+
+def _with_case(inputs: Inputs, names: list[str]) -> Inputs:
+    if not (inputs.settings.grid and inputs.settings.grid.case):
+        return inputs
+    from topologies.readers.feeders.andes.checks import check_case
+
+    settings, errors = check_case(inputs.settings, names)
+    return inputs._replace(settings=settings, errors=inputs.errors + errors)
 
 
 def _with_recordings(inputs: Inputs) -> Inputs:

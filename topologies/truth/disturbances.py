@@ -27,7 +27,8 @@ def disturbances(topology: Resolved, name: str, entries: Entries) -> list[float]
             if change.is_island or not only_sets_start:
                 times.append(change.at)
     if topology.settings.grid:
-        times += [event.at for event in topology.settings.grid.events]
+        events = topology.settings.grid.events
+        times += [event.at for event in events] + [event.until for event in events if event.until]
     if (pieces := topology.tables.phasors.get(name)) is not None:
         times += pieces["t"][(pieces["switching"] != 0) & (pieces["t"] >= 0)].tolist()
     if name in topology.voltages:

@@ -67,6 +67,14 @@ def import_model(
             metavar="SECONDS", help="To simulate. Default: until 9 s after the last event."
         ),
     ] = None,
+    closed_loop: Annotated[
+        bool,
+        typer.Option(
+            "--closed-loop",
+            help="PSS/E and ANDES: simulate the case during each run, so that the nodes' load "
+            "shedding and responses move its frequency.",
+        ),
+    ] = False,
 ) -> None:
     """Write a topology from a network model, with the voltages that its events cause."""
     from topologies.readers import feeders
@@ -75,7 +83,7 @@ def import_model(
     feeders.refuse_existing(path)  # before a long simulation, not only after it
     with _showing_progress() as progress:
         study = feeders.Study(
-            fault or (), open_line or (), trip_generator or (), dyr, duration, progress
+            fault or (), open_line or (), trip_generator or (), dyr, duration, progress, closed_loop
         )
         feeder = feeders.read_feeder(source, study)
     graph, notes = feeders.as_graph(feeder)
@@ -93,7 +101,14 @@ def import_model(
             f"Fault: {feeder.fault}. The lowest phase ranges from {lowest[worst]:.3f} per unit "
             f"at {worst} to {lowest[best]:.3f} at {best}."
         )
-    for line in (*lines, *notes, f"Run it with: hertzmesh run {terminal.quote(path)}"):
+    lines += [*notes, f"Run it with: hertzmesh run {terminal.quote(path)}"]
+    if feeder.closed_loop and feeder.closed_loop.loads_mw:
+        hertz = 0.99 * (feeder.nominal_frequency or 0)
+        lines += [
+            "No relay sheds load yet. To drop a tenth of each node's load_mw, add to the file:",
+            f"  relay: {{preset: none, under: [{{frequency: {hertz:g}, delay: 0.1, shed: 0.1}}]}}",
+        ]
+    for line in lines:
         terminal.out.print(line, soft_wrap=True)
 
 

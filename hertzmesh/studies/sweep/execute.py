@@ -41,10 +41,17 @@ def execute(
     sweep: "SweepPlan", finished: "Journal | Memory", team: Workers, progress: bool = True
 ) -> tuple[list[RunError], bool]:
     """Do the runs that `finished` lacks. Returns what failed, and whether it was interrupted."""
-    from hertzmesh.studies.sweep.dispatch import dispatch
+    from hertzmesh.studies.sweep.dispatch import ClusterExecutor, dispatch
     from hertzmesh.studies.sweep.display import showing_progress
     from hertzmesh.studies.sweep.journal import Journal
+    from topologies.grid import has_case
 
+    is_remote = isinstance(team.executor, ClusterExecutor)
+    if is_remote and any(has_case(case.topology.settings) for case in sweep.cases):
+        raise InputError(
+            "--cluster: a sweep does not send the files of grid.case to a cluster's workers. "
+            "Leave --cluster out, to use this machine's cores."
+        )
     quiet = contextlib.nullcontext(lambda: None)
     with (
         Interrupts() as interrupts,

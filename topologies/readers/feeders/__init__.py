@@ -1,11 +1,15 @@
 """Read network models. Each format's reader gives a `Feeder`, which is written as a topology."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from topologies.errors import InputError
 from topologies.readers.feeders.andes import read_andes
+from topologies.readers.feeders.andes.case import quiet
+from topologies.readers.feeders.andes.stepping import SimulationError, Stepper
+from topologies.readers.feeders.andes.ticks import Ticks
 from topologies.readers.feeders.edge_list import read_edge_list
 from topologies.readers.feeders.events import Study, parse_fault
 from topologies.readers.feeders.feeder import Feeder, read_text
@@ -15,8 +19,18 @@ from topologies.readers.feeders.opendss import read_opendss
 from topologies.readers.feeders.other_formats import refuse_other_formats
 from topologies.readers.feeders.pandapower import read_built_in, read_json
 from topologies.readers.feeders.topology_file import as_graph, refuse_existing, table_beside, write
+from topologies.schema import Settings
 
-__all__ = ["Study", "as_graph", "read_feeder", "refuse_existing", "table_beside", "write"]
+__all__ = [
+    "SimulationError",
+    "Study",
+    "as_graph",
+    "read_feeder",
+    "refuse_existing",
+    "simulating",
+    "table_beside",
+    "write",
+]
 
 _FORMATS = (
     "an OpenDSS master file (.dss), a PSS/E case (.raw), an ANDES case (.xlsx, .json), a MATPOWER "
@@ -45,6 +59,14 @@ def read_feeder(source: str, study: Study) -> Feeder:
     if not feeder.buses:
         raise InputError(f"{source}: it has no buses in service.")
     return feeder
+
+
+@contextmanager
+def simulating(settings: Settings, names: list[str]) -> Iterator[Ticks]:
+    """Start ANDES on a topology's `grid.case`, to solve the buses of these nodes tick by tick."""
+    assert settings.grid and settings.grid.case
+    with quiet(Path(settings.grid.case)):
+        yield Ticks(Stepper(settings, names), settings.sample_rate)
 
 
 def _without_events(read: Callable[[Path], Feeder]) -> Reader:

@@ -33,12 +33,14 @@ class Study:
     dyr: str | None = None
     duration: float | None = None
     progress: Callable[[str, float | None], None] = lambda stage, fraction: None
+    closed_loop: bool = False
 
     @property
     def dynamic_flags(self) -> list[str]:
         """Find the flags given that only a dynamic simulation can obey."""
         given = {"--open-line": self.open_lines, "--trip-generator": self.trips, "--dyr": self.dyr}
-        return [f for f, v in (given | {"--duration": self.duration is not None}).items() if v]
+        switches = {"--duration": self.duration is not None, "--closed-loop": self.closed_loop}
+        return [flag for flag, value in (given | switches).items() if value]
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,16 @@ class PhasorTable:
     voltages: dict[str, np.ndarray]
 
 
+@dataclass(frozen=True)
+class ClosedLoop:
+    """A case that ANDES is to simulate during each run, in place of a table of its voltages."""
+
+    files: dict[str, Path]  # by their keys under `grid`
+    events: list[dict[str, object]]  # as `grid.events` has them
+    duration: float
+    loads_mw: dict[str, float]  # by bus
+
+
 @dataclass
 class Feeder:
     """Buses go by the model's own names. Links may repeat. Notes tell the user what was changed."""
@@ -67,6 +77,7 @@ class Feeder:
     fault_bus: str | None = None  # the one of `buses` that is at the fault, or nearest to it
     sags: dict[str, Sag] = field(default_factory=dict)
     phasors: PhasorTable | None = None
+    closed_loop: ClosedLoop | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # why the result may not be the model's
 

@@ -7,6 +7,7 @@ import contextlib
 import csv
 import itertools
 import math
+import os
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,7 +23,7 @@ from topologies.ids import normal, problem
 from topologies.parsing import document
 from topologies.parsing.document import dump, flow
 from topologies.readers.feeders.events import Fault
-from topologies.readers.feeders.feeder import MOST_NAMED, Feeder, PhasorTable
+from topologies.readers.feeders.feeder import MOST_NAMED, ClosedLoop, Feeder, PhasorTable
 
 ASSUMED_FREQUENCY = 50
 
@@ -40,6 +41,8 @@ def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
         base = feeder.kv.get(bus, 0)  # models write 0 for a base that they do not know
         kv = float(f"{base:.6g}") if 0 < base < math.inf else None
         graph.add_node(node, bus=bus, position=position, kv=kv, sag=feeder.sags.get(bus))
+        if feeder.closed_loop:
+            graph.nodes[node]["load_mw"] = feeder.closed_loop.loads_mw.get(bus)
     graph.add_edges_from((ids[a], ids[b]) for a, b in feeder.links if a != b)
 
     notes = list(feeder.notes)
@@ -56,10 +59,12 @@ def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
     return graph, notes
 
 
-def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], table: str = "") -> str:
-    """Write the topology. `table` names the file of the feeder's phasors, if it has any."""
-    fault, phasors = feeder.fault, feeder.phasors
+def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], path: Path = Path()) -> str:
+    """Write the text of the topology file that is to be saved at `path`."""
+    fault, phasors, loop = feeder.fault, feeder.phasors, feeder.closed_loop
     duration = max(2, fault.at + fault.duration + 1) if fault else 2
+    if loop:
+        duration = loop.duration
     if fault:
         notes = [f"Fault: {fault}.", *notes]
     lines = [f"# {_one_line(f'Imported from {feeder.origin}.')}"]
@@ -74,11 +79,23 @@ def topology_text(feeder: Feeder, graph: nx.Graph, notes: list[str], table: str 
     for node, bus in graph.nodes(data="bus"):
         if bus == feeder.fault_bus:
             settings["fault_bus"] = node
-    settings["links"] = list(graph.edges)
-    lines += [dump(settings) + "nodes:"]
+    grid = _grid_text(loop, path.parent) if loop else ""
+    lines += [dump(settings) + grid + dump({"links": list(graph.edges)}) + "nodes:"]
     for node, facts in graph.nodes(data=True):
-        lines += _node_lines(node, facts, fault, table if phasors else None)
+        lines += _node_lines(node, facts, fault, table_beside(path).name if phasors else None)
     return "\n".join(lines) + "\n"
+
+
+def _grid_text(loop: ClosedLoop, folder: Path) -> str:
+    """Write the `grid` of a closed loop, for a topology file in this folder."""
+    keys: dict[str, Any] = {}
+    for key, file in loop.files.items():
+        try:
+            keys[key] = Path(os.path.relpath(file, folder)).as_posix()
+        except ValueError:  # on Windows, it lies on another drive
+            keys[key] = os.path.abspath(file)
+    keys |= {"events": loop.events, "acts_on": "network"}
+    return "grid:\n" + textwrap.indent(dump(keys), "  ")
 
 
 def phasor_columns(node: str) -> dict[str, str]:
@@ -90,6 +107,7 @@ def _node_lines(
 ) -> list[str]:
     was = f"  # bus {_one_line(facts['bus'])}" if facts["bus"] != node else ""
     given = {"position": _rounded(facts["position"] or (), 8), "kv": facts["kv"]}
+    given["load_mw"] = facts.get("load_mw")
     keys = {key: value for key, value in given.items() if value}
     if table:
         keys["phasors"] = {"file": table, **phasor_columns(node)}
@@ -106,13 +124,13 @@ def _node_lines(
     ]
 
 
-def check(text: str, source: str) -> list[str]:
+def check(text: str, source: str, folder: Path | None = None) -> list[str]:
     """Load `text` as a run would, so that no file is written that won't run. Gives its warnings."""
     if len(text.encode()) > document.MAX_BYTES:
         limit = document.MAX_BYTES // 10**6
         raise InputError(f"{source}: its topology would pass the limit of {limit} MB.")
     try:
-        return topology.load(document.parse(text, "topology").data).warnings
+        return topology.load(document.parse(text, "topology").data, folder=folder).warnings
     except InputError as error:
         first = str(error).partition("\n")[0].removeprefix("topology: ")
         raise InputError(f"{source}: its topology would not run: {first}") from None
@@ -167,12 +185,12 @@ def refuse_existing(path: Path) -> None:
 def write(path: Path, feeder: Feeder, graph: nx.Graph, notes: list[str], source: str) -> list[str]:
     """Write the topology, and its phasor table if it has one. Gives the topology's warnings."""
     table = table_beside(path)
-    text = topology_text(feeder, graph, notes, table.name)
+    text = topology_text(feeder, graph, notes, path)
     with contextlib.ExitStack() as files:
         if feeder.phasors:
             _write_table(files.enter_context(_created(table)), feeder.phasors, graph)
         with contextlib.chdir(path.parent if feeder.phasors else "."):
-            warnings = check(text, source)
+            warnings = check(text, source, path.parent if feeder.closed_loop else None)
         with _created(path) as file:
             file.write(text)
     return warnings

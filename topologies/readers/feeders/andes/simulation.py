@@ -11,7 +11,7 @@ from topologies.readers.feeders.events import BusFault, Event, GeneratorTrip, Li
 from topologies.readers.feeders.feeder import Feeder, PhasorTable
 
 STEP_S = 0.005  # ANDES's own 1/30 s errs by tens of millihertz near a switching
-_COLLAPSED = 1e-3  # per unit
+COLLAPSED = 1e-3  # per unit
 _ADVICE = "Try a milder event, such as a shorter fault or one with more reactance"
 
 Progress = Callable[[str, float | None], None]
@@ -32,7 +32,7 @@ def simulate(
             "The dynamic models do not start in a steady state, so the voltages move before any "
             "event. Look for a limit of an exciter or governor that the power flow passes."
         )
-    monitor = _Monitor(system, duration, progress)
+    monitor = Monitor(system, duration, progress)
     solver.callpert = monitor.before_step
     system.dae.store()  # the row at 0 s
     if not solver.run(no_summary=True):
@@ -47,7 +47,7 @@ def simulate(
     return _table(system, monitor, feeder, place)
 
 
-def _table(system: Any, monitor: "_Monitor", feeder: Feeder, place: str) -> PhasorTable:
+def _table(system: Any, monitor: "Monitor", feeder: Feeder, place: str) -> PhasorTable:
     series = system.dae.ts
     times = np.array(series.t)
     voltages = series.get_data(system.Bus.v) * np.exp(1j * series.get_data(system.Bus.a))
@@ -57,7 +57,7 @@ def _table(system: Any, monitor: "_Monitor", feeder: Feeder, place: str) -> Phas
     for since, buses in monitor.dead:
         dead[times > since] = [bus in buses for bus in feeder.buses]
     # Zero volts balance the power at any bus, so the solver may settle there after a fault.
-    collapsed = ~dead & ~(abs(voltages) > _COLLAPSED)
+    collapsed = ~dead & ~(abs(voltages) > COLLAPSED)
     for model, row in devices(system, "TimedEvent"):
         if model is system.Fault:
             start, end = model.tf.v[row], model.tc.v[row]
@@ -78,7 +78,7 @@ def _table(system: Any, monitor: "_Monitor", feeder: Feeder, place: str) -> Phas
     return PhasorTable(times, dict(zip(feeder.buses, voltages.T, strict=True)))
 
 
-class _Monitor:
+class Monitor:
     """Follow the network's islands from one step of the simulation to the next.
 
     ANDES leaves an isolated bus at its old voltage, and can't solve a larger island that has no
