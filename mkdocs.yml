@@ -85,6 +85,7 @@ nav:
       - validation/diffusion.md
       - validation/protection.md
       - validation/closed-loop.md
+      - validation/ieee39.md
       - validation/recordings.md
       - validation/models.md
       - validation/performance.md

@@ -546,7 +546,11 @@ class TripGenerator(Model):
 
 
 @with_keys({"from": (Bus, _key(..., "The bus at one end, by number or by name."))})
-class OpenLine(Model):
+class _FromBus(Model):
+    pass  # `from` is a word of Python's, so a class cannot declare it
+
+
+class OpenLine(_FromBus):
     to: Bus = _key(..., "The bus at the other end.")
     circuit: Ordinal | None = _key(None, "Which of those in service there, from 1; all by default.")
     duration: Lasting | None = _key(None, "Seconds until it closes again; never by default.")

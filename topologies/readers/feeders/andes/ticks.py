@@ -59,7 +59,7 @@ class _Piece(NamedTuple):
 class Ticks:
     def __init__(self, stepper: Stepper, sample_rate: float) -> None:
         self.warnings = stepper.warnings
-        self._stepper, self._powers = stepper, _Powers(sample_rate)
+        self._stepper, self._rate, self._powers = stepper, sample_rate, _Powers(sample_rate)
         self._events = [round(t * _SECOND) for t in stepper.event_times]
         self._rows: deque[_Row] = deque()
         self._add_row(0, 0)
@@ -71,9 +71,9 @@ class Ticks:
         """Solve `count` samples. `powers` are shed, tripped and response, by node and sample."""
         self._powers.take(first, powers)
         columns = []
-        for time in self._powers.times(first, count).tolist():
+        for k, time in enumerate(self._powers.times(first, count).tolist(), first):
             start, (a, b, c, d), (slope, level) = self._piece_at(time)
-            since = (time - start) / _SECOND
+            since = k / self._rate - start / _SECOND
             hertz = c + since * (2 * b + since * 3 * a)
             turns = d + since * (c + since * (b + since * a))
             columns.append((hertz, turns, level + since * slope))
@@ -81,7 +81,7 @@ class Ticks:
         return Tick(hertz, turns, levels[:-3], *levels[-3:])
 
     def _piece_at(self, time: int) -> _Piece:
-        """Find the piece that holds this time. Across a switching, the one before it goes on."""
+        """Find the piece that holds this time, taking as many steps as it needs."""
         rows = self._rows
         while rows[self._next].time <= time:
             while len(rows) <= self._next + _AROUND:
@@ -89,6 +89,8 @@ class Ticks:
             row, following = rows[self._next], rows[self._next + 1]
             if row.stretch == following.stretch:
                 self._piece = _piece(row, following, [r for r in rows if r.stretch == row.stretch])
+            elif (before := rows[self._next - 1]).stretch == row.stretch:
+                self._piece = _across_switching(before, row)
             if self._next < _AROUND:
                 self._next += 1
             else:
@@ -126,6 +128,13 @@ def _piece(row: _Row, following: _Row, around: list[_Row]) -> _Piece:
     spline = CubicSpline(np.divide(times, _SECOND), [other.turns for other in around])
     slope = (following.levels - row.levels) * _SECOND / (following.time - row.time)
     return _Piece(row.time, spline.c[:, times.index(0)], np.array([slope, row.levels]))
+
+
+def _across_switching(before: _Row, row: _Row) -> _Piece:
+    """Hold the voltage and the last step's mean frequency until the jump, as a table does."""
+    hertz = (row.turns - before.turns) * _SECOND / (row.time - before.time)
+    turns = np.array([0 * hertz, 0 * hertz, hertz, row.turns])
+    return _Piece(row.time, turns, np.array([0 * row.levels, row.levels]))
 
 
 class _Powers:
