@@ -159,6 +159,8 @@ def test_the_examples_in_messages_are_valid():
     load({"nodes": [1], "relay": take("over", "under", "over_voltage", "under_voltage")})
     grid = take("grid")["grid"] | take("governor", "events")
     load({"nodes": {1: take("response")}, "grid": grid})
+    events = [{"at": 1} | take(key) for key in ("trip_generator", "open_line", "fault")]
+    assert not validation.validate({"grid": {"case": "grid.raw", "events": events}}).problems
     assert list(example) == ["channels"]
 
 

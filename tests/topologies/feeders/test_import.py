@@ -19,7 +19,8 @@ from tests.topologies.feeders.helpers import Imported, write
 from topologies.errors import InputError
 from topologies.ids import problem
 from topologies.readers.feeders.feeder import Feeder
-from topologies.readers.feeders.topology_file import as_graph, check, node_ids, topology_text
+from topologies.readers.feeders.node_ids import node_ids
+from topologies.readers.feeders.topology_file import as_graph, check, topology_text
 
 AWKWARD = ["007", "7", "1e3", "1_0", "0x1F", "1.10", "no", "null", "2024-01-01", "a #b", "con"]
 

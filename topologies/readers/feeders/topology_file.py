@@ -5,10 +5,8 @@ An import writes all of its files or none, and never over another file.
 
 import contextlib
 import csv
-import itertools
 import math
 import os
-import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -19,15 +17,13 @@ import numpy as np
 
 from topologies import topology
 from topologies.errors import InputError, listing
-from topologies.ids import normal, problem
 from topologies.parsing import document
 from topologies.parsing.document import dump, flow
 from topologies.readers.feeders.events import Fault
 from topologies.readers.feeders.feeder import MOST_NAMED, ClosedLoop, Feeder, PhasorTable
+from topologies.readers.feeders.node_ids import node_ids
 
 ASSUMED_FREQUENCY = 50
-
-_STEM_LENGTH = 56  # leaves room for a number within an id's 64 characters
 
 
 def as_graph(feeder: Feeder) -> tuple[nx.Graph, list[str]]:
@@ -142,35 +138,6 @@ def _one_line(text: str) -> str:
 
 def _rounded(values: Iterable[float], decimals: int) -> list[float]:
     return [round(value, decimals) for value in values]
-
-
-def node_ids(buses: list[str]) -> dict[str, str]:
-    """Return each bus's id: its name wherever that will do, else the nearest free one that does."""
-    ids: dict[str, str] = {}
-    taken: set[str] = set()
-    for bus in buses:
-        if problem(normal(bus)) is None and _folded(bus) not in taken:
-            ids[bus] = normal(bus)
-            taken.add(_folded(bus))
-    for bus in buses:
-        if bus not in ids:
-            stem = _stem(bus)
-            choices = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
-            ids[bus] = next(choice for choice in choices if _folded(choice) not in taken)
-            taken.add(_folded(ids[bus]))
-    return {bus: ids[bus] for bus in buses}
-
-
-def _folded(name: str) -> str:
-    return normal(name).casefold()
-
-
-def _stem(bus: str) -> str:
-    name = normal(bus).strip()
-    name = "".join(c if problem(f"_{c}_") is None else "_" for c in name)
-    # The second limit is in bytes, which is how file systems count.
-    name = re.sub(r"[. ]+$", "", name[:_STEM_LENGTH].encode()[:200].decode(errors="ignore"))
-    return next(stem for stem in (name, f"_{name}", "bus") if problem(stem) is None)
 
 
 def table_beside(path: Path) -> Path:

@@ -14,7 +14,7 @@ from topologies.readers.feeders.andes.closed_loop import as_event
 from topologies.readers.feeders.andes.outline import Outline, of_file
 from topologies.readers.feeders.events import LineOpening
 from topologies.readers.feeders.feeder import EXTRAS
-from topologies.readers.feeders.topology_file import node_ids
+from topologies.readers.feeders.node_ids import node_ids
 from topologies.schema import GridEvent, Node, OpenLine, Settings, TripGenerator
 
 _SUFFIXES = ".raw", ".xlsx", ".json"
