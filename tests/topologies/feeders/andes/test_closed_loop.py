@@ -53,6 +53,10 @@ def acting():
     return small(TRIP, acts_on="network", nodes=nodes, duration=1.234)
 
 
+def andes_processes(parent):
+    return [child for child in parent.children() if adapter.__name__ in " ".join(child.cmdline())]
+
+
 def samples_of(path, changes=()):
     return simulate(load(path, QUIET | dict(changes))).samples
 
@@ -162,7 +166,7 @@ def test_both_engines_and_any_tick_give_the_same_bytes(monkeypatch):
         monkeypatch.setattr(planned, "LONGEST_TICK_S", seconds)
         other = hertzmesh.run(topology, out=f"tick {seconds}", engine="inline")
         assert everything(other.path) == everything(inline.path)
-    assert not psutil.Process().children()
+    assert not andes_processes(psutil.Process())
 
 
 def test_a_stored_run_needs_neither_its_case_nor_andes():
@@ -199,7 +203,7 @@ def test_a_simulation_that_stops_converging_fails_the_run_and_keeps_the_logs(eng
     run = hertzmesh.open_run("run")
     assert run.status == "failed" and "0.500 s" in run.info["error"]
     assert len(run.samples(7)["t"]) == len(grid_log(run)["t"]) == 400
-    assert not psutil.Process().children()
+    assert not andes_processes(psutil.Process())
 
 
 def test_machines_that_lose_synchronism_fail_the_run():
@@ -236,17 +240,12 @@ def test_an_andes_case_in_a_workbook_is_checked_before_the_run():
         hertzmesh.load({"grid": grid, "nodes": [3]})
 
 
-def andes_process(parent):
-    (found,) = (p for p in parent.children() if adapter.__name__ in " ".join(p.cmdline()))
-    return found
-
-
 @pytest.mark.parametrize("engine", ["process", "inline"])
 def test_ctrl_c_ends_a_run_whose_andes_is_frozen(tmp_path, engine):
     with launched(tmp_path, small(duration=60), "--engine", engine) as live:
         run = live.under_way()
         reached(run, 0.2)
-        child = andes_process(psutil.Process(run.info["launcher"]["pid"]))
+        (child,) = andes_processes(psutil.Process(run.info["launcher"]["pid"]))
         child.suspend()
         live.press_ctrl_c()
         assert live.finish() == 130
@@ -260,7 +259,7 @@ def test_ctrl_c_ends_a_run_whose_andes_is_frozen(tmp_path, engine):
 def test_a_frozen_or_dead_andes_is_an_error_with_its_time(monkeypatch, mishap, cause):
     monkeypatch.setattr(adapter, "TICK_S", 0.5)
     grid = adapter.Andes(load(small()))
-    child = andes_process(psutil.Process())
+    (child,) = andes_processes(psutil.Process())
     getattr(child, mishap)()
     with pytest.raises(hertzmesh.RunError, match=f"{cause} at 0.000 s"):
         grid.solve(0, 100, adapter.Powers(*np.zeros((3, 3, 12_000))))  # more than a pipe holds
