@@ -100,7 +100,8 @@ def _outcome(grid: GridSummary, nominal: float, is_fall: bool) -> Finding:
             moved = f"rose to {grid.highest_hz:.3f} Hz at {grid.highest_s:.2f} s"
         text = f"The frequency {moved}, and ended at {grid.final_hz:.3f} Hz."
     text += (
-        f" Load shed: {megawatts(grid.shed_mw)}. Generation tripped: {megawatts(grid.tripped_mw)}."
+        f" Load shed: {megawatts(grid.shed_mw)}."
+        f" Generation tripped by relays: {megawatts(grid.tripped_mw)}."
     )
     if grid.response_mw:
         text += f" Fast response: up to {megawatts(abs(grid.response_mw))}."

@@ -80,7 +80,7 @@ def _grid(outcomes: list[Outcome]) -> Iterator[Finding]:
     for name, subject, sign in (
         ("nadir_hz", "Nadir", -1),
         ("shed_mw", "Load shed", 1),
-        ("tripped_mw", "Generation tripped", 1),
+        ("tripped_mw", "Generation tripped by relays", 1),
     ):
         best, *_ = ranked = sorted(closed, key=lambda outcome: sign * outcome.metrics[name].mean)
         fields[name] = ranked[-1].metrics[name].mean
