@@ -77,7 +77,7 @@ def test_200_events_get_its_verdict_and_its_time(preset):
             seed
         )
         trips += expected is not None
-    assert 50 < trips < 170
+    assert 50 < trips < 150
 
 
 @pytest.mark.parametrize(("hertz", "seconds", "trips"), [(62.2, 0.22, True), (66, 0.14, False)])
