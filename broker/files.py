@@ -67,18 +67,3 @@ def try_lock(file: IO[bytes]) -> bool:
     except OSError as error:
         return error.errno not in (errno.EACCES, errno.EAGAIN)
     return True
-
-
-def append(path: Path, data: bytes) -> None:
-    """Add all of `data` to a file, or else none of it."""
-    try:
-        with path.open("ab", buffering=0) as file:
-            size, rest = file.tell(), data
-            try:
-                while rest:
-                    rest = rest[file.write(rest) :]
-            except OSError:
-                file.truncate(size)
-                raise
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}.") from None

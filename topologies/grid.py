@@ -15,7 +15,7 @@ SHORTEST_DELAY_S = 0.01  # below this, the nodes would do little but wait for th
 LONGEST_TICK_S = 0.1  # an injected event waits for up to this long
 CASE_REACH_S = 0.02  # a bus's frequency is interpolated from ANDES's steps up to this far ahead
 _OF_THE_BUILT_IN = "base_mw", "inertia", "damping", "governor"
-_OF_A_PLANT = "load_mw", "generation_mw", "response"
+PLANT_KEYS = "load_mw", "generation_mw", "response"
 
 
 class Lookahead(NamedTuple):
@@ -66,7 +66,7 @@ def grid_plan(settings: Settings) -> GridPlan:
 
 def plant_plan(settings: Settings, name: str, node: Node) -> PlantPlan | None:
     """Plan what a node can switch or control, if it has any such thing."""
-    if not (settings.grid and any(getattr(node, key) for key in _OF_A_PLANT)):
+    if not (settings.grid and any(getattr(node, key) for key in PLANT_KEYS)):
         return None
     rate = settings.sample_rate
     plan: PlantPlan = {
@@ -120,7 +120,7 @@ def errors(settings: Settings) -> Iterator[Problem]:
 def warnings(settings: Settings) -> Iterator[Problem]:
     if not settings.grid:
         for name, node in settings.nodes.items():
-            if given := [key for key in _OF_A_PLANT if getattr(node, key)]:
+            if given := [key for key in PLANT_KEYS if getattr(node, key)]:
                 yield Problem(("nodes", name, given[0]), 'has no effect without "grid".')
                 return
         return

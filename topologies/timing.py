@@ -1,6 +1,8 @@
-"""Convert seconds to samples."""
+"""Convert seconds to samples, and find spans of samples."""
 
 import math
+
+import numpy as np
 
 from nodes.plan import NEVER
 from topologies.schema import Misreport, Outage, Sag, Settings
@@ -20,3 +22,8 @@ def span(event: Sag | Outage | Misreport, sample_rate: float) -> tuple[int, int]
 
 def sample_count(settings: Settings) -> int:
     return sample_at(settings.duration, settings.sample_rate) if settings.duration else NEVER
+
+
+def true_spans(where: np.ndarray) -> list[list[int]]:
+    """List the start and the stop of each run of True values."""
+    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()

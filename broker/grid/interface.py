@@ -6,9 +6,6 @@ import numpy as np
 
 from topologies.resolved import Resolved
 
-# The powers that a kind may report, in MW from the start. A kind leaves out what it does not know.
-OWN_POWERS = "lost_mw", "governor_mw", "damping_mw"
-
 
 class Powers(NamedTuple):
     """What the nodes do to the grid, in MW, by bus and sample. Each value holds for one sample.
@@ -29,7 +26,8 @@ class Solved(NamedTuple):
     turns: np.ndarray  # [bus, sample]: the voltage's angle, against a wave at that frequency
     sizes: np.ndarray | None  # [bus, sample], per unit; None if the voltage is always 1
     centre_hz: np.ndarray  # [sample]: the frequency of the centre of inertia, from nominal
-    powers: dict[str, np.ndarray]  # [sample], by names from OWN_POWERS
+    # [sample], in MW from the start: whichever it knows of lost_mw, governor_mw and damping_mw.
+    powers: dict[str, np.ndarray]
 
 
 class Grid(Protocol):

@@ -20,7 +20,7 @@ from topologies import relays
 from topologies.resolved import Resolved
 from topologies.schema import Clearing
 from topologies.timing import sample_count
-from topologies.truth.disturbances import outages
+from topologies.truth.disturbances import is_down
 from topologies.truth.islands import Island
 
 # Nodes in synchronism stay within this angle of each other's mean, even through a fault.
@@ -48,7 +48,7 @@ class Site(NamedTuple):
         return self.node.samples / self.topology.settings.sample_rate
 
     def was_down(self, start_s: float, stop_s: float) -> bool:
-        return any(a < stop_s and start_s < b for a, b in outages(self.topology, self.name))
+        return is_down(self.topology, self.name, start_s, stop_s)
 
 
 def with_requirements(site: Site) -> NodeSummary:

@@ -22,6 +22,7 @@ from broker.run_folder.summarise import summarise
 from broker.run_folder.summary import Summary
 from nodes.events import Event
 from nodes.output.interface import GroupStats
+from nodes.output.logs import add
 from nodes.plan import Entry, NodePlan
 from topologies.planning import planner
 from topologies.planning.inject import ended_at, inject
@@ -133,7 +134,7 @@ class RunState:
             if not self.has_begun:
                 self.write_topology()
             if self._grid_lines:
-                files.append(self.path / GRID_FILE, self._grid_lines)
+                self._write_grid_lines()
             files.write(self.path / "summary.json", self.summary.to_json())
             self.write_record()
         except RunError as failure:
@@ -157,8 +158,15 @@ class RunState:
         """Add to grid.csv. Lines that a spreadsheet or a full disk bars wait for the next write."""
         self._grid_lines += lines
         with contextlib.suppress(RunError):
-            files.append(self.path / GRID_FILE, self._grid_lines)
-            self._grid_lines = b""
+            self._write_grid_lines()
+
+    def _write_grid_lines(self) -> None:
+        path = self.path / GRID_FILE
+        try:
+            add(str(path), [self._grid_lines])
+        except OSError as error:
+            raise RunError(f"cannot write {path}: {error.strerror}.") from None
+        self._grid_lines = b""
 
     def _replan(self) -> None:
         if self.loop:

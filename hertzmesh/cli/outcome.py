@@ -61,7 +61,7 @@ def print_outcome(results: Results, shown_path: Path) -> None:
 def _print_sites(results: Results) -> None:
     if not results.topology.has_expectations:
         return
-    sites = requirements.shown_sites(requirements.site_results(results.topology, results.summary))
+    sites = requirements.sites_of_run(results.topology, results.summary)
     if sites[ALL_UP_TO:]:
         sites.sort(key=lambda site: site.badness, reverse=True)
     grid = table(requirements.HEADINGS)

@@ -126,11 +126,7 @@ def _run(timeline: Timeline, runs: int) -> dict[str, Any]:
 
 def _sites(timeline: Timeline, index: dict[str, int]) -> dict[str, Any]:
     """Give the table of requirements, the worst sites first."""
-    sites = []
-    if timeline.topology.has_expectations:
-        sites = requirements.shown_sites(
-            requirements.site_results(timeline.topology, timeline.summary)
-        )
+    sites = requirements.sites_of_run(timeline.topology, timeline.summary)
     sites.sort(key=lambda site: site.badness, reverse=True)
     rows = [(index[site.node], site.result, site.cells) for site in sites]
     return {"headings": requirements.HEADINGS, "rows": rows}

@@ -25,6 +25,7 @@ from hertzmesh.results.timeline import (
     merged,
 )
 from topologies.errors import InputError
+from topologies.timing import true_spans
 
 # What one page holds, shared among its runs and nodes. Together they come to about 7 MB.
 DETAILED_NODES = 300
@@ -179,7 +180,7 @@ class Series:
         self._truths.append(f_true.copy())
 
     def _spans(self, kind: str, where: np.ndarray, least: float = 0) -> list[Span]:
-        rows = from_logs.stretches(where)
+        rows = true_spans(where)
         return [Span(kind, a * self.step, b * self.step) for a, b in rows if b - a > least]
 
     def _find_sags(self, name: str, v_pos: np.ndarray, v_neg: np.ndarray) -> None:

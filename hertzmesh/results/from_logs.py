@@ -23,6 +23,7 @@ from topologies.errors import InputError
 from topologies.planning import planner
 from topologies.resolved import Resolved
 from topologies.schema import Settings
+from topologies.timing import true_spans
 from topologies.truth.islands import Island, TrueFrequency, find_islands
 
 Log = dict[str, np.ndarray]
@@ -64,16 +65,11 @@ def read_log(run: StoredRun, settings: Settings, name: str, samples: int) -> Log
 def warming_up(log: Log, step: float) -> np.ndarray:
     """Mark the rows after a voltage comes back, which are not scored; see `protocol/node.py`."""
     warming = np.zeros(len(log["k"]), bool)
-    for start, stop in stretches(log["valid"] == 0):
+    for start, stop in true_spans(log["valid"] == 0):
         is_brief = (stop - start) * step <= LONG_GAP_S
         if not (is_brief and np.isnan(log["va"][start:stop]).all()):
             warming[stop : stop + round(WARM_UP_S / step)] = True
     return warming & (log["valid"] == 1)
-
-
-def stretches(where: np.ndarray) -> list[list[int]]:
-    """List the start and the stop of each run of True values."""
-    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def stats_from_logs(run: StoredRun, topology: Resolved, plan: NodePlan) -> GroupStats:

@@ -103,6 +103,11 @@ def shown_sites(results: list[SiteResult]) -> list[SiteResult]:
     return [site for site in results if site.is_site] or [site for site in results if site.expected]
 
 
+def sites_of_run(topology: Resolved, summary: Summary) -> list[SiteResult]:
+    """List the sites that one run shows. With no `expect` there are none."""
+    return shown_sites(site_results(topology, summary)) if topology.has_expectations else []
+
+
 def _site_result(topology: Resolved, name: str, relay: RelayResult) -> SiteResult:
     expected, stage = topology.expectation(name), tripping_stage(relay)
     if not relay.requirement:
@@ -126,7 +131,7 @@ def _site_result(topology: Resolved, name: str, relay: RelayResult) -> SiteResul
 
 def findings(results: Results) -> Iterator[Finding]:
     if results.topology.has_expectations:
-        sites = shown_sites(site_results(results.topology, results.summary))
+        sites = sites_of_run(results.topology, results.summary)
         yield from requirement_findings([("", site) for site in sites])
     yield from run_on_findings(results)
 

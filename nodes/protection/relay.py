@@ -136,8 +136,11 @@ class Relays:
         inputs = Inputs(self._steady, rows, sampler.f_true, sampler.voltages, sampler.phasors)
         self.latest: list[Trip] = []  # those in the samples that were watched last
         self._loops = []
+        stages = _stage_settings(self._stages, clock)
         for name in scenario["elements"]:
-            arrays = _element_arrays(name, relays, clock, self._setting_of, self.timers, inputs)
+            arrays = _element_arrays(
+                name, relays, clock, self._setting_of, stages, self.timers, inputs
+            )
             self._loops.append((ELEMENTS[name].waits_for_start_up, _bound_loop(name, arrays)))
 
     def watch(self, span: Span) -> Iterator[Note]:
@@ -165,8 +168,9 @@ def replay(name: str, keys: Keys, clock: Clock, inputs: Inputs, start_up: int) -
     It measures even if the relay has no stage on it. A reading is NaN while the element is blocked.
     """
     samples = len(inputs.rows)
-    timers = StageTimers.zeros(1, 3, len(stages_of(keys, clock.nominal)))
-    arrays = _element_arrays(name, [keys], clock, np.zeros(1, np.int64), timers, inputs)
+    stages = stages_of(keys, clock.nominal)
+    settings, timers = _stage_settings([stages], clock), StageTimers.zeros(1, 3, len(stages))
+    arrays = _element_arrays(name, [keys], clock, np.zeros(1, np.int64), settings, timers, inputs)
     arrays = arrays._replace(readings=Reading.zeros(samples))
     arrays.schedules["is_on"][:] = True
     arrays.readings["high"][:] = arrays.readings["low"][:] = math.nan
@@ -179,6 +183,7 @@ def _element_arrays(
     relays: list[Keys],
     clock: Clock,
     setting_of: Integers,
+    stages: Records[StageSetting],
     timers: Records[StageTimers],
     inputs: Inputs,
 ) -> ElementArrays:
@@ -190,7 +195,7 @@ def _element_arrays(
         setting_of=setting_of,
         schedules=Records.of([_schedule(name, keys, clock) for keys in relays]),
         settings=Records.of([meter.settings for meter in meters]),
-        stages=_stage_settings([stages_of(keys, clock.nominal) for keys in relays], clock),
+        stages=stages,
         progress=progress,
         memory=element.row.zeros(nodes, max(meter.rows for meter in meters)),
         timers=timers,

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from topologies.resolved import Resolved
+from topologies.timing import true_spans
 from topologies.truth.frequency import Entries
 
 Span = tuple[float, float]  # in seconds
@@ -42,16 +43,21 @@ def gaps(topology: Resolved, name: str) -> list[Span]:
         edges, is_missing = np.append(pieces["t"], math.inf), np.isnan(pieces["size"]).any(axis=1)
     elif (voltages := topology.voltages.get(name)) is not None:
         rate = topology.settings.sample_rate
-        return [(a / rate, b / rate) for a, b in _stretches(np.isnan(voltages[:, 0]))]
+        return [(a / rate, b / rate) for a, b in true_spans(np.isnan(voltages[:, 0]))]
     else:
         return []
-    return [(max(float(edges[a]), 0), float(edges[b])) for a, b in _stretches(is_missing)]
+    return [(max(float(edges[a]), 0), float(edges[b])) for a, b in true_spans(is_missing)]
 
 
 def outages(topology: Resolved, name: str) -> list[Span]:
     """List the time spans in which a node is down."""
     own = (outage for outage in topology.settings.outages if outage.node == name)
     return [(outage.at, outage.at + (outage.duration or math.inf)) for outage in own]
+
+
+def is_down(topology: Resolved, name: str, start_s: float, stop_s: float) -> bool:
+    """Say whether a node is down at any time between these two."""
+    return any(start < stop_s and start_s < stop for start, stop in outages(topology, name))
 
 
 def _sag_edges(topology: Resolved, name: str) -> Iterator[float]:
@@ -73,9 +79,4 @@ def _recorded_steps(topology: Resolved, name: str) -> list[float]:
     at_rest = clarke * np.exp(-2j * np.pi * nominal / rate * np.arange(len(clarke)))
     phasors = np.convolve(at_rest, np.ones(half) / half, "valid")
     is_changing = abs(phasors[half:] - phasors[:-half]) > STEP_PU
-    return [(first + 2 * half - 1) / rate for first, _ in _stretches(is_changing)]
-
-
-def _stretches(where: np.ndarray) -> list[list[int]]:
-    """List the start and the stop of each run of True values."""
-    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(first + 2 * half - 1) / rate for first, _ in true_spans(is_changing)]

@@ -35,6 +35,7 @@ from topologies.errors import InputError
 from topologies.readers.recordings import find_sets, first_live, fit_frequency, handles, read_record
 from topologies.resolved import Resolved
 from topologies.schema import Diffusion, Estimator
+from topologies.timing import true_spans
 from topologies.topology import load
 
 FIT_CYCLES = 10
@@ -147,8 +148,7 @@ def examine(voltages: np.ndarray, nominal: float) -> Reference:
     # The edges of an interruption look like a sag through a window, so keep clear of them.
     live = binary_erosion(size.max(axis=1) > DEAD_PU, iterations=2 * cycle, border_value=1)
     low = (size.min(axis=1) < SAG_PU) & live
-    spans = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2)
-    longest = max(spans.tolist(), key=lambda span: span[1] - span[0], default=None)
+    longest = max(true_spans(low), key=lambda span: span[1] - span[0], default=None)
     return Reference(frequency, since >= SETTLING, slice(*longest) if longest else None)
 
 

@@ -24,7 +24,7 @@ from hertzmesh.text.wording import listed, percent
 from topologies import relays
 from topologies.resolved import Resolved
 from topologies.schema import Relay
-from topologies.truth.disturbances import outages
+from topologies.truth.disturbances import is_down
 
 _SWEPT = re.compile(r"frequency\[(\d+)\]\.(imbalance|rate)")
 _WITHOUT_NEWS = {"loss_of_mains": False, "loss_of_signal": None}
@@ -218,7 +218,7 @@ def _struck(topology: Resolved, entry: int) -> dict[str, NotJudged | None]:
     def why(name: str) -> NotJudged | None:
         if topology.lies(name):
             return NotJudged.LIAR
-        if any(a < change.at + CLEARING_S and change.at < b for a, b in outages(topology, name)):
+        if is_down(topology, name, change.at, change.at + CLEARING_S):
             return NotJudged.DOWN
         has_only_alarm = islanded and settings.mains and not relays.elements(settings)
         return None if has_only_alarm or relays.has_relay(settings, name) else NotJudged.NO_RELAY

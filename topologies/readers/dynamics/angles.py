@@ -20,6 +20,7 @@ from scipy.ndimage import binary_dilation, median_filter
 from topologies.errors import listing
 from topologies.readers.tables import lookup
 from topologies.readers.tables.record import Channel, Record, RecordingError
+from topologies.timing import true_spans
 
 FREQUENCY = r"f|fq|hz|freq\w*"
 _SAME_HZ = 0.001  # two readings of the angles that differ by less are as good as one
@@ -184,8 +185,7 @@ def wrapped(turns: np.ndarray) -> np.ndarray:
 
 
 def stretches(chosen: np.ndarray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-    return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]
+    return [slice(*pair) for pair in true_spans(chosen)]
 
 
 def _beside(values: np.ndarray) -> np.ndarray:

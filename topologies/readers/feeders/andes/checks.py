@@ -9,13 +9,14 @@ from pathlib import Path
 import networkx as nx
 
 from topologies.errors import InputError, KeyPath, Problem, listing, suggest
+from topologies.grid import PLANT_KEYS
 from topologies.readers.feeders.andes import dyr_of
 from topologies.readers.feeders.andes.closed_loop import as_event
 from topologies.readers.feeders.andes.outline import Outline, of_file
 from topologies.readers.feeders.events import LineOpening
 from topologies.readers.feeders.feeder import EXTRAS
 from topologies.readers.feeders.node_ids import node_ids
-from topologies.schema import GridEvent, Node, OpenLine, Settings, TripGenerator
+from topologies.schema import CASE_EVENTS, GridEvent, Node, OpenLine, Settings, TripGenerator
 
 _SUFFIXES = ".raw", ".xlsx", ".json"
 _ROUNDING_MW = 1e-3
@@ -87,7 +88,7 @@ def mismatches(settings: Settings, names: list[str], outline: Outline) -> Iterat
 
 def _plant(name: str, node: Node, load_mw: float | None) -> Iterator[Problem]:
     if load_mw is None:
-        for key in filter(dict(node).get, ("load_mw", "generation_mw", "response")):
+        for key in filter(dict(node).get, PLANT_KEYS):
             message = (
                 f"acts through the load at its bus, and the case has none at bus {name}. Move it "
                 "to a bus with a load, or add a load to the case; one of 0 MW will do."
@@ -103,7 +104,7 @@ def _plant(name: str, node: Node, load_mw: float | None) -> Iterator[Problem]:
 
 def _event(n: int, event: GridEvent, outline: Outline) -> Iterator[Problem]:
     """Check that the case has the buses, the line or the generator that an event names."""
-    for kind in ("trip_generator", "open_line", "fault"):
+    for kind in CASE_EVENTS:
         if not (keys := getattr(event, kind)):
             continue
         path = "grid", "events", n, kind

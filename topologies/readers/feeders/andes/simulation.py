@@ -12,7 +12,7 @@ from topologies.readers.feeders.feeder import Feeder, PhasorTable
 
 STEP_S = 0.005  # ANDES's own 1/30 s errs by tens of millihertz near a switching
 COLLAPSED = 1e-3  # per unit
-_ADVICE = "Try a milder event, such as a shorter fault or one with more reactance"
+ADVICE = "Try a milder event, such as a shorter fault or one with more reactance"
 
 Progress = Callable[[str, float | None], None]
 
@@ -39,7 +39,7 @@ def simulate(
         reached = max(float(system.dae.t), 0)
         cause = f" The generators lost synchronism at {monitor.slip:.2f} s." if monitor.slip else ""
         raise InputError(
-            f"{place}: the simulation did not converge at {reached:.3f} s.{cause} {_ADVICE}, or "
+            f"{place}: the simulation did not converge at {reached:.3f} s.{cause} {ADVICE}, or "
             "a --duration that ends before then."
         )
     if monitor.slip:
@@ -67,7 +67,7 @@ def _table(system: Any, monitor: "Monitor", feeder: Feeder, place: str) -> Phaso
         names = listing(np.array(feeder.buses)[stuck[row]])
         raise InputError(
             f"{place}: the simulation did not converge at {times[row]:.3f} s: it found no voltage "
-            f"at buses that have a supply ({names}). {_ADVICE}."
+            f"at buses that have a supply ({names}). {ADVICE}."
         )
     spans = {bus: times[rows] for bus, rows in zip(feeder.buses, dead.T, strict=True) if rows.any()}
     feeder.note(

@@ -16,12 +16,11 @@ from topologies.parsing.document import Document
 from topologies.readers.feeders.andes import outline
 from topologies.readers.feeders.andes.checks import buses_by_id, mismatches
 from topologies.readers.feeders.andes.closed_loop import as_event, load_for_loop
-from topologies.readers.feeders.andes.simulation import COLLAPSED, Monitor, devices
+from topologies.readers.feeders.andes.simulation import ADVICE, COLLAPSED, Monitor, devices
 from topologies.readers.feeders.events import GeneratorTrip
 from topologies.schema import Settings
 
 _MOST_HALVINGS = 6  # of a step that does not converge
-_ADVICE = "Try a milder event, such as a shorter fault or one with more reactance."
 _KEYS_OF_FLAGS = {
     "--dyr": "grid.dyr",
     "--fault": "grid.events: fault",
@@ -101,7 +100,7 @@ class Stepper:
         if self._monitor.slip:
             raise SimulationError(
                 f"the grid's generators lost synchronism at {self._monitor.slip:.3f} s, so they "
-                f"have no common frequency after that. {_ADVICE}"
+                f"have no common frequency after that. {ADVICE}."
             )
         self._check_voltages()
 
@@ -152,7 +151,7 @@ class Stepper:
                 f"the grid's simulation did not converge at {self._t:.3f} s: ANDES found no "
                 f"voltages that balance the power, even with a step of {1e6 * solver.h:.2g} µs. "
                 f"The lowest voltage before that was {sizes.min():.2f} per unit, at bus "
-                f"{system.Bus.idx.v[sizes.argmin()]}. {_ADVICE}"
+                f"{system.Bus.idx.v[sizes.argmin()]}. {ADVICE}."
             )
 
     def _check_voltages(self) -> None:
@@ -163,7 +162,7 @@ class Stepper:
             names = listing(str(bus.idx.v[row]) for row in np.flatnonzero(has_none))
             raise SimulationError(
                 f"the grid's simulation did not converge at {self._t:.3f} s: it found no voltage "
-                f"at buses that have a supply ({names}). {_ADVICE}"
+                f"at buses that have a supply ({names}). {ADVICE}."
             )
         self._had_no_voltage = bool(has_none.any())
 
