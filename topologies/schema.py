@@ -281,7 +281,7 @@ RIDE_THROUGH = "ride_through"
 
 
 class Clearing(Model):
-    """In place of these keys, `ride_through` expects that no relay trips."""
+    """Write `expect: ride_through` if no relay may trip, or give this key to test an island."""
 
     clear_within: Length = _key(
         ..., "Every islanded node must trip within so many seconds of its island's start."
@@ -520,13 +520,13 @@ class FrequencyChange(Model):
 
 
 class Governor(Model):
-    """Its valve follows the frequency at once. A part of the power does too, and the rest lags."""
+    """The valve follows the frequency at once. So does part of the power, and the rest lags."""
 
     droop: Annotated[float, Field(ge=0.005, le=1), NUMBER] = _key(
         0.05, "The change of frequency that calls for all of base_mw, per unit: 0.05 for 5%."
     )
     time_constant: Annotated[float, Field(ge=0.01, le=1e3), NUMBER] = _key(
-        8.0, "Seconds of that lag, which is the reheater's."
+        8.0, "The reheater's time constant in seconds, by which the rest of the power lags."
     )
     fast_fraction: Annotated[float, Field(ge=0, le=1), NUMBER] = _key(
         0.3, "The share of the power that follows the valve at once."
@@ -612,7 +612,9 @@ class Grid(Model):
         None, "A PSS/E case (.raw) or an ANDES case (.xlsx, .json). Each node is one of its buses."
     )
     dyr: File | None = _key(None, "The case's dynamic data; by default the .raw file's namesake.")
-    events: Annotated[list[GridEvent], _or_empty([])] = _key([], "What befalls the grid.")
+    events: Annotated[list[GridEvent], _or_empty([])] = _key(
+        [], "Losses of generation or load, line openings and faults."
+    )
     acts_on: Annotated[Literal["network", "alone", "truth"], _cased(str.lower)] = _key(
         "network", "Which frequency drives the relays' breakers and the responses."
     )

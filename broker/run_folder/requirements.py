@@ -24,7 +24,7 @@ from topologies.truth.disturbances import is_down
 from topologies.truth.islands import Island
 
 # Nodes in synchronism stay within this angle of each other's mean, even through a fault.
-PULLED_TURNS = 0.125
+AVERAGED_TURNS = 0.125
 _ROUNDING_S = 1e-9
 
 
@@ -98,12 +98,12 @@ def why_unwatched(site: Site, island: Island, limit_s: float = CLEARING_S) -> No
     return None
 
 
-def is_pulled(node: NodeSummary, sample_rate: float) -> bool:
+def is_averaged(node: NodeSummary, sample_rate: float) -> bool:
     """Say whether the network moved a recorded node's mean frequency away from its own."""
     if node.f.mean_hz is None or node.f_alone.mean_hz is None:
         return False
     scored_s = (node.scored_samples or 0) / sample_rate
-    return abs(node.f.mean_hz - node.f_alone.mean_hz) * scored_s > PULLED_TURNS
+    return abs(node.f.mean_hz - node.f_alone.mean_hz) * scored_s > AVERAGED_TURNS
 
 
 def _never_judged(site: Site) -> NotJudged | None:
@@ -139,7 +139,7 @@ def _was_blocked(blocked_at_s: float | None, island: Island, limit_s: float) -> 
 def _ride_through(site: Site, relay: RelayResult, is_in_network: bool) -> Judgement:
     if why := _never_judged(site):
         return Judgement(not_judged=why)
-    if is_in_network and is_pulled(site.node, site.topology.settings.sample_rate):
+    if is_in_network and is_averaged(site.node, site.topology.settings.sample_rate):
         return Judgement(not_judged=NotJudged.AVERAGED)
     if relay.trip_s:
         return Judgement(Requirement.FAIL)

@@ -31,7 +31,7 @@ Changes = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key: network.loss=0.1. Repeatable."),
 ]
 Scenario = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Take this one of the file's scenarios.")
+    str | None, typer.Option(metavar="NAME", help="Apply the file's scenario of this name.")
 ]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")

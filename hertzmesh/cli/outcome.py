@@ -13,7 +13,7 @@ from hertzmesh.results import protection, requirements
 from hertzmesh.results.findings import distrust, findings, with_shown_gains
 from hertzmesh.results.folder import lost_nodes
 from hertzmesh.results.grid import describe_control
-from hertzmesh.results.post_event import pulled_nodes
+from hertzmesh.results.post_event import averaged_nodes
 from hertzmesh.results.protection import stage_note, stage_rows
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import FEW_SAMPLES, Severity
@@ -109,7 +109,7 @@ def _print_recorded(results: Results, nodes: Nodes) -> None:
     shares = {name: results.scored_share([node]) for name, node in nodes.items()}
     has_trips, has_gaps = _has_trips(nodes), min(shares.values()) < 1 - FEW_SAMPLES
     # The mean of two different frequencies is no measurement, and nor is its spread.
-    estimates: tuple[Estimate, ...] = ("f_alone",) if pulled_nodes(results) else ESTIMATES
+    estimates: tuple[Estimate, ...] = ("f_alone",) if averaged_nodes(results) else ESTIMATES
     headings = ["mean\nalone", "spread\nalone"]
     if "f" in estimates:
         headings = ["mean\nfrequency", "spread\nalone", "spread in\nnetwork"]

@@ -36,8 +36,8 @@ Scope = TypeVar("Scope", NodeSummary, NetworkSummary)
 
 def findings(results: Results) -> list[Finding]:
     """List at least one finding. The first is the headline."""
-    has_no_error = results.is_spoiled or post_event.pulled_nodes(results)
-    errors = [] if has_no_error else [_error(results)]
+    has_no_usable_error = results.is_spoiled or post_event.averaged_nodes(results)
+    errors = [] if has_no_usable_error else [_error(results)]
     return worst_first(
         [
             *grid.findings(results),

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from hertzmesh.results.protection import cause_name
 from hertzmesh.results.reading import Results
 from hertzmesh.results.severity import Finding, FindingKind, Severity
-from hertzmesh.results.summary import NodeSummary, RecordedTrip, RelayResult, is_pulled
+from hertzmesh.results.summary import NodeSummary, RecordedTrip, RelayResult, is_averaged
 from hertzmesh.text.wording import listed
 from topologies.errors import listing
 
@@ -21,18 +21,18 @@ def findings(results: Results) -> Iterator[Finding]:
             yield _comparison(name, node.recorded_trip, node.f.relay)
 
 
-def pulled_nodes(results: Results) -> dict[str, NodeSummary]:
+def averaged_nodes(results: Results) -> dict[str, NodeSummary]:
     """Find the recorded nodes whose frequency in the network is not their own."""
     rate = results.topology.settings.sample_rate
-    return {name: node for name, node in results.summary.nodes.items() if is_pulled(node, rate)}
+    return {name: node for name, node in results.summary.nodes.items() if is_averaged(node, rate)}
 
 
 def _averaged_frequencies(results: Results) -> Iterator[Finding]:
-    if not (pulled := pulled_nodes(results)):
+    if not (averaged := averaged_nodes(results)):
         return
-    hidden = [name for name, node in pulled.items() if _trips_only_alone(node)]
+    hidden = [name for name, node in averaged.items() if _trips_only_alone(node)]
     means = listing(
-        (f"{node.f_alone.mean_hz:.3f} Hz at {name}" for name, node in pulled.items()), 4
+        (f"{node.f_alone.mean_hz:.3f} Hz at {name}" for name, node in averaged.items()), 4
     )
     text = (
         "The nodes differ in frequency, and the network averaged across them, so its estimate is "
@@ -46,7 +46,7 @@ def _averaged_frequencies(results: Results) -> Iterator[Finding]:
         text += ' Try "diffusion: none".'
     kind = FindingKind.FREQUENCIES_AVERAGED
     severity = Severity.FAILURE if hidden else Severity.HARM
-    yield Finding(kind, severity, text, nodes=list(pulled), hidden_trips=hidden)
+    yield Finding(kind, severity, text, nodes=list(averaged), hidden_trips=hidden)
 
 
 def _trips_only_alone(node: NodeSummary) -> bool:

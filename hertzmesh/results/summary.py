@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from broker.grid.record import COLLAPSE_ABOVE, COLLAPSE_BELOW
-from broker.run_folder.requirements import Site, is_pulled, judge_clearing, why_unwatched
+from broker.run_folder.requirements import Site, is_averaged, judge_clearing, why_unwatched
 from broker.run_folder.summarise import failures, gain_db, summarise
 from broker.run_folder.summary import (
     ESTIMATES,
@@ -67,7 +67,7 @@ __all__ = [
     "failures",
     "find_islands",
     "gain_db",
-    "is_pulled",
+    "is_averaged",
     "judge_clearing",
     "parse_summary",
     "read_summary",

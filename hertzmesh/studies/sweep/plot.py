@@ -91,10 +91,12 @@ def title(sweep: SweepPlan, outcomes: list[Outcome], words: str) -> list[str]:
     fewest, most = min(o.runs for o in outcomes), max(o.runs for o in outcomes)
     seeds = f"{fewest:,} to {most:,} seeds" if fewest < most else f"{most:,} seeds"
     about = words.format(seeds) if most > 1 else "one seed"
-    worst = [finding.text for finding in findings(outcomes) if finding.severity >= Severity.HARM][
-        :1
+    serious = [finding.text for finding in findings(outcomes) if finding.severity >= Severity.HARM]
+    return [
+        *serious[:1],
+        f"{short(sweep.name, 40)}: {about}",
+        *(c.text for c in rule_change(outcomes)),
     ]
-    return [*worst, f"{short(sweep.name, 40)}: {about}", *(c.text for c in rule_change(outcomes))]
 
 
 def _axis(sweep: SweepPlan) -> tuple[str, dict[str, float], bool]:

@@ -81,9 +81,7 @@ class Stage(NamedTuple):
     drop_out: float = 0.0  # seconds that its timer runs on while the reading is back within
     is_due_at_island: bool = False  # a trip is due at an island, whatever the true signal does
     is_backup: bool = False  # it is due at an island only if it trips on the true signal too
-    shed: float = (
-        0.0  # the share of its node's load that it drops; if none, it trips the generation
-    )
+    shed: float = 0.0  # the share of its node's load that it drops; with 0 it trips the generation
     problem: str = ""  # an error message, if the limit is surely a mistake
 
     def value_at(self, distance: float) -> float:
